@@ -1,0 +1,40 @@
+"""Extreme value models for statsmodels, with accurate intervals for risk measures.
+
+The public interface is what this module and ``risk``, ``datasets`` and
+``graphics`` list in ``__all__``. Every other module is private.
+"""
+
+from sm_extremes import datasets, graphics, risk
+from sm_extremes.exceptions import DataWarning, FitWarning, IntervalWarning, ReliabilityWarning
+from sm_extremes.models.base import ExtremeValueModel
+from sm_extremes.models.censored_gp import CensoredGP
+from sm_extremes.models.gev import GEV
+from sm_extremes.models.gp import GP
+from sm_extremes.models.point_process import PointProcess
+from sm_extremes.models.r_largest import RLargest
+from sm_extremes.results.interval import Interval
+from sm_extremes.results.prediction import PredictionResults
+from sm_extremes.results.profile import Profile
+from sm_extremes.results.results import ExtremeValueResults
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "GEV",
+    "GP",
+    "CensoredGP",
+    "DataWarning",
+    "ExtremeValueModel",
+    "ExtremeValueResults",
+    "FitWarning",
+    "Interval",
+    "IntervalWarning",
+    "PointProcess",
+    "PredictionResults",
+    "Profile",
+    "RLargest",
+    "ReliabilityWarning",
+    "datasets",
+    "graphics",
+    "risk",
+]

@@ -1,0 +1,3 @@
+"""Plots. They need the extra ``plot``, take ``ax`` or ``fig``, and return the figure."""
+
+__all__: list[str] = []

@@ -1,0 +1,25 @@
+"""The plot of a profile likelihood."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from sm_extremes._labels import METHOD_LABELS
+from sm_extremes.graphics.axes import GUIDE, axes, finish, style
+
+
+def plot_profile(
+    curves: pd.DataFrame, name: str, cutoff: float, alpha: float, logarithmic: bool, ax: Any
+) -> Any:
+    """Draw log likelihoods, one column for each method, and the cut-off line."""
+    ax = axes(ax)
+    for position, (method, curve) in enumerate(curves.items()):
+        label = METHOD_LABELS[str(method)] + " (not defined)" * bool(curve.isna().all())
+        ax.plot(curves.index, curve, label=label, **style(position))
+    ax.axhline(cutoff, label=f"{100 * (1 - alpha):g}% cut-off", **GUIDE)
+    ax.set_ylim(min(2 * cutoff, -3.5), 0.2)
+    if logarithmic and curves.index[-1] > 10 * curves.index[0] > 0:
+        ax.set_xscale("log")
+    return finish(ax, name, "Log likelihood, relative to its maximum")

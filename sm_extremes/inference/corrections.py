@@ -1,0 +1,75 @@
+"""The tangent exponential model's Q, and Severini's two modified likelihoods.
+
+No formula needs a nuisance parameterisation. With ``n`` the unit normal to the
+constraint and ``B`` an orthonormal basis of the space orthogonal to it,
+``det[a, M B] = det(M (I - n n') + a n')``, and ``det(B0' M B)`` is, up to a
+constant sign, the determinant of ``M`` bordered by the two normals.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sm_extremes._arrays import Array, apply, outer
+from sm_extremes.inference.base import BOUNDARY, BREAKDOWN, OK, Record
+from sm_extremes.inference.path import Path, Position
+
+
+@dataclass
+class Terms(Record):
+    """Q, and the additions to the profile (series, 2): TEM and covariance versions."""
+
+    q: Array
+    severini: Array
+    status: Array
+
+    def reason(self, values: Array) -> Array:
+        """Return the status of something computed from these terms."""
+        return np.where((self.status == OK) & ~np.isfinite(values), BREAKDOWN, self.status)
+
+
+class Corrections:
+    """Higher-order terms along the paths of a batch."""
+
+    def __init__(self, path: Path, *, covariance: bool) -> None:
+        self.path = path
+        fit = path.fit
+        self._anchor = path.likelihood.anchor(fit.theta, scores=covariance)
+        self._phi, jacobian, cross = path.likelihood.canonical(fit.theta, self._anchor)
+        self._sign, log_jacobian = np.linalg.slogdet(jacobian)
+        self._log_factor = 0.5 * np.linalg.slogdet(-fit.hessian)[1] - log_jacobian
+        assert path.origin.point.geometry is not None
+        self._normal = path.origin.point.geometry.normal
+        self._signs = self._bordered(jacobian, cross, self._normal, self._normal)[0]
+
+    @staticmethod
+    def _bordered(jacobian: Array, cross: Array, column: Array, row: Array) -> tuple[Array, Array]:
+        count, size = row.shape
+        matrices = np.zeros((count, 2, size + 1, size + 1))
+        matrices[:, 0, :size, :size], matrices[:, 1, :size, :size] = jacobian, cross
+        matrices[:, :, :size, size], matrices[:, :, size, :size] = column[:, None], row[:, None]
+        return np.linalg.slogdet(matrices)
+
+    def at(self, position: Position) -> Terms:
+        """Return the terms; they are NaN where the status is not OK."""
+        series, point = position.series, position.point
+        assert point.geometry is not None
+        phi, jacobian, cross = self.path.likelihood.take(series).canonical(
+            point.theta, self._anchor.take(series)
+        )
+        normal = point.geometry.normal
+        half_information = 0.5 * np.linalg.slogdet(point.geometry.reduced)[1]
+        departure = self._phi[series] - phi - apply(jacobian, normal)
+        sign, log_det = np.linalg.slogdet(jacobian + outer(departure, normal))
+        q = sign * self._sign[series]
+        q *= np.exp(log_det + self._log_factor[series] - half_information)
+
+        signs, log_dets = self._bordered(jacobian, cross, self._normal[series], normal)
+        # Past a zero of the determinant the modified likelihood has a pole behind it.
+        usable = (signs == self._signs[series]) & (signs != 0)
+        severini = np.where(usable, half_information[:, None] - log_dets, np.nan)
+        status = np.where(self.path.fit.status[series] == BOUNDARY, BOUNDARY, point.status)
+        q[status != OK], severini[status != OK] = np.nan, np.nan
+        return Terms(q, severini, status)

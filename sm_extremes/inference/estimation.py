@@ -1,0 +1,114 @@
+"""From a sample to estimates in the data's own units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sm_extremes._arrays import Array
+from sm_extremes.inference.base import BOUNDARY, OK, quietly
+from sm_extremes.inference.fit import TOLERANCE, fit
+from sm_extremes.inference.newton import Point
+from sm_extremes.likelihood.coordinates import Coordinates, standard_coordinates
+from sm_extremes.likelihood.sample import Sample
+from sm_extremes.likelihood.total import Likelihood
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """A batch of samples, with their working coordinates and fits."""
+
+    sample: Sample
+    coordinates: Coordinates
+    likelihood: Likelihood
+    point: Point
+    fixed: Array | None
+
+    def params(self) -> Array:
+        """Return the reported parameters, NaN where there is no estimate."""
+        theta, layout = self.point.theta, self.coordinates.layout
+        boundary = self.point.status == BOUNDARY
+        if boundary.any() and self.sample.exog[2] is None:
+            # Finish the last 1e-9 of the way to -1, keeping the endpoint in place.
+            theta = theta.copy()
+            factor = -1 / theta[boundary, -1:]
+            theta[boundary, -1] = -1.0
+            if layout.log_scale:
+                theta[boundary, layout.slices[1]] += np.log(factor) * self.coordinates.lifts[1]
+            else:
+                theta[boundary, layout.slices[1]] *= factor
+        return self.coordinates.params(theta)
+
+    def llf(self) -> Array:
+        """Return the log likelihoods of the data in their own units."""
+        return self.point.value - self.sample.n_densities() * np.log(self.coordinates.unit[:, 0])
+
+    def simulate(self, count: int, rng: np.random.Generator, theta: Array | None = None) -> Sample:
+        """Return samples like this single one, from the fit or from ``theta``."""
+        theta = self.point.theta if theta is None else theta
+        return self.sample.simulate(self.coordinates, theta, count, rng)
+
+    def refit(self, sample: Sample, tolerance: float = TOLERANCE) -> Estimation:
+        """Fit the same model to other samples."""
+        return estimate(sample, self.coordinates.sign, self.fixed, tolerance)
+
+    def working_covariance(self) -> Array:
+        """Return the inverse information of ``theta``, NaN unless the fit is regular."""
+        regular = (self.point.status == OK)[:, None, None]
+        return np.linalg.inv(np.where(regular, -self.point.hessian, np.nan))
+
+    def to_working_covariance(self, covariance: Array) -> Array:
+        """Carry a single fit's covariance of the reported parameters over to ``theta``."""
+        jacobian = self.coordinates.affine()[1][0]
+        free = jacobian.any(axis=1)
+        inverse = np.linalg.inv(jacobian[free])
+        return inverse @ covariance[np.ix_(free, free)] @ inverse.T
+
+    @quietly
+    def residuals(self) -> Array:
+        """Return standard exponential residuals; a censored one is its conditional median."""
+        low, high = self.sample.residual_bounds(self.coordinates, self.point.theta)
+        return np.where(low == high, low, np.log(2) - np.logaddexp(-low, -high))
+
+    def covariance(self, working: Array) -> Array:
+        """Carry a covariance of ``theta`` over to the reported parameters."""
+        jacobian = self.coordinates.affine()[1]
+        covariance = jacobian @ working @ jacobian.swapaxes(1, 2)
+        return (covariance + covariance.swapaxes(1, 2)) / 2
+
+
+@quietly
+def prepare(
+    sample: Sample, sign: float, fixed: Array | None
+) -> tuple[Coordinates, Likelihood, Array]:
+    """Return the working coordinates of a sample, its likelihood and a start."""
+    coordinates, start = standard_coordinates(
+        sample.start(), sample.exog, sample.has_loc, sign, fixed
+    )
+    return coordinates, sample.likelihood(coordinates), start
+
+
+def estimate(
+    sample: Sample, sign: float = 1.0, fixed: Array | None = None, tolerance: float = TOLERANCE
+) -> Estimation:
+    """Fit every series of a sample."""
+    coordinates, likelihood, start = prepare(sample, sign, fixed)
+    point = fit(likelihood, start, sample.counts, tolerance=tolerance)
+    return Estimation(sample, coordinates, likelihood, point, fixed)
+
+
+@quietly
+def restore(
+    sample: Sample, sign: float, fixed: Array | None, params: Array, status: Array
+) -> Estimation:
+    """Rebuild an estimation from parameters that were found earlier."""
+    coordinates, likelihood, _ = prepare(sample, sign, fixed)
+    theta = coordinates.theta(params)
+    if (status == BOUNDARY).any():
+        inside = theta.copy()
+        inside[:, coordinates.layout.slices[2]] *= 1 - 1e-9
+        theta = np.where((status == BOUNDARY)[:, None], inside, theta)
+    value, gradient, hessian = likelihood.evaluate(theta)
+    point = Point(theta, value, gradient, hessian, status, np.zeros_like(status), None)
+    return Estimation(sample, coordinates, likelihood, point, fixed)

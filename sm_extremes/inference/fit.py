@@ -1,0 +1,120 @@
+"""The regular local maximum of each likelihood, or the reason that it has none.
+
+The likelihood is unbounded below shape -1, and for large shapes as the scale
+collapses, so the best of many starts is the wrong answer. One Newton search
+from a good start settles most series. The rest get a survey of the profile
+likelihood of the shape, whose every peak is then climbed.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sm_extremes._arrays import Array
+from sm_extremes.inference.base import BOUNDARY, NO_MAXIMUM, NOT_CONVERGED, OK, quietly
+from sm_extremes.inference.newton import MAXITER, Point, maximize
+from sm_extremes.inference.target import Constraint, Linear
+from sm_extremes.likelihood.total import Likelihood
+
+TOLERANCE = 1e-14
+
+_SHAPES = np.array(
+    [-0.97, -0.93, -0.88, -0.82, -0.75, -0.65, -0.5, -0.3, 0.02, 0.4, 0.8, 1.3, 2, 3, 4.5]
+)
+_SPACING = np.gradient(_SHAPES)
+_MIDDLE = int(np.abs(_SHAPES).argmin())
+# Second peaks turn up only in tiny samples or beside an unusual first one.
+_USUAL_SHAPES = (-0.75, 1.0)
+_FEW_PER_PARAMETER = 5
+
+
+@quietly
+def fit(
+    likelihood: Likelihood,
+    start: Array,
+    counts: Array,
+    *,
+    first: Array | None = None,
+    tolerance: float = TOLERANCE,
+    maxiter: int = MAXITER,
+) -> Point:
+    """Fit a batch; ``theta`` and ``value`` are NaN where there is no estimate.
+
+    The first search begins at ``first`` if that is given. A ``maxiter`` below the
+    default limits the work to that search.
+    """
+    start = likelihood.feasible(start)
+    first = start if first is None else likelihood.feasible(first)
+    best = maximize(likelihood, first, tolerance=tolerance, maxiter=maxiter)
+    shapes = likelihood.shapes(best.theta)
+    doubtful = (
+        (best.status != OK)
+        | (shapes.min(axis=1) < _USUAL_SHAPES[0])
+        | (shapes.max(axis=1) > _USUAL_SHAPES[1])
+        | (counts < _FEW_PER_PARAMETER * start.shape[1])
+    )
+    if not doubtful.any():
+        return best
+    index = np.flatnonzero(doubtful & ~((best.iterations == maxiter) & (maxiter < MAXITER)))
+    if len(index) and likelihood.layout.sizes[2]:
+        # The survey multiplies the batch, so long records take it in turns.
+        group = max(2**18 // likelihood.width // len(_SHAPES), 1) * 8
+        for begin in range(0, len(index), group):
+            some = index[begin : begin + group]
+            found = _survey(likelihood.take(some), start[some], best.take(some), tolerance)
+            best.put(some, found)
+    failed = best.status > BOUNDARY
+    best.theta[failed], best.value[failed] = np.nan, np.nan
+    return best
+
+
+def _profile(likelihood: Likelihood, start: Array) -> Point:
+    """Return the fits at each of the survey's shapes, series by series."""
+    series = np.repeat(np.arange(len(start)), len(_SHAPES))
+    likelihood = likelihood.take(series)
+    shapes = np.tile(_SHAPES, len(start))
+    theta = likelihood.with_shape(start[series], shapes, 1 - 0.2 * np.minimum(1 + shapes, 1))
+    weights = np.zeros((1, start.shape[1]))
+    weights[:, likelihood.layout.slices[2]] = likelihood.lifts[2]
+    if not weights.any():
+        # A shape without an intercept is surveyed along its first coefficient.
+        weights[:, likelihood.layout.slices[2].start] = 1.0
+    constraint = Constraint(Linear(weights), theta @ weights[0])
+    return maximize(likelihood, theta, constraint, tolerance=1e-6, maxiter=40)
+
+
+def _survey(likelihood: Likelihood, start: Array, first: Point, tolerance: float) -> Point:
+    """Improve on the first search's result with the peaks of the shape's profile."""
+    profile = _profile(likelihood, start)
+    assert profile.geometry is not None
+    grid = (len(start), len(_SHAPES))
+    slope = np.where(profile.status == OK, profile.geometry.multiplier, np.nan).reshape(grid)
+    curvature = profile.geometry.curvature.reshape(grid)
+    peak = np.abs(slope) < 0.75 * _SPACING * curvature
+    # A peak between two shapes is approached from both sides.
+    turn = (slope[:, :-1] > 0) & (slope[:, 1:] < 0)
+    peak[:, :-1] |= turn
+    peak[:, 1:] |= turn
+    rising = slope[:, _MIDDLE] > 0
+    peak[:, -1] |= slope[:, -1] > 0
+    peak[:, 0] |= (slope[:, 0] < 0) & ~rising & (first.status > BOUNDARY)
+
+    series = np.nonzero(peak)[0]
+    found = first
+    if len(series):
+        starts = profile.theta[peak.ravel()]
+        climbed = maximize(likelihood.take(series), starts, tolerance=tolerance, maxiter=60)
+        found = Point.join([first, climbed])
+    series = np.concatenate([np.arange(len(start)), series])
+    # Regular maxima come first, then the boundary; among equals, the highest.
+    # Rounding keeps the first search's answer when a climb only finds it again.
+    height = np.round(np.nan_to_num(found.value, nan=-np.inf) - first.value[series], 6)
+    order = np.lexsort((-height, found.status, series))
+    best = found.take(order[np.searchsorted(series[order], np.arange(len(start)))])
+
+    # A profile that rises from an ordinary shape and never turns has no maximum,
+    # even though the boundary is a local one.
+    never_turns = rising & ~(slope[:, _MIDDLE:] < 0).any(axis=1)
+    lost = (best.status != OK) & rising
+    best.status[lost] = np.where(never_turns, NO_MAXIMUM, NOT_CONVERGED)[lost]
+    return best

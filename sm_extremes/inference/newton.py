@@ -1,0 +1,225 @@
+"""Local maximisation of a batch of likelihoods, with or without a constraint."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sm_extremes._arrays import Array, apply, dot
+from sm_extremes.inference.base import BOUNDARY, NO_MAXIMUM, NOT_CONVERGED, OK, Record
+from sm_extremes.inference.jet import Jet
+from sm_extremes.inference.step import (
+    LEAST_SLACK,
+    Bound,
+    Geometry,
+    Step,
+    constrained_step,
+    free_step,
+)
+from sm_extremes.inference.target import Constraint
+from sm_extremes.likelihood.total import Likelihood
+
+MAXITER = 100
+_MOST_BACKTRACKS = 20
+# Below this decrement, progress can be lost in rounding error.
+_NOISE = 1e-7
+
+
+@dataclass
+class Point(Record):
+    """Where a search ended, the log likelihood there, and why it ended."""
+
+    theta: Array
+    value: Array
+    gradient: Array
+    hessian: Array
+    status: Array
+    iterations: Array
+    geometry: Geometry | None
+
+
+@dataclass
+class _State(Record):
+    theta: Array
+    value: Array
+    gradient: Array
+    hessian: Array
+    constraint: Jet | None
+
+
+def _evaluate(likelihood: Likelihood, constraint: Constraint | None, theta: Array) -> _State:
+    value, gradient, hessian = likelihood.evaluate(theta)
+    jet = None if constraint is None else constraint.target.constraint(theta, constraint.t)
+    return _State(theta, value, gradient, hessian, jet)
+
+
+def maximize(
+    likelihood: Likelihood,
+    start: Array | Point,
+    constraint: Constraint | None = None,
+    *,
+    tolerance: float = 1e-12,
+    maxiter: int = MAXITER,
+) -> Point:
+    """Climb from feasible starts to the nearest maxima with shape at least -1.
+
+    A start that is a ``Point`` lends its derivatives and multiplier. A search is
+    ``OK`` only if the Newton decrement is below ``tolerance`` and the likelihood
+    is concave there. Series are dropped from the batch as they finish.
+    """
+    state, multiplier = _begin(likelihood, start, constraint)
+    active = np.arange(len(state.theta))
+    previous, stuck = np.full(len(active), np.inf), np.zeros(len(active), bool)
+    finished: list[tuple[Array, Point]] = []
+    free_shape = likelihood.layout.sizes[2] > 0
+    for iteration in range(maxiter + 1):
+        shapes, bound = likelihood.shapes(state.theta), None
+        if free_shape and shapes.min() < -0.5:
+            lowest, edge = likelihood.lowest_shape(state.theta)
+            bound = Bound(1 + lowest, edge)
+        if state.constraint is None:
+            step = free_step(state.gradient, state.hessian, bound)
+        else:
+            step = constrained_step(
+                state.gradient, state.hessian, bound, multiplier, state.constraint
+            )
+
+        decrement = step.decrement
+        flat = (decrement < tolerance) | ((previous < _NOISE) & (decrement > 0.3 * previous))
+        flat &= decrement < max(_NOISE, tolerance)
+        done = flat | stuck | ~np.isfinite(decrement + state.value)
+        if bound is not None:
+            # On the way to the boundary the decrement shrinks only with the slack.
+            closing = dot(step.direction, bound.gradient) < -0.1 * bound.slack
+            done &= ~(flat & closing) | stuck
+        if iteration % 8 == 7:
+            done |= (shapes.max(axis=1) > 12) | (np.abs(state.theta).max(axis=1) > 1e9)
+        if iteration == maxiter or done.all():
+            finished.append((active, _finish(likelihood, state, step, flat, iteration)))
+            break
+        if done.any():
+            index, keep = np.flatnonzero(done), np.flatnonzero(~done)
+            ended = _finish(
+                likelihood.take(index), state.take(index), step.take(index), flat[index], iteration
+            )
+            finished.append((active[index], ended))
+            active, shapes, multiplier = active[keep], shapes[keep], multiplier[keep]
+            state, step, likelihood = state.take(keep), step.take(keep), likelihood.take(keep)
+            constraint = None if constraint is None else constraint.take(keep)
+
+        previous = step.decrement
+        length = _longest(likelihood, state.theta, step, shapes)
+        state, length = _line_search(likelihood, constraint, state, step, length)
+        stuck = length == 0
+        if step.geometry is not None:
+            multiplier = multiplier + length * (step.geometry.multiplier - multiplier)
+    if len(finished) == 1:
+        return finished[0][1]
+    order = np.argsort(np.concatenate([index for index, _ in finished]))
+    return Point.join([point for _, point in finished]).take(order)
+
+
+def _begin(
+    likelihood: Likelihood, start: Array | Point, constraint: Constraint | None
+) -> tuple[_State, Array]:
+    if isinstance(start, Point):
+        jet = constraint and constraint.target.constraint(start.theta, constraint.t)
+        state = _State(start.theta, start.value, start.gradient, start.hessian, jet)
+        if start.geometry is not None and jet is not None:
+            normal = jet.gradient
+            return state, dot(start.gradient, normal) / dot(normal, normal)
+    else:
+        state = _evaluate(likelihood, constraint, start)
+    return state, np.zeros(len(state.theta))
+
+
+def _longest(likelihood: Likelihood, theta: Array, step: Step, shapes: Array) -> Array:
+    """Return the fraction of the step that changes no shape by too much."""
+    change = likelihood.shapes(theta + step.direction) - shapes
+    allowed = np.where(change < 0, np.minimum(0.901 * (1 + shapes), 0.45), 0.45)
+    allowed += 0.25 * np.maximum(shapes, 0)
+    return np.fmin((allowed / np.abs(change)).min(axis=1), 1.0)
+
+
+def _merit(state: _State, geometry: Geometry | None) -> Array:
+    if state.constraint is None or geometry is None:
+        return state.value
+    gap = state.constraint.value
+    return state.value - (geometry.multiplier + 0.5 * geometry.penalty * gap) * gap
+
+
+def _line_search(
+    likelihood: Likelihood,
+    constraint: Constraint | None,
+    state: _State,
+    step: Step,
+    length: Array,
+    tries: int = _MOST_BACKTRACKS,
+) -> tuple[_State, Array]:
+    """Shorten each step until it gains enough; length 0 means that none did."""
+    trial = _evaluate(likelihood, constraint, state.theta + length[:, None] * step.direction)
+    gain = _merit(trial, step.geometry) - _merit(state, step.geometry)
+    enough = (gain >= 1e-4 * length * step.decrement) | (step.decrement < 10 * _NOISE)
+    good = enough & np.isfinite(gain)
+    if good.all():
+        return trial, length
+    index = np.flatnonzero(~good)
+    state = state.take(index)
+    if not tries:
+        trial.put(index, state)
+        return trial, np.where(good, length, 0.0)
+    likelihood, step = likelihood.take(index), step.take(index)
+    promised = length[index] * step.decrement
+    shrink = np.clip(np.nan_to_num(0.5 * promised / (promised - gain[index]), nan=0.5), 0.1, 0.5)
+    outside = ~np.isfinite(gain[index])
+    if outside.any():
+        # Go most of the way to the edge of the support, which is nearly linear.
+        here, there = likelihood.reach(state.theta), likelihood.reach(trial.theta[index])
+        to_edge = np.maximum(0.8 * (1 - here) / (there - here), 1e-4)
+        shrink = np.where(outside, np.where(there > 1, to_edge, 0.4), shrink)
+    constraint = None if constraint is None else constraint.take(index)
+    retried, shorter = _line_search(
+        likelihood, constraint, state, step, length[index] * shrink, tries - 1
+    )
+    trial.put(index, retried)
+    length = length.copy()
+    length[index] = shorter
+    return trial, length
+
+
+def _finish(
+    likelihood: Likelihood, state: _State, step: Step, flat: Array, iteration: int
+) -> Point:
+    """Classify the ends of searches, and take the last step where it is sure."""
+    theta, direction = state.theta, step.direction
+    settled = np.abs(direction).max(axis=1) < 1e-2 * (1 + np.abs(theta).max(axis=1))
+    shapes = likelihood.shapes(theta)
+    at_bound = (shapes.min(axis=1) < 2 * LEAST_SLACK - 1) & (likelihood.layout.sizes[2] > 0)
+    regular = flat & step.concave & settled & ~at_bound & np.isfinite(state.value)
+    status = np.full(len(theta), OK)
+    if not regular.all():
+        scales = likelihood.terms[0].design.parameters(theta)[1]
+        runaway = (
+            (flat & step.concave & ~settled)
+            | (shapes.max(axis=1) > 8)
+            | (np.abs(np.log(scales)).max(axis=1) > 13)
+            | (np.abs(theta).max(axis=1) > 1e6)
+        )
+        status = np.select(
+            [regular, flat & at_bound & np.isfinite(state.value), runaway],
+            [OK, BOUNDARY, NO_MAXIMUM],
+            NOT_CONVERGED,
+        )
+    # Next to the boundary even a tiny step can leave the support.
+    direction = np.where((regular & (shapes.min(axis=1) > -0.999))[:, None], direction, 0.0)
+    change = apply(state.hessian, direction)
+    return Point(
+        theta + direction,
+        state.value + dot(state.gradient + 0.5 * change, direction),
+        state.gradient + change,
+        state.hessian,
+        status,
+        np.full(len(theta), iteration),
+        step.geometry,
+    )

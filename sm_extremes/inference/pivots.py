@@ -1,0 +1,130 @@
+"""Each likelihood method as a standard normal statistic that falls along the path."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sm_extremes._arrays import Array
+from sm_extremes.inference.base import BOUNDARY, BREAKDOWN, OK, UNDEFINED
+from sm_extremes.inference.corrections import Corrections, Terms
+from sm_extremes.inference.path import Path, Position
+
+PATH_METHODS = ("profile", "tem", "severini_tem", "severini_cov")
+PROFILE, TEM, SEVERINI_TEM, SEVERINI_COV = range(4)
+
+# R* is 0/0 at the estimate, so R* - R is interpolated between R = -GAP and GAP.
+GAP = 0.1
+_STENCIL = np.array([-GAP, 0.0, GAP])
+
+
+class Pivots:
+    """R, R* and the signed roots of the modified likelihoods.
+
+    Attributes
+    ----------
+    status : ndarray
+        For each series and method, OK or the reason that it cannot be used.
+    peak_t, peak_root, peak_value : ndarray
+        For each series and method, where the modified likelihood is largest.
+    """
+
+    def __init__(self, path: Path, methods: Sequence[int]) -> None:
+        self.path = path
+        count = len(path.estimate)
+        self.status = np.tile(np.where(path.origin.found, OK, UNDEFINED)[:, None], 4)
+        self.status[path.fit.status == BOUNDARY, TEM:] = BOUNDARY
+        self.peak_t, self.peak_root, self.peak_value = np.full((3, count, 4), np.nan)
+        self._nodes = np.full((count, 2, 2), np.nan)
+        self.corrections: Corrections | None = None
+        if max(methods) == PROFILE:
+            return
+        self.corrections = Corrections(path, covariance=SEVERINI_COV in methods)
+        # A modified likelihood is tied to the level set through the estimate.
+        self.status[~path.regular & (path.fit.status == OK), SEVERINI_TEM:] = UNDEFINED
+        series = np.flatnonzero(path.regular)
+        if not len(series):
+            return
+        severini = [method for method in methods if method > TEM]
+        offsets = _STENCIL if severini else _STENCIL[::2]
+        stencil, terms = self._stencil(path.origin.take(series), offsets[None])
+        ends = np.arange(len(stencil.t)).reshape(len(series), -1)[:, [0, -1]]
+        adjustment = _adjustment(stencil.root, terms.q)
+        self._nodes[series] = np.stack([stencil.root[ends], adjustment[ends]], axis=1)
+        self.status[series, TEM] = terms.reason(adjustment)[ends].max(axis=1)
+        if severini:
+            repeated = np.tile(np.arange(len(stencil.t)), len(severini))
+            self._find_peaks(
+                stencil.take(repeated), terms.take(repeated), np.repeat(severini, len(series))
+            )
+
+    def _stencil(self, center: Position, changes: Array) -> tuple[Position, Terms]:
+        """Return points at some changes in R from each center, and their terms."""
+        assert self.corrections is not None
+        count, width = len(center.t), changes.shape[1]
+        repeated = center.take(np.repeat(np.arange(count), width))
+        stencil = self.path.shift(repeated, np.broadcast_to(changes, (count, width)).ravel())
+        return stencil, self.corrections.at(stencil)
+
+    def _find_peaks(self, stencil: Position, terms: Terms, methods: Array) -> None:
+        """Slide three points along the path until they enclose the maximum."""
+        for _ in range(12):
+            series = stencil.series[1::3]
+            version = np.repeat(methods - SEVERINI_TEM, 3)
+            modified = stencil.point.value + terms.severini[np.arange(len(version)), version]
+            status = terms.reason(modified).reshape(-1, 3).max(axis=1)
+            root = stencil.root.reshape(-1, 3)
+            height, slope, bend = _parabola(root, modified.reshape(-1, 3))
+            move = np.where(bend < 0, -slope / (2 * bend), np.sign(slope))
+            peak = root[:, 1] + move
+            enclosed = (status == OK) & ((peak - root[:, 0]) * (peak - root[:, 2]) <= 0)
+            t, t_slope, t_bend = _parabola(root, stencil.t.reshape(-1, 3))
+            self.peak_t[series, methods] = t + move * (t_slope + move * t_bend)
+            self.peak_root[series, methods] = peak
+            self.peak_value[series, methods] = height + move * (slope + move * bend)
+            self.status[series, methods] = np.where(enclosed | (status != OK), status, BREAKDOWN)
+            again = np.flatnonzero(~enclosed & (status == OK))
+            if not len(again):
+                return
+            methods = methods[again]
+            changes = np.clip(move[again], -0.6, 0.6)[:, None] + _STENCIL
+            stencil, terms = self._stencil(stencil.take(3 * again + 1), changes)
+
+    def at(
+        self, position: Position, methods: Array, terms: Terms | None = None
+    ) -> tuple[Array, Array]:
+        """Return each position's statistic by its own method, and its status."""
+        series, root = position.series, position.root
+        statistic = root.copy()
+        status = np.where(position.found, OK, position.point.status)
+        if self.corrections is not None and methods.max() > PROFILE:
+            terms = self.corrections.at(position) if terms is None else terms
+            version = np.maximum(methods - SEVERINI_TEM, 0)
+            modified = position.point.value + terms.severini[np.arange(len(root)), version]
+            drop = np.maximum(self.peak_value[series, methods] - modified, 0)
+            severini = np.sign(root - self.peak_root[series, methods]) * np.sqrt(2 * drop)
+            higher = np.where(methods == TEM, self._modified_root(position, terms), severini)
+            statistic = np.where(methods == PROFILE, root, higher)
+            status = np.where(methods == PROFILE, status, terms.reason(higher))
+        status = np.where(self.status[series, methods] == OK, status, self.status[series, methods])
+        return np.where(status == OK, statistic, np.nan), status
+
+    def _modified_root(self, position: Position, terms: Terms) -> Array:
+        root = position.root
+        (low, high), (at_low, at_high) = self._nodes[position.series].transpose(1, 2, 0)
+        bridge = at_low + (at_high - at_low) * (root - low) / (high - low)
+        inside = (root >= low) & (root <= high)
+        return root + np.where(inside, bridge, _adjustment(root, terms.q))
+
+
+def _adjustment(root: Array, q: Array) -> Array:
+    """Return R* - R, which is NaN where Q and R differ in sign."""
+    return np.log(q / root) / root
+
+
+def _parabola(x: Array, y: Array) -> tuple[Array, Array, Array]:
+    """Return the coefficients of the parabola through three points, about the second."""
+    left, right = (np.diff(y) / np.diff(x)).T
+    bend = (right - left) / (x[:, 2] - x[:, 0])
+    return y[:, 1], left + bend * (x[:, 1] - x[:, 0]), bend

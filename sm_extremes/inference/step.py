@@ -1,0 +1,154 @@
+"""One safeguarded Newton step, free or along a constraint, for a batch."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sm_extremes._arrays import Array, apply, dot, outer
+from sm_extremes.inference.base import Record
+from sm_extremes.inference.jet import Jet
+
+# The search stops this far above shape -1, where the likelihood still has digits.
+LEAST_SLACK = 1e-9
+
+
+@dataclass
+class Geometry(Record):
+    """The shape of the constrained problem at a point.
+
+    With ``W`` minus the Hessian of the Lagrangian, ``n`` the unit ``normal`` and
+    ``P = I - n n'``, ``reduced`` is ``P W P + n n'``. Its determinant is that of
+    the nuisance information in an orthonormal basis. ``tangent`` is the rate of
+    change of the constrained maximum with the constraint's value, and
+    ``curvature`` is minus the second derivative of the profile.
+    """
+
+    multiplier: Array
+    normal: Array
+    reduced: Array
+    tangent: Array
+    curvature: Array
+    penalty: Array
+
+
+@dataclass
+class Step(Record):
+    """A direction, twice the gain that it promises, and whether l is concave."""
+
+    direction: Array
+    decrement: Array
+    concave: Array
+    geometry: Geometry | None
+
+
+@dataclass
+class Bound(Record):
+    """The distance of the lowest shape from -1, and that shape's gradient."""
+
+    slack: Array
+    gradient: Array
+
+
+def _positive_definite(matrix: Array) -> Array:
+    """Test each matrix; in a well-started search all pass, at the first try."""
+    try:
+        return np.linalg.cholesky(matrix)[:, -1, -1] > 0
+    except np.linalg.LinAlgError:
+        minors = [np.linalg.det(matrix[:, :k, :k]) for k in range(1, matrix.shape[1] + 1)]
+        return (np.array(minors) > 0).all(axis=0)
+
+
+def _solve(matrix: Array, right: Array) -> tuple[Array, Array]:
+    """Solve with each matrix, made positive definite where it is not."""
+    concave = _positive_definite(matrix)
+    try:
+        if concave.all():
+            return np.linalg.solve(matrix, right), concave
+        solution = np.full(right.shape, np.nan)
+        solution[concave] = np.linalg.solve(matrix[concave], right[concave])
+    except np.linalg.LinAlgError:
+        concave &= np.linalg.det(matrix) > 0
+        solution = np.full(right.shape, np.nan)
+        solution[concave] = np.linalg.solve(matrix[concave], right[concave])
+    mend = ~concave & np.isfinite(matrix).all(axis=(1, 2))
+    values, vectors = np.linalg.eigh(matrix[mend])
+    rotated = vectors.swapaxes(1, 2) @ right[mend]
+    # Flip negative curvature, and keep the step along each axis below 1.
+    values = np.maximum(np.maximum(np.abs(values), np.abs(rotated[..., 0])), 1e-10)
+    solution[mend] = vectors @ (rotated / values[..., None])
+    return solution, concave
+
+
+def _stiffen(information: Array, gradient: Array, bound: Bound) -> Array:
+    """Add the curvature that makes Newton's method converge to shape -1 too.
+
+    This is Coleman and Li's (1996) scaling. It vanishes with the gradient, so
+    an interior maximum is still reached quadratically.
+    """
+    edge = bound.gradient
+    push = np.maximum(-dot(gradient, edge), 0) / dot(edge, edge)
+    weight = np.where(bound.slack < 0.2, push / bound.slack, 0.0)
+    return information + outer(weight[:, None] * edge, edge)
+
+
+def _force(direction: Array, response: Array, bound: Bound) -> Array:
+    """Return the push along ``response`` that stops a step short of shape -1."""
+    allowed = np.maximum(0.1 * bound.slack, LEAST_SLACK) - bound.slack
+    compliance = dot(response, bound.gradient)
+    force = (allowed - dot(direction, bound.gradient)) / compliance
+    free = compliance > 1e-9 * np.minimum(bound.slack, 1) ** 2
+    return np.where((force > 0) & free & (bound.slack < 0.5), force, 0.0)
+
+
+def free_step(gradient: Array, hessian: Array, bound: Bound | None) -> Step:
+    """Return the Newton step."""
+    if bound is None:
+        solution, concave = _solve(-hessian, gradient[..., None])
+        direction = solution[..., 0]
+    else:
+        information = _stiffen(-hessian, gradient, bound)
+        solution, concave = _solve(information, np.stack([gradient, bound.gradient], -1))
+        direction, response = solution[..., 0], solution[..., 1]
+        direction = direction + _force(direction, response, bound)[:, None] * response
+    return Step(direction, dot(gradient, direction), concave, None)
+
+
+def constrained_step(
+    gradient: Array, hessian: Array, bound: Bound | None, multiplier: Array, constraint: Jet
+) -> Step:
+    """Return the step of sequential quadratic programming."""
+    length = np.sqrt(dot(constraint.gradient, constraint.gradient))
+    normal = constraint.gradient / length[:, None]
+    square = outer(normal, normal)
+    projection = np.eye(normal.shape[1]) - square
+    information = multiplier[:, None, None] * constraint.hessian - hessian
+    columns = [gradient, normal]
+    if bound is not None:
+        residual = gradient - multiplier[:, None] * constraint.gradient
+        information = _stiffen(information, residual, bound)
+        columns.append(bound.gradient)
+    right = np.stack(columns, axis=-1)
+    right[..., 1] = apply(information, normal)
+    reduced = projection @ information @ projection + square
+    solution, concave = _solve(reduced, projection @ right)
+
+    gap, along = constraint.value, solution[..., 0]
+    tangent = (normal - solution[..., 1]) / length[:, None]
+    if not concave.all():
+        # The tangent is meaningless where the curvature had to be changed.
+        tangent = np.where(concave[:, None], tangent, normal / length[:, None])
+    bend = apply(information, tangent)
+    curvature = dot(tangent, bend)
+    direction = along - gap[:, None] * tangent
+    multiplier = dot(tangent, gradient) + curvature * gap
+    if bound is not None:
+        force = _force(direction, solution[..., 2], bound)
+        direction += force[:, None] * solution[..., 2]
+        multiplier += force * dot(tangent, bound.gradient)
+    # With this penalty the augmented Lagrangian rises along the direction.
+    penalty = 2 * np.abs(curvature) + 1 / (length * length)
+    decrement = dot(gradient, direction) + (multiplier + penalty * gap) * gap
+    geometry = Geometry(multiplier, normal, reduced, tangent, curvature, penalty)
+    return Step(direction, np.abs(decrement), concave, geometry)

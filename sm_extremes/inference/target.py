@@ -1,0 +1,140 @@
+"""What inference needs to know about the quantity of interest."""
+
+from __future__ import annotations
+
+import copy
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple, TypeVar
+
+import numpy as np
+
+from sm_extremes._arrays import Array, Index, take
+from sm_extremes.inference.jet import Jet
+
+AnyBatched = TypeVar("AnyBatched", bound="Batched")
+
+
+class Batched:
+    """An object some of whose attributes have a batch axis."""
+
+    batched: ClassVar[tuple[str, ...]] = ()
+
+    def take(self: AnyBatched, index: Index) -> AnyBatched:
+        """Select series."""
+        part = copy.copy(self)
+        for name in self.batched:
+            field = getattr(self, name)
+            if field is not None:
+                is_array = isinstance(field, np.ndarray)
+                setattr(part, name, take(field, index) if is_array else field.take(index))
+        return part
+
+
+class Target(Batched, ABC):
+    """A scalar function psi of the parameters, one for each series.
+
+    The constrained path is followed on a working scale ``t``, a monotone
+    function of psi on which it is nearly straight.
+
+    Attributes
+    ----------
+    low, high : ndarray
+        The range of ``t``. The path can reach ``high`` but only approach ``low``.
+    known : ndarray
+        True where fixed parameters settle psi, which then has no path.
+    shaped : bool
+        False if nothing is known about the working scale. Steps are then chosen
+        among the parameters, and the range is found by running into it.
+    wald_scale : {"linear", "log", "logit"}
+    """
+
+    low: Array = np.full(1, -np.inf)
+    high: Array = np.full(1, np.inf)
+    known: Array = np.zeros(1, bool)
+    shaped: bool = True
+    wald_scale: str = "linear"
+
+    @abstractmethod
+    def working(self, theta: Array) -> Jet:
+        """Return ``t`` as a function of the parameters."""
+
+    @abstractmethod
+    def value(self, theta: Array) -> Jet:
+        """Return psi as a function of the parameters."""
+
+    @abstractmethod
+    def to_value(self, t: Array) -> Array:
+        """Return psi at ``t``; an infinite ``t`` gives the edge of psi's range."""
+
+    @abstractmethod
+    def to_working(self, value: Array) -> Array:
+        """Return ``t`` at psi."""
+
+    @abstractmethod
+    def orientation(self) -> float:
+        """Return 1 if psi increases with ``t``, and -1 if it decreases."""
+
+    def position(self, theta: Array) -> Array:
+        """Return ``t`` without its derivatives."""
+        return self.working(theta).value
+
+    def constraint(self, theta: Array, t: Array) -> Jet:
+        """Return a function that is zero at ``t`` and increases with the position."""
+        return self.working(theta) - t
+
+    def speed(self, theta: Array, t: Array) -> Array:
+        """Return minus the derivative of the constraint with respect to ``t``."""
+        return np.ones(len(t))
+
+    def longest_step(self, t: Array) -> Array | float:
+        """Return the longest sensible step from ``t``."""
+        return np.inf
+
+
+class Constraint(NamedTuple):
+    """The condition that a target has the working values ``t``."""
+
+    target: Target
+    t: Array
+
+    def take(self, index: Index) -> Constraint:
+        """Select series."""
+        return Constraint(self.target.take(index), self.t[index])
+
+
+class Linear(Target):
+    """The function ``origin + unit * (weights @ theta)``."""
+
+    batched = ("weights", "origin", "unit", "low", "known")
+
+    def __init__(
+        self,
+        weights: Array,
+        origin: Array | None = None,
+        unit: Array | None = None,
+        low: float = -np.inf,
+    ) -> None:
+        self.weights, self.low = weights, np.full(1, low)
+        self.known = ~weights.any(axis=1)
+        self.origin = np.zeros(1) if origin is None else origin
+        self.unit = np.ones(1) if unit is None else unit
+
+    def working(self, theta: Array) -> Jet:
+        """Return the weighted sum."""
+        return Jet.linear((theta * self.weights).sum(axis=1), self.weights)
+
+    def value(self, theta: Array) -> Jet:
+        """Return the function itself."""
+        return self.working(theta) * self.unit + self.origin
+
+    def to_value(self, t: Array) -> Array:
+        """Return the function at ``t``."""
+        return self.origin + self.unit * np.maximum(t, self.low)
+
+    def to_working(self, value: Array) -> Array:
+        """Return ``t`` at a value of the function."""
+        return (value - self.origin) / self.unit
+
+    def orientation(self) -> float:
+        """Return 1: the unit is positive."""
+        return 1.0

@@ -1,0 +1,3 @@
+"""Log likelihoods and their derivatives, for batches of series. Private."""
+
+__all__: list[str] = []

@@ -1,0 +1,209 @@
+"""The affine map between reported parameters and the coordinates of the search.
+
+The search runs on standardised levels and orthonormal designs, with fixed
+parameters taken out, so that its path does not depend on the data's units.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sm_extremes._arrays import Array, Index, apply, take
+from sm_extremes.likelihood.design import Design, Layout, Triple, make_layout
+
+# The design matrices of loc, scale and shape, each (rows, columns) or
+# (series, rows, columns). None stands for a parameter without covariates.
+Exog = tuple[Array | None, ...]
+NO_EXOG: Exog = (None, None, None)
+
+_ONE, _NONE = np.ones((1, 1)), np.ones((1, 0))
+
+
+class Start(NamedTuple):
+    """Rough estimates for each series: loc for each row, one scale, one shape."""
+
+    loc: Array
+    scale: Array
+    shape: Array
+
+
+def select_rows(exog: Exog, rows: Index) -> Exog:
+    """Select rows of shared design matrices; 2-D ``rows`` gives one set a series."""
+    return tuple(None if matrix is None else matrix[rows] for matrix in exog)
+
+
+def column_counts(exog: Exog, has_loc: bool) -> list[int]:
+    """Return the numbers of coefficients of loc, scale and shape."""
+    counts = [1 if matrix is None else matrix.shape[-1] for matrix in exog]
+    return counts if has_loc else [0, *counts[1:]]
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """Working coordinates ``theta`` for a batch of series.
+
+    A working level is ``(y - center) / unit``. The coefficients of predictor
+    ``j`` are ``origins[j] + factor * bases[j] @ theta[j]``, where the factor is
+    ``unit`` for a location or an unlinked scale and 1 otherwise. ``lifts[j]``
+    is the step in ``theta[j]`` that best adds 1 to the predictor in every row.
+    ``sign`` is -1 where the sample holds negated minima.
+    """
+
+    layout: Layout
+    center: Array
+    unit: Array
+    bases: list[Array]
+    origins: list[Array]
+    lifts: list[Array]
+    sign: float
+
+    def take(self, index: Index) -> Coordinates:
+        """Select series."""
+        return replace(
+            self,
+            center=take(self.center, index),
+            unit=take(self.unit, index),
+            origins=[take(origin, index) for origin in self.origins],
+        )
+
+    def level(self, values: Array) -> Array:
+        """Standardise levels of shape (series, rows)."""
+        return (values - self.center) / self.unit
+
+    def design(self, exog: Exog, threshold: Array | None = None) -> Design:
+        """Return the working design for any rows of covariates.
+
+        ``threshold`` stands in for the location where the model has none.
+        """
+        matrices: list[Array | None] = []
+        offsets: list[Array | None] = []
+        for which, matrix in enumerate(exog):
+            origin, basis = self.origins[which], self.bases[which]
+            offset: Array | None
+            if not len(basis):
+                offset = threshold
+            elif matrix is None:
+                offset = None if basis.size else origin
+            else:
+                offset = apply(matrix, origin)
+                matrix = (matrix @ basis).swapaxes(-1, -2)
+                matrix = np.ascontiguousarray(matrix if matrix.ndim == 3 else matrix[None])
+            matrices.append(matrix)
+            offsets.append(None if offset is None else self._standardise(which, offset))
+        return Design(self.layout, matrices, offsets)
+
+    def _standardise(self, which: int, predictor: Array) -> Array:
+        if which == 0:
+            return self.level(predictor)
+        if which == 2:
+            return predictor
+        if self.layout.log_scale:
+            return predictor - np.log(self.unit)
+        return predictor / self.unit
+
+    def natural(self, theta: Array, exog: Exog, threshold: Array | None = None) -> Triple:
+        """Return loc, scale and shape for each row, in the sample's own units."""
+        loc, scale, shape = self.design(exog, threshold).parameters(theta)
+        return self.center + self.unit * loc, self.unit * scale, shape
+
+    def affine(self) -> tuple[Array, Array]:
+        """Return ``origin`` and ``jacobian`` of ``params = origin + jacobian @ theta``."""
+        size = sum(len(basis) for basis in self.bases)
+        origin = np.empty((len(self.unit), size))
+        jacobian = np.zeros((len(self.unit), size, len(self.layout.owner)))
+        unit = self.unit[..., None]
+        factors = (self.sign * unit, 1.0 if self.layout.log_scale else unit, 1.0)
+        begin = 0
+        for which, basis in enumerate(self.bases):
+            rows = slice(begin, begin + len(basis))
+            origin[:, rows] = self.origins[which] * (1.0 if which else self.sign)
+            jacobian[:, rows, self.layout.slices[which]] = factors[which] * basis
+            begin = rows.stop
+        return origin, jacobian
+
+    def params(self, theta: Array) -> Array:
+        """Return the reported parameters, fixed ones included."""
+        origin, jacobian = self.affine()
+        return origin + apply(jacobian, theta)
+
+    def theta(self, params: Array) -> Array:
+        """Return the working coordinates of the free parameters in ``params``."""
+        origin, jacobian = self.affine()
+        free = jacobian[0].any(axis=1)
+        return np.linalg.solve(jacobian[:, free], (params - origin)[:, free, None])[..., 0]
+
+
+def plain_coordinates(exog: Exog, has_loc: bool, sign: float) -> Coordinates:
+    """Return coordinates in the data's own units, with every parameter free.
+
+    They are the reported parameters, except that the location has ``sign``.
+    """
+    counts = column_counts(exog, has_loc)
+    return Coordinates(
+        make_layout(tuple(counts), exog[1] is not None),
+        np.zeros((1, 1)),
+        np.ones((1, 1)),
+        [np.eye(count) for count in counts],
+        [np.zeros((1, count)) for count in counts],
+        [np.zeros(count) for count in counts],
+        sign,
+    )
+
+
+def standard_coordinates(
+    start: Start, exog: Exog, has_loc: bool, sign: float, fixed: Array | None = None
+) -> tuple[Coordinates, Array]:
+    """Return coordinates in which the start has unit size, and that start.
+
+    ``fixed`` has the reported value of each held parameter, and NaN elsewhere.
+    """
+    loc, unit = start.loc, start.scale[:, None]
+    center = loc if loc.shape[1] == 1 else loc.mean(axis=1, keepdims=True)
+    log_scale = exog[1] is not None
+    bases, origins, lifts = [], [], []
+    begin = 0
+    for which, count in enumerate(column_counts(exog, has_loc)):
+        held = None if fixed is None else fixed[begin : begin + count]
+        if held is not None and which == 0:
+            held = sign * held
+        begin += count
+        matrix = exog[which]
+        if matrix is not None:
+            wanted = (loc, np.log(unit), np.zeros((1, 1)))[which]
+            basis, origin, lift = _orthonormal(matrix, held, wanted)
+        elif not count:
+            basis, origin, lift = np.ones((0, 0)), _NONE, _NONE[0]
+        elif held is None or np.isnan(held[0]):
+            basis, origin, lift = _ONE, center if which == 0 else 0 * _ONE, _ONE[0]
+        else:
+            basis, origin, lift = _NONE, held[None], _NONE[0]
+        bases.append(basis)
+        origins.append(origin)
+        lifts.append(lift)
+    layout = make_layout(tuple(len(lift) for lift in lifts), log_scale)
+    theta = np.zeros((len(unit), len(layout.owner)))
+    if not log_scale:
+        theta[:, layout.slices[1]] = 1.0
+    theta[:, layout.slices[2]] = start.shape[:, None] * lifts[2]
+    return Coordinates(layout, center, unit, bases, origins, lifts, sign), theta
+
+
+def _orthonormal(matrix: Array, held: Array | None, wanted: Array) -> Triple:
+    """Return the basis, origin and lift of a predictor with covariates.
+
+    The origin is the least-squares fit of the free columns to ``wanted``.
+    """
+    rows, count = matrix.shape
+    held = np.full(count, np.nan) if held is None else held
+    free = np.isnan(held)
+    origin = np.where(free, 0.0, held)
+    basis = np.zeros((count, free.sum()))
+    if free.any():
+        triangle = np.linalg.qr(matrix[:, free], mode="r")
+        basis[free] = np.linalg.inv(triangle) * np.sqrt(rows)
+    columns = matrix @ basis
+    fitted = (wanted - matrix @ origin) @ columns / rows
+    return basis, origin + fitted @ basis.T, columns.mean(axis=0)

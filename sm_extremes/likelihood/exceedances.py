@@ -1,0 +1,145 @@
+"""Exceedances of a threshold, possibly censored and truncated."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sm_extremes._arrays import Array
+from sm_extremes.likelihood.censoring import record
+from sm_extremes.likelihood.coordinates import NO_EXOG, Coordinates, Exog, Start
+from sm_extremes.likelihood.design import Design, Triple
+from sm_extremes.likelihood.kernel import level_at, variate
+from sm_extremes.likelihood.moments import gp_start
+from sm_extremes.likelihood.sample import Sample, present_rows, typical_value
+from sm_extremes.likelihood.terms import Intensity, Probability, Term
+
+
+@dataclass(frozen=True)
+class Exceedances(Sample):
+    """Generalized Pareto values; the threshold takes the place of the location.
+
+    ``values`` is (series, rows), NaN where absent. ``upper`` is the top of a
+    censoring interval, and equals the value where that is exact. ``floor`` and
+    ``ceiling`` are truncation bounds, the floor at or above the threshold.
+    ``follow_up`` holds the levels below and above which each row would have been
+    censored, NaN where that is not known.
+    """
+
+    values: Array
+    threshold: Array
+    exog: Exog = NO_EXOG
+    upper: Array | None = None
+    floor: Array | None = None
+    ceiling: Array | None = None
+    follow_up: tuple[Array | None, Array | None] = (None, None)
+
+    has_loc = False
+
+    @property
+    def n_units(self) -> int:
+        """The number of exceedances."""
+        return self.values.shape[1]
+
+    @property
+    def counts(self) -> Array:
+        """The number of recorded values in each series."""
+        return (self.values == self.values).sum(axis=1)
+
+    @property
+    def largest(self) -> Array:
+        """The highest level that each series is known to have reached."""
+        return np.fmax.reduce(self.values, axis=1)
+
+    def n_densities(self) -> Array:
+        """Return the number of exact values in each series."""
+        return self.counts if self.upper is None else (self.values == self.upper).sum(1)
+
+    def start(self) -> Start:
+        """Return L-moment estimates, or the exponential's for incomplete data."""
+        if self.upper is None and self.floor is None:
+            return Start(self.threshold, *gp_start(self.values - self.threshold))
+        floor = self.threshold if self.floor is None else self.floor
+        at_risk = np.nansum(typical_value(self.values, self.upper) - floor, axis=1)
+        ended = self.counts if self.upper is None else np.isfinite(self.upper).sum(axis=1)
+        scale = np.where(at_risk > 0, at_risk / np.maximum(ended, 1), 1.0)
+        return Start(self.threshold, scale, np.full(len(scale), 0.02))
+
+    def _design(self, coordinates: Coordinates) -> Design:
+        return coordinates.design(self.exog, self.threshold)
+
+    def terms(self, coordinates: Coordinates) -> list[Term]:
+        """Return log densities or probabilities, less the truncation's."""
+        design, units = self._design(coordinates), np.arange(self.n_units)
+        level = coordinates.level(self.values)
+        floor = None if self.floor is None else coordinates.level(self.floor)
+        ceiling = None if self.ceiling is None else coordinates.level(self.ceiling)
+        exact = level
+        if self.upper is not None:
+            exact = np.where(self.values == self.upper, level, np.nan)
+        terms: list[Term] = [Intensity(design, exact, units, floor=floor, ceiling=ceiling)]
+        if floor is not None:
+            lower = np.where(np.isnan(level), np.nan, floor) if np.isnan(level).any() else floor
+            terms.append(Probability(design, lower, ceiling, units, truncation=True))
+        if self.upper is not None:
+            censored = np.where(self.values == self.upper, np.nan, level)
+            rows, lower, upper, low, high = present_rows(
+                censored, coordinates.level(self.upper), floor, ceiling
+            )
+            if len(rows):
+                terms.append(
+                    Probability(
+                        design.rows(rows), lower, upper, units[rows], floor=low, ceiling=high
+                    )
+                )
+        return terms
+
+    def _window(self, coordinates: Coordinates, theta: Array) -> tuple[Triple, Array, Array]:
+        """Return the parameters, and the reduced variates of the two bounds."""
+        parameters = coordinates.natural(theta, self.exog, self.threshold)
+        floor = self.threshold if self.floor is None else self.floor
+        ceiling = np.full((1, 1), np.inf) if self.ceiling is None else self.ceiling
+        return parameters, variate(floor, *parameters), variate(ceiling, *parameters)
+
+    def uncensored(self) -> Exceedances:
+        """Return a sample that simulates values without censoring them."""
+        return replace(self, upper=None, follow_up=(None, None))
+
+    def simulate(
+        self, coordinates: Coordinates, theta: Array, count: int, rng: np.random.Generator
+    ) -> Exceedances:
+        """Draw each row within its own bounds, then censor it."""
+        values = self.level_of(coordinates, theta, rng.standard_exponential((count, self.n_units)))
+        if self.upper is None and all(level is None for level in self.follow_up):
+            return replace(self, values=values)
+        floor = self.threshold if self.floor is None else self.floor
+        observed = self.values if self.upper is None else self.upper
+        lower, upper = record(
+            values,
+            self.values[0],
+            observed[0],
+            rng,
+            floor=floor[0],
+            ceiling=np.inf if self.ceiling is None else self.ceiling[0],
+            follow_up=self.follow_up,
+        )
+        return replace(self, values=np.maximum(lower, floor), upper=upper)
+
+    def level_of(self, coordinates: Coordinates, theta: Array, residual: Array) -> Array:
+        """Return the level at which each row has the given residual."""
+        parameters, low, high = self._window(coordinates, theta)
+        share = -np.expm1(-residual)
+        return level_at(low - np.log1p(share * np.expm1(low - high)), *parameters)
+
+    def residual_bounds(self, coordinates: Coordinates, theta: Array) -> tuple[Array, Array]:
+        """Return minus the log of each row's survival within its own bounds."""
+        parameters, low, high = self._window(coordinates, theta)
+
+        def residual(level: Array) -> Array:
+            h = np.minimum(variate(level, *parameters), high)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                beyond = np.log(np.expm1(h - high) / np.expm1(low - high))
+            return np.where(h == np.inf, np.inf, h - low - beyond)
+
+        return residual(self.values), residual(self.values if self.upper is None else self.upper)

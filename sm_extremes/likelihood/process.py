@@ -1,0 +1,187 @@
+"""The Poisson process of exceedances, with earlier maxima and a stopping rule."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import stats
+
+from sm_extremes._arrays import Array
+from sm_extremes.likelihood.coordinates import Coordinates, Exog, Start, select_rows
+from sm_extremes.likelihood.exceedances import Exceedances
+from sm_extremes.likelihood.kernel import level_at, variate
+from sm_extremes.likelihood.maxima import Maxima
+from sm_extremes.likelihood.moments import gp_start
+from sm_extremes.likelihood.sample import Sample, SimulationError
+from sm_extremes.likelihood.terms import Exposure, Intensity, Term
+
+# Simulation under a stopping rule refuses records longer than this on average.
+_MOST_EVENTS = 20_000
+
+
+@dataclass(frozen=True)
+class Process(Sample):
+    """Events above a threshold during periods of known length.
+
+    ``values`` is (series, events), NaN where absent, and ``periods`` gives the
+    period of each event. ``exog``, ``threshold`` and ``years`` have one row for
+    each period. Under a stopping rule, ``stopping_column`` holds the stopping event.
+    """
+
+    values: Array
+    periods: Array
+    threshold: Array
+    years: Array
+    exog: Exog
+    maxima: Array | None = None
+    stopping_level: float | None = None
+    conditioning: str = "none"
+    stopping_column: int = 0
+
+    @property
+    def n_units(self) -> int:
+        """The number of events and maxima."""
+        return self.values.shape[1] + (0 if self.maxima is None else self.maxima.shape[1])
+
+    @property
+    def counts(self) -> Array:
+        """The number of recorded values in each series."""
+        return self.n_units - np.isnan(self.values).sum(axis=1)
+
+    @property
+    def largest(self) -> Array:
+        """The highest level that each series is known to have reached."""
+        largest = self._sizes.largest
+        return largest if self.maxima is None else np.fmax(largest, self.maxima.max(axis=1))
+
+    @property
+    def simulated_width(self) -> int:
+        """About how many values one simulated series takes up, its periods included."""
+        open_ended = self.stopping_level is not None and self.conditioning == "none"
+        return (40 if open_ended else 2) * self.n_units + self.years.shape[1]
+
+    def n_densities(self) -> Array:
+        """Return the number of events and maxima in each series."""
+        return self.counts
+
+    @cached_property
+    def _sizes(self) -> Exceedances:
+        """The events given their number, truncated as the conditioning has it."""
+        floor = threshold = self.threshold[0][self.periods]
+        ceiling = None
+        if self.conditioning != "none":
+            stopping = np.arange(self.values.shape[1])[None] == self.stopping_column
+            floor = np.where(stopping, self.stopping_level, threshold)  # type: ignore[arg-type]
+            if self.conditioning == "full":
+                ceiling = np.where(stopping, np.inf, self.stopping_level)  # type: ignore[arg-type]
+        exog = select_rows(self.exog, self.periods)
+        return Exceedances(self.values, threshold, exog, floor=floor, ceiling=ceiling)
+
+    @cached_property
+    def _maxima(self) -> Maxima | None:
+        if self.maxima is None:
+            return None
+        return Maxima(self.maxima[..., None], first_unit=self.values.shape[1])
+
+    def start(self) -> Start:
+        """Return the annual maximum's parameters implied by a quick GP fit."""
+        scale, shape = gp_start(self.values - self._sizes.threshold)
+        rate = self._sizes.counts / self.years.sum(axis=1)
+        h, scale, shape = np.log(rate)[:, None], scale[:, None], shape[:, None]
+        if self.threshold.shape[1] > 1:
+            # Only at shape 0 is every period sure to be inside the support.
+            scale, shape = scale / (1 - shape), 0 * shape
+        loc = level_at(h, self.threshold, scale, shape)
+        return Start(loc, (scale * np.exp(shape * h))[:, 0], shape[:, 0])
+
+    def terms(self, coordinates: Coordinates) -> list[Term]:
+        """Return the log intensities less the exposure, or the conditional densities."""
+        terms: list[Term]
+        if self.conditioning == "none":
+            sizes = self._sizes
+            terms = [
+                Intensity(
+                    coordinates.design(sizes.exog),
+                    coordinates.level(self.values),
+                    np.arange(sizes.n_units),
+                    floor=coordinates.level(sizes.threshold),
+                ),
+                Exposure(
+                    coordinates.design(self.exog), coordinates.level(self.threshold), self.years
+                ),
+            ]
+        else:
+            terms = self._sizes.terms(coordinates)
+        return terms + ([] if self._maxima is None else self._maxima.terms(coordinates))
+
+    def simulate(
+        self, coordinates: Coordinates, theta: Array, count: int, rng: np.random.Generator
+    ) -> Process:
+        """Draw events for the same years, or until the stopping level is passed."""
+        maxima = None
+        if self._maxima is not None:
+            maxima = self._maxima.simulate(coordinates, theta, count, rng).values[..., 0]
+        if self.conditioning != "none":
+            # Either likelihood is judged under the rule that really held.
+            sizes = replace(self, conditioning="full")._sizes
+            values = sizes.simulate(coordinates, theta, count, rng).values
+            return replace(self, values=values, maxima=maxima)
+        years, periods = self._draw_events(coordinates, theta, count, rng)
+        drawn = replace(
+            self,
+            values=np.zeros(periods.shape),
+            periods=np.maximum(periods, 0),
+            years=years,
+            maxima=maxima,
+            stopping_column=0,
+        )
+        rule = "none" if self.stopping_level is None else "full"
+        # Drawn last and event by event, so a longer record extends a shorter one.
+        residuals = rng.standard_exponential((periods.shape[1], count)).T
+        values = replace(drawn, conditioning=rule)._sizes.level_of(coordinates, theta, residuals)
+        return replace(drawn, values=np.where(periods >= 0, values, np.nan))
+
+    def _draw_events(
+        self, coordinates: Coordinates, theta: Array, count: int, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Return the years observed, and each event's period or -1 if it is absent."""
+        parameters = coordinates.natural(theta, self.exog)
+        rates = np.exp(-variate(self.threshold, *parameters))
+        years, extra = self.years, 0
+        waiting, uniform = rng.standard_exponential((count, 1)), rng.random(count)
+        placing = np.random.default_rng(rng.integers(2**63))
+        if self.stopping_level is not None:
+            if years.shape[1] > 1:
+                raise NotImplementedError(
+                    "A stopped record with covariates or a varying threshold cannot be "
+                    "simulated, since they are unknown beyond its end."
+                )
+            stopping_rate = np.exp(-variate(np.array(self.stopping_level), *parameters))
+            if not rates < _MOST_EVENTS * stopping_rate:
+                raise SimulationError(
+                    f"A record would hold over {_MOST_EVENTS} events before it stopped."
+                )
+            years, rates, extra = waiting / stopping_rate, rates - stopping_rate, 1
+        expected = (years * rates).cumsum(axis=1)
+        events = stats.poisson.ppf(uniform, expected[:, -1]).astype(int) + extra
+        places = placing.random((max(events.max(), 1), count)).T
+        periods = (expected[0] / expected[0, -1]).searchsorted(places, "right")
+        return years, np.where(np.arange(places.shape[1]) < events[:, None], periods, -1)
+
+    def level_of(self, coordinates: Coordinates, theta: Array, residual: Array) -> Array:
+        """Return the level at which each event or maximum has the given residual."""
+        events = self.values.shape[1]
+        levels = [self._sizes.level_of(coordinates, theta, residual[:, :events])]
+        if self._maxima is not None:
+            levels.append(self._maxima.level_of(coordinates, theta, residual[:, events:]))
+        return np.concatenate(levels, axis=1)
+
+    def residual_bounds(self, coordinates: Coordinates, theta: Array) -> tuple[Array, Array]:
+        """Return the residuals of the events' sizes, then those of the maxima."""
+        residuals = self._sizes.residual_bounds(coordinates, theta)[0]
+        if self._maxima is not None:
+            extra = self._maxima.residual_bounds(coordinates, theta)[0]
+            residuals = np.concatenate([residuals, extra], axis=1)
+        return residuals, residuals

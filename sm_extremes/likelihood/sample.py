@@ -1,0 +1,104 @@
+"""The interface that a family implements."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from sm_extremes._arrays import Array
+from sm_extremes.likelihood.coordinates import Coordinates, Exog, Start
+from sm_extremes.likelihood.terms import Term
+from sm_extremes.likelihood.total import Likelihood
+
+
+class SimulationError(ValueError):
+    """Samples cannot be drawn at these parameters."""
+
+
+class Sample(ABC):
+    """A batch of series from one family, in their own units.
+
+    Arrays have a leading series axis, of length 1 where the series share them.
+    Minima are negated before they get here.
+    """
+
+    has_loc: ClassVar[bool] = True
+    values: Array
+    exog: Exog
+
+    @property
+    @abstractmethod
+    def n_units(self) -> int:
+        """The number of independent units, absent ones included."""
+
+    @property
+    @abstractmethod
+    def counts(self) -> Array:
+        """The number of recorded values in each series."""
+
+    @property
+    @abstractmethod
+    def largest(self) -> Array:
+        """The highest level that each series is known to have reached."""
+
+    @property
+    def simulated_width(self) -> int:
+        """About how many values one simulated series takes up."""
+        return int(self.counts.max())
+
+    @abstractmethod
+    def start(self) -> Start:
+        """Return rough estimates."""
+
+    @abstractmethod
+    def terms(self, coordinates: Coordinates) -> list[Term]:
+        """Return the terms of the log likelihood of the standardised data."""
+
+    @abstractmethod
+    def simulate(
+        self, coordinates: Coordinates, theta: Array, count: int, rng: np.random.Generator
+    ) -> Sample:
+        """Return ``count`` series observed in the same way as this single one.
+
+        The same state of ``rng`` gives the same random numbers for any ``theta``.
+        """
+
+    @abstractmethod
+    def residual_bounds(self, coordinates: Coordinates, theta: Array) -> tuple[Array, Array]:
+        """Return the ends of each unit's residual on the standard exponential scale."""
+
+    @abstractmethod
+    def level_of(self, coordinates: Coordinates, theta: Array, residual: Array) -> Array:
+        """Return the level at which each unit would have the given residual."""
+
+    @abstractmethod
+    def n_densities(self) -> Array:
+        """Return how many densities, each per unit of level, a series contributes."""
+
+    def uncensored(self) -> Sample:
+        """Return a sample that simulates values without censoring them."""
+        return self
+
+    def likelihood(self, coordinates: Coordinates) -> Likelihood:
+        """Return the log likelihood of the standardised data."""
+        return Likelihood(self.terms(coordinates), coordinates.lifts, self.n_units)
+
+
+def present_rows(level: Array, *others: Array | None) -> list[Array]:
+    """Return the rows in which any series has a level, and the arrays cut to them."""
+    columns = np.flatnonzero(~np.isnan(level).all(axis=0))
+    arrays = [
+        array if array is None or array.shape[1] == 1 else array[:, columns]
+        for array in (level, *others)
+    ]
+    return [columns, *arrays]  # type: ignore[list-item]
+
+
+def typical_value(lower: Array, upper: Array | None) -> Array:
+    """Return one finite value for each row, censored or not."""
+    if upper is None:
+        return lower
+    low = np.where(np.isinf(lower), upper, lower)
+    return (low + np.where(np.isinf(upper), low, upper)) / 2

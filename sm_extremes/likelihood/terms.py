@@ -1,0 +1,288 @@
+"""The three kinds of term of which every log likelihood is a sum.
+
+Levels are standardised, and have shape (series, rows). A weight of zero marks
+a row that a series does not have.
+"""
+
+from __future__ import annotations
+
+import copy
+from abc import ABC, abstractmethod
+from typing import ClassVar, TypeVar
+
+import numpy as np
+
+from sm_extremes._arrays import Array, Index, take
+from sm_extremes.likelihood.design import Design, Triple
+from sm_extremes.likelihood.kernel import (
+    FIRST,
+    LOC,
+    LOC_SECOND,
+    SCALE,
+    SHAPE,
+    VALUE,
+    add_outer,
+    bounded_variate,
+    compose,
+    level_at,
+    reduced_variate,
+    variate,
+)
+
+AnyTerm = TypeVar("AnyTerm", bound="Term")
+
+
+class Term(ABC):
+    """A sum over rows, with the pieces that higher-order inference needs.
+
+    Attributes
+    ----------
+    design : Design
+    units : ndarray or None
+        The independent unit (block, exceedance or event) of each row. None
+        where the rows belong to no unit.
+    width : int
+        The number of rows.
+    """
+
+    batched: ClassVar[tuple[str, ...]]
+    design: Design
+    units: Array | None
+    width: int
+
+    def take(self: AnyTerm, index: Index) -> AnyTerm:
+        """Select series."""
+        part = copy.copy(self)
+        part.design = self.design.take(index)
+        for name in self.batched:
+            setattr(part, name, take(getattr(self, name), index))
+        return part
+
+    @abstractmethod
+    def stack(self, loc: Array, scale: Array, shape: Array) -> Array:
+        """Return each row's contribution and its derivatives."""
+
+    @abstractmethod
+    def directions(self, loc: Array, scale: Array, shape: Array) -> Array | None:
+        """Return the rows of V in (loc, scale, shape), or None if all are zero."""
+
+    @abstractmethod
+    def reach(self, loc: Array, shape: Array) -> Array:
+        """Return for each row the scale below which the likelihood is zero."""
+
+    def sensitivity(self, stack: Array, parameters: Triple) -> tuple[Array, Array]:
+        """Return the factor that V multiplies in phi, and its first derivatives.
+
+        A term depends on its data through ``y - loc``, so the sample space
+        derivative is minus the derivative in the location.
+        """
+        return -stack[LOC], -stack[LOC_SECOND]
+
+
+def _moving_level(
+    level: Array, floor: Array | None, ceiling: Array | None, parameters: Triple
+) -> Array:
+    """Return dy/dtheta for levels that keep their place in a truncated tail."""
+    loc, scale, shape = parameters
+    at_level = reduced_variate(level - loc, scale, shape)
+    drift = -at_level[FIRST]
+    if floor is not None:
+        low = bounded_variate(floor - loc, scale, shape)
+        if ceiling is None:
+            drift += low[FIRST]
+        else:
+            high = bounded_variate(ceiling - loc, scale, shape)
+            share = np.expm1(at_level[VALUE] - high[VALUE])
+            share /= np.expm1(low[VALUE] - high[VALUE])
+            drift += share * low[FIRST] + (1 - share) * high[FIRST]
+    return drift / -at_level[LOC]
+
+
+class Intensity(Term):
+    """``weight * log(-Lambda'(y)) - closing * Lambda(y)`` for exact values.
+
+    ``closing`` is 1 for the smallest value of a block, and None for
+    exceedances. ``floor`` and ``ceiling`` are the bounds within which the value
+    had to fall; they enter only through V.
+    """
+
+    batched = ("level", "weight", "closing", "floor", "ceiling")
+
+    def __init__(
+        self,
+        design: Design,
+        level: Array,
+        units: Array,
+        *,
+        closing: Array | None = None,
+        floor: Array | None = None,
+        ceiling: Array | None = None,
+    ) -> None:
+        self.design, self.units, self.width = design, units, level.shape[1]
+        absent = np.isnan(level)
+        self.weight: Array | None = None
+        if absent.any():
+            level, self.weight = np.where(absent, 0.0, level), 1.0 - absent
+            closing = None if closing is None else closing * self.weight
+        self.level, self.closing = level, closing
+        self.floor, self.ceiling = floor, ceiling
+
+    def _residual(self, loc: Array) -> Array:
+        # An absent row sits at the location, which is always in the support.
+        residual = self.level - loc
+        return residual if self.weight is None else residual * self.weight
+
+    def stack(self, loc: Array, scale: Array, shape: Array) -> Array:
+        """Return each row's contribution and its derivatives."""
+        stack = reduced_variate(self._residual(loc), scale, shape)
+        h, first = stack[VALUE], stack[FIRST].copy()
+        slope = -1 - shape
+        value = slope * h
+        value -= np.log(scale)
+        inverse_scale = 1 / scale
+        weight: Array | float = 1.0
+        if self.weight is not None:
+            weight = self.weight
+            slope, inverse_scale = slope * weight, inverse_scale * weight
+            value *= weight
+        if self.closing is None:
+            stack[1:] *= slope
+            stack[6:9:2] -= first[:2] * weight
+        else:
+            tail = np.exp(-h)
+            tail *= self.closing
+            value -= tail
+            stack[1:] *= slope + tail
+            bend = first * -tail
+            bend[2] -= weight
+            add_outer(stack, first, bend)
+        # The remaining terms come from the factor 1 + shape and from log(scale).
+        stack[9] -= first[2] * (weight * (2 if self.closing is None else 1))
+        stack[SHAPE] -= h
+        stack[SCALE] -= inverse_scale
+        stack[7] += inverse_scale / scale
+        stack[VALUE] = value
+        return stack
+
+    def directions(self, loc: Array, scale: Array, shape: Array) -> Array:
+        """Return the rows of V in (loc, scale, shape)."""
+        rows = _moving_level(self.level, self.floor, self.ceiling, (loc, scale, shape))
+        return rows if self.weight is None else np.where(self.weight > 0, rows, 0.0)
+
+    def reach(self, loc: Array, shape: Array) -> Array:
+        """Return for each row the scale below which the likelihood is zero."""
+        return -shape * self._residual(loc)
+
+
+class Exposure(Term):
+    """``-years * Lambda(u)``, the expected number of exceedances of a process."""
+
+    batched = ("level", "years")
+
+    def __init__(self, design: Design, level: Array, years: Array) -> None:
+        self.design, self.units, self.width = design, None, years.shape[1]
+        self.level, self.years = level, years
+
+    def _variate(self, loc: Array, scale: Array, shape: Array) -> Array:
+        residual = self.level - loc + np.zeros_like(self.years)
+        return bounded_variate(residual, scale, shape)
+
+    def stack(self, loc: Array, scale: Array, shape: Array) -> Array:
+        """Return each row's contribution and its derivatives."""
+        h = self._variate(loc, scale, shape)
+        count = self.years * np.exp(-h[VALUE])
+        return compose(h, -count, count, -count)
+
+    def directions(self, loc: Array, scale: Array, shape: Array) -> Array:
+        """Return the derivatives of the expected counts."""
+        return -self.stack(loc, scale, shape)[FIRST]
+
+    def sensitivity(self, stack: Array, parameters: Triple) -> tuple[Array, Array]:
+        """Return the log of the expected counts, up to a constant."""
+        h = self._variate(*parameters)
+        # A period in which no exceedance is possible carries no information.
+        return np.where(h[VALUE] == np.inf, 0.0, -h[VALUE]), -h[FIRST]
+
+    def reach(self, loc: Array, shape: Array) -> Array:
+        """Return for each row the scale below which the likelihood is zero."""
+        return np.maximum(shape, 0) * (loc - self.level)
+
+
+class Probability(Term):
+    """The log of the probability, or the tail measure, between two levels.
+
+    With ``of_maximum`` it is ``exp(-Lambda(upper)) - exp(-Lambda(lower))``,
+    otherwise ``Lambda(lower) - Lambda(upper)``. With ``truncation`` the term is
+    subtracted. A NaN ``lower`` marks an absent row. ``floor`` and ``ceiling``
+    are the truncation bounds of a censored value.
+    """
+
+    batched = ("lower", "upper", "absent", "bounded", "floor", "ceiling")
+
+    def __init__(
+        self,
+        design: Design,
+        lower: Array,
+        upper: Array | None,
+        units: Array,
+        *,
+        of_maximum: bool = False,
+        truncation: bool = False,
+        floor: Array | None = None,
+        ceiling: Array | None = None,
+    ) -> None:
+        self.design, self.units, self.width = design, units, lower.shape[1]
+        absent = np.isnan(lower)
+        self.absent = absent if absent.any() else None
+        self.lower = np.where(absent, -np.inf, lower)
+        self.upper = np.where(absent, np.inf, np.inf if upper is None else upper)
+        self.bounded = np.isfinite(self.lower) & np.isfinite(self.upper)
+        if ceiling is not None:
+            self.upper = np.minimum(self.upper, ceiling)
+        self.two_sided = of_maximum or bool(np.isfinite(self.upper).any())
+        self.of_maximum, self.truncation = of_maximum, truncation
+        self.floor, self.ceiling = floor, ceiling
+
+    def stack(self, loc: Array, scale: Array, shape: Array) -> Array:
+        """Return each row's contribution and its derivatives."""
+        # In both cases the probability is exp(-near) - exp(-far).
+        near = bounded_variate(self.lower - loc, scale, shape)
+        if self.two_sided:
+            far = bounded_variate(self.upper - loc, scale, shape)
+            if self.of_maximum:
+                near, far = _tail(far), _tail(near)
+            far -= near
+            gap = far[VALUE]
+            odds = 1 / np.expm1(gap)
+            np.copyto(far[1:], 0.0, where=odds == 0)
+            near -= compose(far, np.log(-np.expm1(-gap)), odds, -odds * (1 + odds))
+        if self.absent is not None:
+            np.copyto(near, 0.0, where=self.absent)
+        return near if self.truncation else np.negative(near, out=near)
+
+    def directions(self, loc: Array, scale: Array, shape: Array) -> Array | None:
+        """Return V: a bounded interval moves with its median, any other stays."""
+        if self.truncation or not self.bounded.any():
+            return None
+        ends = [np.exp(-variate(y, loc, scale, shape)) for y in (self.lower, self.upper)]
+        if self.of_maximum:
+            tail = np.log(2) - np.logaddexp(-ends[0], -ends[1])
+        else:
+            tail = (ends[0] + ends[1]) / 2
+        median = level_at(-np.log(tail), loc, scale, shape)
+        rows = _moving_level(median, self.floor, self.ceiling, (loc, scale, shape))
+        return np.where(self.bounded, rows, 0.0)
+
+    def reach(self, loc: Array, shape: Array) -> Array:
+        """Return for each row the scale below which the likelihood is zero."""
+        binding = self.lower
+        if self.of_maximum:
+            binding = np.where(shape > 0, self.upper, self.lower)
+        return np.where(np.isfinite(binding), shape * (loc - binding), 0.0)
+
+
+def _tail(h: Array) -> Array:
+    """Return the stack of Lambda from that of the reduced variate."""
+    tail = np.exp(-h[VALUE])
+    finite = np.where(np.isinf(tail), 0.0, tail)
+    return compose(h, tail, -finite, finite)

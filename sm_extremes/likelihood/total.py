@@ -1,0 +1,178 @@
+"""A log likelihood as a sum of terms: all that inference knows of a family."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from sm_extremes._arrays import Array, Index, apply, take
+from sm_extremes.likelihood.design import Triple
+from sm_extremes.likelihood.kernel import FIRST, VALUE
+from sm_extremes.likelihood.terms import Term
+
+# Series are swept in groups of about this many values, which stay in cache.
+_SWEEP_SIZE = 6000
+
+
+class Anchor(NamedTuple):
+    """What is held at the estimate: V for each term, and each unit's score."""
+
+    directions: list[Array | None]
+    scores: Array | None
+
+    def take(self, index: Index) -> Anchor:
+        """Select series."""
+        return Anchor([take(v, index) for v in self.directions], take(self.scores, index))
+
+
+class Likelihood:
+    """The log likelihoods of a batch of series, in working coordinates.
+
+    Parameters
+    ----------
+    terms : list of Term
+        The first must have a row for every shape that the model can take.
+    lifts : list of ndarray
+        The steps that add 1 to each predictor; see ``Coordinates``.
+    n_units : int
+        The number of independent units, absent ones included.
+    """
+
+    def __init__(self, terms: list[Term], lifts: list[Array], n_units: int) -> None:
+        self.terms, self.lifts, self.n_units = terms, lifts, n_units
+        self.layout = terms[0].design.layout
+        self.width = sum(term.width for term in terms)
+
+    def take(self, index: Index) -> Likelihood:
+        """Select series."""
+        return Likelihood([t.take(index) for t in self.terms], self.lifts, self.n_units)
+
+    def _sweep(
+        self, work: Callable[[Likelihood, slice], tuple[Array, ...]], count: int
+    ) -> tuple[Array, ...]:
+        step = max(_SWEEP_SIZE // self.width, 1)
+        if count <= step + step // 2:
+            return work(self, slice(None))
+        groups = (slice(begin, begin + step) for begin in range(0, count, step))
+        parts = [work(self.take(group), group) for group in groups]
+        return tuple(np.concatenate(part) for part in zip(*parts, strict=True))
+
+    def evaluate(self, theta: Array) -> tuple[Array, ...]:
+        """Return the value, gradient and Hessian; not finite off the support."""
+        return self._sweep(lambda part, rows: part._evaluate(theta[rows]), len(theta))
+
+    def _evaluate(self, theta: Array) -> Triple:
+        totals = []
+        for term in self.terms:
+            parameters = term.design.parameters(theta)
+            totals.append(term.design.total(term.stack(*parameters), parameters[1]))
+        if len(totals) == 1:
+            return totals[0]
+        value, gradient, hessian = (sum(part) for part in zip(*totals, strict=True))
+        return value, gradient, hessian
+
+    def by_unit(self, theta: Array, *, share: bool = True) -> tuple[Array, Array]:
+        """Return each unit's log likelihood (series, units) and score.
+
+        Terms that belong to no unit are divided equally if ``share``, and
+        otherwise left out.
+        """
+        totals = np.zeros((len(theta), 1 + theta.shape[1], self.n_units))
+        for term in self.terms:
+            parameters = term.design.parameters(theta)
+            stack = term.stack(*parameters)
+            scores = term.design.expand(stack[FIRST], parameters[1])
+            rows = np.concatenate([stack[VALUE][:, None], scores], axis=1)
+            if term.units is not None:
+                _add_by_unit(totals, rows, term.units)
+            elif share:
+                totals += rows.sum(axis=-1, keepdims=True) / self.n_units
+        return totals[:, 0], totals[:, 1:]
+
+    def anchor(self, theta: Array, *, scores: bool) -> Anchor:
+        """Return V, and the scores of the units if asked, at the estimate."""
+        directions = []
+        for term in self.terms:
+            parameters = term.design.parameters(theta)
+            rows = term.directions(*parameters)
+            directions.append(None if rows is None else term.design.expand(rows, parameters[1]))
+        return Anchor(directions, self.by_unit(theta, share=False)[1] if scores else None)
+
+    def canonical(self, theta: Array, anchor: Anchor) -> tuple[Array, ...]:
+        """Return phi, its Jacobian and the cross-product of the units' scores."""
+        return self._sweep(
+            lambda part, rows: part._canonical(theta[rows], anchor.take(rows)), len(theta)
+        )
+
+    def _canonical(self, theta: Array, anchor: Anchor) -> Triple:
+        count, size = theta.shape
+        phi = np.zeros((count, size))
+        jacobian, cross = np.zeros((2, count, size, size))
+        for term, directions in zip(self.terms, anchor.directions, strict=True):
+            parameters = term.design.parameters(theta)
+            stack, scale = term.stack(*parameters), parameters[1]
+            if directions is not None:
+                factor, slopes = term.sensitivity(stack, parameters)
+                phi += apply(directions, factor)
+                jacobian += directions @ term.design.expand(slopes, scale).swapaxes(1, 2)
+            if anchor.scores is not None and term.units is not None:
+                scores = term.design.expand(stack[FIRST], scale)
+                cross += anchor.scores[..., term.units] @ scores.swapaxes(1, 2)
+        return phi, jacobian, cross
+
+    def shapes(self, theta: Array) -> Array:
+        """Return the shape of each row, or one column if all share it."""
+        return self.terms[0].design.predictor(2, theta)
+
+    def lowest_shape(self, theta: Array) -> tuple[Array, Array]:
+        """Return the smallest shape of any row, and its gradient."""
+        shapes, matrix = self.shapes(theta), self.terms[0].design.matrices[2]
+        gradient = np.zeros_like(theta)
+        series, lowest = np.arange(len(theta)), shapes.argmin(axis=1)
+        gradient[:, self.layout.slices[2]] = (
+            1.0 if matrix is None else matrix[series % len(matrix), :, lowest]
+        )
+        return shapes[series, lowest], gradient
+
+    def reach(self, theta: Array) -> Array:
+        """Return how near the data are to the support's edge: 1 is on it."""
+        nearest = np.zeros(len(theta))
+        for term in self.terms:
+            loc, scale, shape = term.design.parameters(theta)
+            nearest = np.maximum(nearest, (term.reach(loc, shape) / scale).max(axis=1))
+        return nearest
+
+    def with_shape(self, theta: Array, shape: Array, reach: Array) -> Array:
+        """Return a feasible point like ``theta`` whose rows all have this shape."""
+        theta = theta.copy()
+        theta[:, self.layout.slices[2]] = np.reshape(shape, (-1, 1)) * self.lifts[2]
+        return self.feasible(theta, reach)
+
+    def feasible(self, theta: Array, reach: Array | float = 0.9) -> Array:
+        """Return a point like ``theta`` with the data well inside the support."""
+        excess = np.maximum(self.reach(theta) / reach, 1.0)[:, None]
+        if not (excess > 1).any():
+            return theta
+        theta = theta.copy()
+        loc, scale, shape = self.layout.slices
+        if self.layout.sizes[1] and self.layout.log_scale:
+            theta[:, scale] += np.log(excess) * self.lifts[1]
+        elif self.layout.sizes[1]:
+            theta[:, scale] *= excess
+        elif self.layout.sizes[2]:
+            theta[:, shape] /= excess
+        else:
+            _, scales, shapes = self.terms[0].design.parameters(theta)
+            shift = -(excess - 1) * (scales / shapes).mean(axis=1, keepdims=True)
+            theta[:, loc] += shift * self.lifts[0]
+        return theta
+
+
+def _add_by_unit(totals: Array, rows: Array, units: Array) -> None:
+    """Add each row to its unit; the rows of one unit are next to each other."""
+    starts = np.flatnonzero(np.diff(units, prepend=-1))
+    if len(starts) < len(units):
+        rows = np.add.reduceat(rows, starts, axis=-1)
+    totals[..., units[starts]] += rows

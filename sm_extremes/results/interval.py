@@ -1,0 +1,97 @@
+"""An estimate with its confidence limits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from sm_extremes._arrays import Array
+from sm_extremes._validation import number
+from sm_extremes.exceptions import IntervalWarning, warn
+from sm_extremes.inference.base import OK, STATUS_NAMES
+from sm_extremes.results.messages import LIMIT_PROBLEMS
+
+
+@dataclass(frozen=True, eq=False)
+class Interval:
+    """An estimate with equal-tailed limits; it unpacks as ``lower, upper``.
+
+    Attributes
+    ----------
+    estimate, lower, upper : float or ndarray
+        Numbers for one measure, arrays for several. A limit that the data do not
+        bound is infinite, or the edge of the measure's range. One that cannot be
+        computed is NaN.
+    method : str
+    alpha : float
+        Each limit is meant to miss with probability ``alpha / 2``.
+    status : str or ndarray
+        "ok", or the reason for a NaN: "boundary", "no_maximum", "not_converged",
+        "breakdown" or "undefined".
+    n_failed : int, ndarray or None
+        For the bootstrap, the most replicates lost at any one value.
+
+    Examples
+    --------
+    >>> import sm_extremes as sme
+    >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
+    >>> lower, upper = res.tem_interval(sme.risk.ReturnLevel(100))
+    >>> round(lower, 2), round(upper, 2)
+    (4.5, 5.31)
+    """
+
+    estimate: Any
+    lower: Any
+    upper: Any
+    method: str
+    alpha: float
+    status: Any
+    n_failed: Any = None
+    _index: pd.Index | None = field(default=None, repr=False)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.lower, self.upper))
+
+    def summary_frame(self) -> pd.DataFrame:
+        """Return the estimate, the limits and the status, one row for each answer."""
+        names = ["estimate", "lower", "upper", "status"] + ["n_failed"] * (
+            self.n_failed is not None
+        )
+        return pd.DataFrame({name: np.ravel(getattr(self, name)) for name in names}, self._index)
+
+    def __repr__(self) -> str:
+        head = f"{100 * (1 - self.alpha):g}% {self.method} interval"
+        if np.ndim(self.estimate):
+            return f"<{head}\n{self.summary_frame()}>"
+        status = "" if self.status == "ok" else f", status {self.status!r}"
+        return f"<{head}: {self.estimate:.6g} ({self.lower:.6g}, {self.upper:.6g}){status}>"
+
+
+def normal_quantiles(alpha: float) -> Array:
+    """Return the values of a statistic at the estimate, the lower and the upper limit."""
+    z = -special.ndtri(number("alpha", alpha, 0, 1) / 2)
+    return np.array([0.0, z, -z])
+
+
+def first_problem(status: Array) -> Array:
+    """Reduce the statuses of an estimate and its limits (last axis), limits first."""
+    limits = status[..., 1:].max(axis=-1)
+    return np.where(limits != OK, limits, status[..., 0])
+
+
+def warn_of_failures(status: Array, what: str) -> None:
+    """Warn once, with counts and reasons, if any result is not OK."""
+    codes, counts = np.unique(status[status != OK], return_counts=True)
+    if len(codes):
+        reasons = "; ".join(
+            f"{count} with " * (status.size > 1) + f"status {str(name)!r}: {LIMIT_PROBLEMS[name]}"
+            for name, count in zip(STATUS_NAMES[codes], counts, strict=True)
+        )
+        warn(
+            f"Could not compute all of {what}, so some values are NaN ({reasons}).", IntervalWarning
+        )

@@ -1,0 +1,42 @@
+"""What each status means, in words for users."""
+
+FIT_PROBLEMS = {
+    "boundary": (
+        "Status 'boundary': the likelihood has no regular maximum and rises all the way to "
+        "shape -1, where the endpoint meets the most extreme value. There are no standard "
+        "errors. Use more data, fix the shape, or use profile or bootstrap limits."
+    ),
+    "no_maximum": (
+        "Status 'no_maximum': the likelihood keeps rising as the parameters run off, so "
+        "there are no estimates. Ties among the smallest values, a very short record or "
+        "heavy truncation cause this. Give rounded values as intervals with upper=, use "
+        "more data, or fix the shape."
+    ),
+    "not_converged": (
+        "Status 'not_converged': the search ended without a verified maximum, so there are "
+        "no estimates. Raise maxiter, give start_params, or simplify the model."
+    ),
+}
+
+NONREGULAR = (
+    "The shape is {:.2f}. Below -0.5 the usual likelihood theory fails, so standard errors "
+    "and intervals may not have their stated error rates."
+)
+
+LIMIT_PROBLEMS = {
+    "boundary": "the fit or the constrained fit is at shape -1, where the method is not defined",
+    "no_maximum": "the likelihood or the constrained likelihood has no maximum",
+    "not_converged": "a fit or a constrained fit did not converge",
+    "breakdown": "the higher-order correction breaks down (Q and R differ in sign, or a "
+    "determinant vanishes)",
+    "undefined": "the method is not defined there, as at an estimate of 0 or infinity",
+    "empty": "there are no data",
+    "invalid": "the data cannot be fitted",
+}
+
+SIGN_CONVENTION = "A positive shape is a heavy tail (the opposite of c in scipy.stats.genextreme)."
+
+NOT_ROBUST = (
+    "Likelihood intervals do not use the {} covariance: they assume that the model, and "
+    "the independence of its rows, are right. Only Wald limits are robust."
+)

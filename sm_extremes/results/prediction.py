@@ -1,0 +1,203 @@
+"""Parameters and quantiles at new covariates, with delta-method standard errors."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from sm_extremes._arrays import Array
+from sm_extremes._columns import as_numbers, is_pandas
+from sm_extremes._validation import in_range, one_of
+from sm_extremes.inference.base import quietly
+from sm_extremes.likelihood.coordinates import Exog
+from sm_extremes.likelihood.design import Design
+from sm_extremes.likelihood.kernel import growth
+from sm_extremes.results.interval import normal_quantiles
+from sm_extremes.risk.base import as_table
+
+if TYPE_CHECKING:
+    from sm_extremes.models.base import ExtremeValueModel
+
+_PARAMETERS = ("loc", "scale", "shape")
+
+
+class _NewRows(NamedTuple):
+    design: Design
+    count: int
+    labels: pd.Index | None
+
+
+class PredictionResults:
+    r"""Predictions with Wald limits, from ``results.get_prediction``.
+
+    The variance of :math:`g(\hat\theta)` is taken as
+    :math:`\nabla g' \, V \, \nabla g`. For a high quantile the limits are far
+    too low; use ``results.tem_interval`` there.
+
+    Attributes
+    ----------
+    predicted, se : ndarray
+
+    Examples
+    --------
+    >>> import sm_extremes as sme
+    >>> res = sme.GEV.from_formula("r1 ~ year", sme.datasets.load_venice()).fit()
+    >>> res.get_prediction({"year": [1981]}, which="loc").summary_frame().round(1)
+       predicted   se  ci_lower  ci_upper
+    0      125.5  4.1     117.5     133.5
+    """
+
+    def __init__(self, predicted: Array, se: Array, row_labels: Any) -> None:
+        self.predicted, self.se, self.row_labels = predicted, se, row_labels
+
+    @property
+    def predicted_mean(self) -> Array:
+        """The predictions, under statsmodels' older name."""
+        return self.predicted
+
+    @property
+    def se_mean(self) -> Array:
+        """The standard errors, under statsmodels' older name."""
+        return self.se
+
+    def conf_int(self, alpha: float = 0.05) -> Array:
+        """Return the lower and upper limits, one row for each prediction."""
+        return self.predicted[:, None] - self.se[:, None] * normal_quantiles(alpha)[1:]
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the predictions, their standard errors and their limits."""
+        table = np.column_stack([self.predicted, self.se, self.conf_int(alpha)])
+        return pd.DataFrame(table, self.row_labels, ["predicted", "se", "ci_lower", "ci_upper"])
+
+
+def _matrices(model: ExtremeValueModel, given: list[Any]) -> tuple[Exog, int]:
+    """Read ready-made designs, one for each parameter that has covariates."""
+    has_loc = model._covariates.has_loc
+    names = (
+        ("exog", "exog_scale", "exog_shape") if has_loc else ("exog_scale", "exog", "exog_shape")
+    )
+    given = given if has_loc else [given[1], given[0], given[2]]
+    matrices, counts = [], set()
+    for name, columns, value in zip(names, model._covariates.columns, given, strict=True):
+        if value is None and columns is not None:
+            raise ValueError(f"The model has covariates in {name}, so new values must be given.")
+        matrix = None
+        if value is not None:
+            width = 1 if columns is None else len(columns)
+            matrix = as_numbers(value, name)
+            matrix = (
+                matrix if matrix.ndim == 2 else matrix.reshape((-1, 1) if width == 1 else (1, -1))
+            )
+            if matrix.shape[1] != width:
+                raise ValueError(f"{name} must have {width} column(s), not {matrix.shape[1]}.")
+            counts.add(len(matrix))
+        matrices.append(None if columns is None else matrix)
+    if len(counts) > 1:
+        raise ValueError(f"The new designs differ in their numbers of rows: {sorted(counts)}.")
+    return tuple(matrices), counts.pop()
+
+
+def _new_rows(model: ExtremeValueModel, given: list[Any], transform: bool) -> _NewRows:
+    covariates, exog, threshold = model._covariates, given[0], model._facts.get("threshold")
+    if all(value is None for value in given):
+        fitted = model._data()[1]
+        designs, count, labels = fitted.exog, model.nobs, fitted.labels
+        threshold = fitted.options.get("threshold")
+    elif (
+        transform
+        and given[1] is given[2] is None
+        and (is_pandas(exog) or isinstance(exog, Mapping))
+    ):
+        by_column = isinstance(exog, pd.Series) and exog.index.inferred_type != "string"
+        table = as_table(exog.to_frame() if by_column else exog, "exog")
+        assert table is not None
+        designs, count, labels = covariates.designs(table, "exog"), len(table), table.index
+        if covariates.threshold_name is not None:
+            threshold = covariates.threshold(table, "exog")
+    else:
+        if transform and covariates.formulas is not None:
+            raise ValueError(
+                "A model from a formula needs a DataFrame or a dict of covariates; pass "
+                "transform=False to give design matrices."
+            )
+        designs, count = _matrices(model, given)
+        labels = next((value.index for value in given if is_pandas(value)), None)
+        if not covariates.has_loc and threshold is None:
+            raise ValueError("The threshold varies, so pass a DataFrame or a dict that gives it.")
+    threshold = None if threshold is None else model._sign * np.reshape(threshold, (1, -1))
+    return _NewRows(model._plain.design(designs, threshold), count, labels)
+
+
+def _probabilities(which: str, q: ArrayLike | None) -> Array:
+    if (which == "quantile") != (q is not None):
+        raise ValueError("q, the probability of a quantile, goes with which='quantile'.")
+    return in_range("q", 0.5 if q is None else q, 0, 1)
+
+
+def _evaluate(
+    model: ExtremeValueModel, rows: _NewRows, theta: Array, which: str, q: float
+) -> tuple[Array, Array, Array]:
+    """Return one prediction a row, its derivatives in (loc, scale, shape), and the scale."""
+    parameters = [p + np.zeros((1, rows.count)) for p in rows.design.parameters(theta)]
+    loc, scale, shape = parameters
+    if which in _PARAMETERS:
+        position = _PARAMETERS.index(which)
+        value, slopes = parameters[position], np.eye(3)[position, :, None, None] + 0 * loc
+    else:
+        h = -np.log(-np.log(q)) if model._covariates.has_loc else -np.log1p(-q)
+        z, z_slope, _ = growth(np.array(h), shape)
+        value, slopes = loc + scale * z, np.stack([np.ones_like(z), z, scale * z_slope])
+    sign = 1.0 if which in ("scale", "shape") else model._sign
+    return sign * value[0], sign * slopes, scale
+
+
+@quietly
+def predict(
+    model: ExtremeValueModel,
+    theta: Array,
+    given: list[Any],
+    which: str,
+    q: ArrayLike | None,
+    transform: bool = True,
+) -> Any:
+    """Return predictions; ``given`` holds exog, exog_scale and exog_shape."""
+    names = _PARAMETERS if model._covariates.has_loc else _PARAMETERS[1:]
+    one_of("which", which, ("median", "quantile", "params", *names))
+    probabilities, rows = _probabilities(which, q), _new_rows(model, given, transform)
+    if which == "params":
+        columns = {name: _evaluate(model, rows, theta, name, 0.5)[0] for name in names}
+        return pd.DataFrame(columns, rows.labels)
+    values = np.column_stack(
+        [_evaluate(model, rows, theta, which, p)[0] for p in probabilities.flat]
+    )
+    if probabilities.ndim:
+        return values if rows.labels is None else pd.DataFrame(values, rows.labels, probabilities)
+    return values[:, 0] if rows.labels is None else pd.Series(values[:, 0], rows.labels, name=which)
+
+
+@quietly
+def predict_with_errors(
+    model: ExtremeValueModel,
+    theta: Array,
+    covariance: Array,
+    given: list[Any],
+    which: str,
+    q: float | None,
+    transform: bool,
+    row_labels: Any,
+) -> PredictionResults:
+    """Return one prediction a row with its standard error."""
+    names = _PARAMETERS if model._covariates.has_loc else _PARAMETERS[1:]
+    one_of("which", which, ("median", "quantile", *names))
+    probability, rows = _probabilities(which, q), _new_rows(model, given, transform)
+    if probability.ndim:
+        raise ValueError("get_prediction takes a single q.")
+    value, slopes, scale = _evaluate(model, rows, theta, which, float(probability))
+    gradient = rows.design.expand(slopes, scale)[0] * model._signs[:, None]
+    error = np.sqrt((gradient * (covariance @ gradient)).sum(axis=0))
+    labels = rows.labels if row_labels is None else row_labels
+    return PredictionResults(value, np.where(np.isnan(value), np.nan, error), labels)

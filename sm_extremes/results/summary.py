@@ -1,0 +1,156 @@
+"""The contents of the summaries of a fit and of a measure."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from sm_extremes._labels import METHOD_LABELS
+from sm_extremes.results.interval import Interval
+from sm_extremes.results.messages import (
+    FIT_PROBLEMS,
+    LIMIT_PROBLEMS,
+    NONREGULAR,
+    NOT_ROBUST,
+    SIGN_CONVENTION,
+)
+from sm_extremes.results.tables import FrameSummary, Summary, TextTable
+
+if TYPE_CHECKING:
+    from sm_extremes.results.results import ExtremeValueResults
+
+
+def _numbers(values: Iterable[float], spread: float) -> list[str]:
+    """Format numbers finely enough to show ``spread`` to three digits."""
+    if not 1e-7 < spread < 1e9:
+        sizes = [abs(v) / spread if np.isfinite(v) and spread > 0 else 0 for v in values]
+        digits = int(np.log10(max(*sizes, 10))) + 3
+        return [f"{value:.{digits}g}" for value in values]
+    decimals = max(2 - int(np.floor(np.log10(spread))), 0)
+    return [f"{v:.4g}" if abs(v) > 1e7 * spread >= 1e7 else f"{v:.{decimals}f}" for v in values]
+
+
+def _status_notes(results: ExtremeValueResults) -> list[str]:
+    if results.status != "ok":
+        return [FIT_PROBLEMS[results.status]]
+    lowest = results._record.lowest_shape
+    return [NONREGULAR.format(lowest)] if lowest < -0.5 else []
+
+
+def _overview(results: ExtremeValueResults, yname: str | None) -> list[list[str]]:
+    model = results.model
+    return [
+        ["Dep. Variable:", yname or model.endog_names, "Log-Likelihood:", f"{results.llf:.3f}"],
+        ["Model:", type(model).__name__, "AIC:", f"{results.aic:.3f}"],
+        ["Status:", results.status, "BIC:", f"{results.bic:.3f}"],
+        ["No. Observations:", str(results.nobs), "Df Residuals:", str(results.df_resid)],
+        ["Rows dropped:", str(model.n_missing), "Covariance Type:", results.cov_type],
+    ]
+
+
+def _notes(results: ExtremeValueResults) -> list[str]:
+    model = results.model
+    notes = [*model._facts.get("notes", [])]
+    if model.n_missing:
+        notes.append(f"{model.n_missing} rows with missing values were dropped.")
+    if model.minima:
+        notes.append("The model is for minima; levels are on the original scale.")
+    if results.fixed:
+        held = ", ".join(f"{name} = {value:g}" for name, value in results.fixed.items())
+        notes.append(f"Fixed: {held}.")
+    notes.append(SIGN_CONVENTION)
+    if results.cov_type != "nonrobust":
+        notes.append(NOT_ROBUST.format(results.cov_type))
+    return notes + _status_notes(results)
+
+
+def _coefficients(
+    results: ExtremeValueResults, xname: Sequence[str] | None, alpha: float
+) -> pd.DataFrame:
+    names = results.model.exog_names if xname is None else list(xname)
+    if len(names) != len(results.params):
+        raise ValueError(f"xname must have {len(results.params)} names, not {len(names)}.")
+    z = "t" if results.use_t else "z"
+    headers = ["Coef.", "Std.Err.", z, f"P>|{z}|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    columns = [results.params, results.bse, results.tvalues, results.pvalues]
+    return pd.DataFrame(np.column_stack([*columns, results.conf_int(alpha)]), names, headers)
+
+
+def fit_summary(
+    results: ExtremeValueResults,
+    yname: str | None,
+    xname: Sequence[str] | None,
+    title: str | None,
+    alpha: float,
+) -> Summary:
+    """Return the summary of a fit."""
+    frame = _coefficients(results, xname, alpha)
+    rows = []
+    for name, (value, error, z, p, lower, upper) in zip(frame.index, frame.to_numpy(), strict=True):
+        if error > 0:
+            shown = _numbers([value, error, lower, upper], error)
+            rows.append([str(name), *shown[:2], f"{z:.3f}", f"{p:.3f}", *shown[2:]])
+        else:
+            rows.append([str(name), f"{value:.6g}", "fixed" if error == 0 else "nan", *[""] * 4])
+    title = title or f"{results.model._title} model"
+    overview = [[*row[:2], "  " + row[2], row[3]] for row in _overview(results, yname)]
+    tables = [
+        TextTable(overview, title=title, aligns="rlr"),
+        TextTable(rows, ["coef", "std err", *frame.columns[2:]]),
+    ]
+    return Summary(tables, _notes(results))
+
+
+def frame_summary(
+    results: ExtremeValueResults,
+    yname: str | None,
+    xname: Sequence[str] | None,
+    title: str | None,
+    alpha: float,
+    float_format: str,
+) -> FrameSummary:
+    """Return the summary of a fit in the style of ``summary2``."""
+    summary = FrameSummary()
+    summary.add_df(pd.DataFrame(_overview(results, yname)), index=False, header=False, align="l")
+    summary.add_df(_coefficients(results, xname, alpha), float_format=float_format)
+    summary.add_title(title or f"{results.model._title} model")
+    for note in _notes(results):
+        summary.add_text(note)
+    return summary
+
+
+def risk_summary(
+    results: ExtremeValueResults, name: str, intervals: list[Interval], notes: list[str]
+) -> Summary:
+    """Return a table of estimates and limits by method, for each answer of a measure."""
+    index, alpha = intervals[0]._index, intervals[0].alpha
+    headers = ["estimate", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "status"]
+    values = np.array([[i.estimate, i.lower, i.upper] for i in intervals]).reshape(
+        len(intervals), 3, -1
+    )
+    statuses = np.array([np.ravel(interval.status) for interval in intervals])
+    tables = []
+    for element in range(values.shape[2]):
+        numbers, title = values[..., element], name
+        if index is not None:
+            labels = index[element] if index.nlevels > 1 else [index[element]]
+            where = ", ".join(f"{k} = {v}" for k, v in zip(index.names, labels, strict=True))
+            title = where if element else f"{name}: {where}"
+        with np.errstate(invalid="ignore"):
+            gaps = np.abs(np.append(numbers, numbers[:, 1:] - numbers[:, :1]))
+        spread = gaps[gaps > 0].min(initial=np.inf)
+        rows = [
+            [METHOD_LABELS[interval.method], *_numbers(row, spread), str(status)]
+            for interval, row, status in zip(intervals, numbers, statuses[:, element], strict=True)
+        ]
+        tables.append(TextTable(rows, headers, title))
+    problems = [f"{s}: {LIMIT_PROBLEMS[s]}." for s in np.unique(statuses) if s != "ok"]
+    lost = [
+        f"Bootstrap replicates that failed: at most {np.max(interval.n_failed)} at any one value."
+        for interval in intervals
+        if interval.n_failed is not None
+    ]
+    return Summary(tables, [*problems, *lost, *_status_notes(results), *notes])

@@ -1,0 +1,108 @@
+"""Differences and ratios of two measures."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sm_extremes._arrays import Array
+from sm_extremes.inference.jet import Jet
+from sm_extremes.inference.target import Target
+from sm_extremes.risk.base import Measure
+from sm_extremes.risk.context import Context
+from sm_extremes.risk.function import MeasureLike, Unshaped, as_measure
+
+
+class _Pair(Measure):
+    def __init__(self, a: MeasureLike, b: MeasureLike) -> None:
+        self._a, self._b = as_measure(a), as_measure(b)
+        self._size()
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._a!r}, {self._b!r})"
+
+    def _table(self) -> dict[str, Array]:
+        table = self._a._table()
+        for name, column in self._b._table().items():
+            clash = name in table and not np.array_equal(table[name], column)
+            table[f"{name}_b" if clash else name] = column
+        return table
+
+
+class _DifferenceTarget(Unshaped):
+    batched = ("a", "b", "known")
+
+    def __init__(self, a: Target, b: Target) -> None:
+        self.a, self.b, self.known = a, b, a.known & b.known
+
+    def working(self, theta: Array) -> Jet:
+        return self.a.value(theta) - self.b.value(theta)
+
+
+class _RatioTarget(_DifferenceTarget):
+    def working(self, theta: Array) -> Jet:
+        return self.a.value(theta) * self.b.value(theta).reciprocal()
+
+
+class _LogRatioTarget(_DifferenceTarget):
+    """The ratio of two positive measures, followed on the log scale."""
+
+    wald_scale = "log"
+
+    def working(self, theta: Array) -> Jet:
+        return self.a.value(theta).log() - self.b.value(theta).log()
+
+    def value(self, theta: Array) -> Jet:
+        return self.working(theta).exp()
+
+    def to_value(self, t: Array) -> Array:
+        return np.exp(t)
+
+    def to_working(self, value: Array) -> Array:
+        return np.log(np.maximum(value, 0))
+
+
+class Difference(_Pair):
+    r"""The difference :math:`a - b` of two measures of the same fit.
+
+    Parameters
+    ----------
+    a, b : Measure, str or callable
+
+    Examples
+    --------
+    >>> import sm_extremes as sme
+    >>> res = sme.GEV.from_formula("r1 ~ year", sme.datasets.load_venice()).fit()
+    >>> late, early = (sme.risk.ReturnLevel(100, at={"year": y}) for y in (1981, 1931))
+    >>> round(res.interval(sme.risk.Difference(late, early)).estimate, 1)
+    28.2
+    """
+
+    def _bind(self, context: Context) -> Target:
+        return _DifferenceTarget(self._a._bind(context), self._b._bind(context))
+
+
+class Ratio(_Pair):
+    r"""The ratio :math:`a / b` of two measures of the same fit.
+
+    A ratio of probabilities is infinite when the level is beyond the endpoint
+    for ``b`` alone. It then still has a lower limit.
+
+    Parameters
+    ----------
+    a, b : Measure, str or callable
+
+    Examples
+    --------
+    >>> import sm_extremes as sme
+    >>> res = sme.GEV.from_formula("r1 ~ year", sme.datasets.load_venice()).fit()
+    >>> late, early = (
+    ...     sme.risk.ExceedanceProbability(160, at={"year": y}) for y in (1981, 1931)
+    ... )
+    >>> round(res.interval(sme.risk.Ratio(late, early)).lower, 1)
+    2.4
+    """
+
+    def _bind(self, context: Context) -> Target:
+        a, b = self._a._bind(context), self._b._bind(context)
+        positive = "linear" not in (a.wald_scale, b.wald_scale)
+        return _LogRatioTarget(a, b) if positive else _RatioTarget(a, b)

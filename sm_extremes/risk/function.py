@@ -1,0 +1,175 @@
+"""Measures given as a parameter's name or as a Python function of the parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sm_extremes._arrays import Array, apply
+from sm_extremes._validation import one_of
+from sm_extremes.inference.base import BOUNDARY, OK
+from sm_extremes.inference.jet import Jet
+from sm_extremes.inference.target import Linear, Target
+from sm_extremes.risk.base import Measure
+from sm_extremes.risk.context import Context
+from sm_extremes.risk.targets import ScaleTarget
+
+MeasureLike = Measure | str | Callable[[Any], float]
+
+# Differences start at this fraction of a standard error, and shrink near a pole.
+_STEP = 0.02
+
+
+def as_measure(func: MeasureLike) -> Measure:
+    """Return a measure for anything that users may pass as ``func``."""
+    if isinstance(func, Measure):
+        return func
+    if isinstance(func, str):
+        return Parameter(func)
+    if isinstance(func, type) and issubclass(func, Measure):
+        raise TypeError(f"Pass a measure such as {func.__name__}(...), not its class.")
+    if callable(func):
+        return Function(func)
+    raise TypeError(
+        "func must be a risk measure, a parameter's name or a function of the "
+        f"parameters, not {func!r}."
+    )
+
+
+class Parameter(Measure):
+    """One of the model's parameters."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __repr__(self) -> str:
+        return self.name
+
+    def _table(self) -> dict[str, Array]:
+        return {}
+
+    def _bind(self, context: Context) -> Target:
+        position = context.names.index(one_of("The parameter", self.name, context.names))
+        origin, jacobian = (part[:, position] for part in context.coordinates.affine())
+        length = np.linalg.norm(jacobian, axis=1)
+        unit = np.where(length > 0, length, 1.0)
+        weights = jacobian / unit[:, None]
+        if not length.any():
+            return Linear(weights, origin)
+        if self.name == "scale":
+            return ScaleTarget(weights, unit=unit)
+        return Linear(weights, origin, unit, -1.0 if self.name == "shape" else -np.inf)
+
+
+class Function(Measure):
+    """A Python function of the parameters."""
+
+    def __init__(self, function: Callable[[Any], float]) -> None:
+        self.function = function
+
+    def __repr__(self) -> str:
+        name = getattr(self.function, "__name__", "<lambda>")
+        return "function of the parameters" if name == "<lambda>" else name
+
+    def _table(self) -> dict[str, Array]:
+        return {}
+
+    def _bind(self, context: Context) -> Target:
+        fitted = np.flatnonzero(context.point.status <= BOUNDARY)[:1]
+        for params in context.coordinates.take(fitted).params(context.point.theta[fitted]):
+            # Errors at the estimate are the caller's to see.
+            value = np.asarray(self.function(context.label(params)))
+            if value.size != 1 or value.dtype.kind not in "iuf":
+                raise ValueError(f"func must return one real number, not {value!r}.")
+        return FunctionTarget(self.function, context)
+
+
+class Unshaped(Target):
+    """A target of unknown form, followed on its own scale."""
+
+    shaped = False
+
+    def value(self, theta: Array) -> Jet:
+        """Return the function."""
+        return self.working(theta)
+
+    def to_value(self, t: Array) -> Array:
+        """Return ``t`` itself."""
+        return t
+
+    def to_working(self, value: Array) -> Array:
+        """Return the value itself."""
+        return value
+
+    def orientation(self) -> float:
+        """Return 1."""
+        return 1.0
+
+
+class FunctionTarget(Unshaped):
+    """A user's function, with extrapolated central differences.
+
+    The differences are taken along axes on which the estimate has unit variance,
+    so that their accuracy depends on neither the units nor the covariates.
+    """
+
+    batched = ("origin", "jacobian", "axes")
+
+    def __init__(self, function: Callable[[Any], float], context: Context) -> None:
+        self.function, self.label = function, context.label
+        self.origin, self.jacobian = context.coordinates.affine()
+        size = context.point.theta.shape[1]
+        regular = (context.point.status == OK)[:, None, None]
+        information = np.where(regular, -context.point.hessian, 25 * np.eye(size))
+        self.axes = np.linalg.cholesky(information)
+        self._pairs = np.triu_indices(size, 1)
+        identity = np.eye(size)
+        self._moves = np.vstack([identity, identity[self._pairs[0]] + identity[self._pairs[1]]])
+
+    def _call(self, params: Array) -> float:
+        if not np.isfinite(params).all():
+            return np.nan
+        try:
+            value = np.asarray(self.function(self.label(params))).item()
+        except (ArithmeticError, ValueError):
+            # The math module raises where NumPy gives NaN: outside the domain.
+            return np.nan
+        return np.nan if isinstance(value, complex) else float(value)
+
+    def position(self, theta: Array) -> Array:
+        """Return the function's values."""
+        return np.array([*map(self._call, self.origin + apply(self.jacobian, theta))])
+
+    def working(self, theta: Array) -> Jet:
+        """Return the function with its derivatives."""
+        count, size = theta.shape
+        values, params = self.position(theta), self.origin + apply(self.jacobian, theta)
+        jet = Jet(values, np.zeros((count, size)), np.zeros((count, size, size)))
+        for i in np.flatnonzero(np.isfinite(values)):
+            axes = self.axes[i % len(self.axes)]
+            moves = self._moves @ np.linalg.solve(axes, self.jacobian[i % len(self.jacobian)].T)
+            gradient, hessian = self._differentiate(params[i], values[i], moves)
+            jet.gradient[i], jet.hessian[i] = axes @ gradient, axes @ hessian @ axes.T
+        return jet
+
+    def _differentiate(self, params: Array, value: float, moves: Array) -> tuple[Array, Array]:
+        size, step = len(self.axes[0]), _STEP
+        multiples = np.array([1.0, -1.0, 2.0, -2.0])[:, None, None]
+        for _ in range(7):
+            points = (params + step * multiples * moves).reshape(-1, len(params))
+            up, down, far_up, far_down = np.reshape([*map(self._call, points)], (4, -1)) - value
+            near, far = (up - down) / (2 * step), (far_up - far_down) / (4 * step)
+            gradient = ((4 * near - far) / 3)[:size]
+            bends = (16 * (up + down) - (far_up + far_down)) / (12 * step * step)
+            if np.abs(near - far).max() <= 2e-3 * np.abs(near).max():
+                break
+            step /= 6
+        else:
+            gradient = gradient * np.nan
+        rows, columns = self._pairs
+        hessian = np.diag(bends[:size])
+        hessian[rows, columns] = (bends[size:] - bends[rows] - bends[columns]) / 2
+        hessian[columns, rows] = hessian[rows, columns]
+        return gradient, hessian

@@ -1,0 +1,237 @@
+"""Measures of the maximum over a number of years."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sm_extremes._arrays import Array
+from sm_extremes._validation import in_range
+from sm_extremes.inference.target import Target
+from sm_extremes.risk.base import FittedMeasure, as_table
+from sm_extremes.risk.context import Context
+from sm_extremes.risk.laws import DesignLife
+from sm_extremes.risk.means import DesignLifeMean, Fraction, MaximumMeanFraction
+from sm_extremes.risk.odds import BinomialOdds, Odds, PoissonOdds
+from sm_extremes.risk.targets import FractionTarget, ProbabilityTarget, QuantileTarget
+
+
+def _yearly_odds(context: Context, name: str) -> Odds:
+    """Return the conversion that defines return levels and periods."""
+    if context.kind == "exceedances":
+        return Odds(context.years_rate(name))
+    return PoissonOdds(np.ones(1))
+
+
+class ReturnLevel(FittedMeasure):
+    r"""The level that is passed once in ``period`` years.
+
+    For maxima and point processes it solves :math:`G(z) = 1 - 1/T`. For a GP
+    with :math:`\lambda` exceedances a year it solves
+    :math:`\lambda T \{1 - H(z)\} = 1`. A block of maxima counts as a year.
+
+    Parameters
+    ----------
+    period : float or array_like
+        The return period :math:`T`. It must exceed 1, or for a GP the mean time
+        between exceedances.
+    at : dict or DataFrame, optional
+        Covariates, required if the model has any. Several rows give several
+        answers.
+
+    Examples
+    --------
+    >>> import sm_extremes as sme
+    >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
+    >>> res.tem_interval(sme.risk.ReturnLevel([10, 100])).upper.round(2)
+    array([4.47, 5.31])
+    """
+
+    def __init__(self, period: ArrayLike, *, at: Any = None) -> None:
+        super().__init__(at, period=in_range("period", period, 0))
+
+    def _bind(self, context: Context) -> Target:
+        law, lowest = self._law(context)
+        if lowest is None:
+            in_range("period", self._arguments["period"], 1)
+        h = _yearly_odds(context, "ReturnLevel").variate(1 / self._argument(context, "period"))
+        if lowest is not None:
+            h = self._require(context, h, h > 0, "period", "gives a level short of")
+        return QuantileTarget(context, law, h, lowest)
+
+
+class ReturnPeriod(FittedMeasure):
+    r"""The return period of a level, the inverse of :class:`ReturnLevel`.
+
+    It is :math:`1 / \{1 - G(z)\}`, or for a GP :math:`1 / [\lambda \{1 - H(z)\}]`,
+    and is infinite beyond the endpoint.
+
+    Parameters
+    ----------
+    level : float or array_like
+        In the response's units.
+    at : dict or DataFrame, optional
+        Covariates, required if the model has any.
+
+    Examples
+    --------
+    >>> import sm_extremes as sme
+    >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
+    >>> round(res.interval(sme.risk.ReturnPeriod(4.5)).estimate, 1)
+    31.6
+    """
+
+    def __init__(self, level: ArrayLike, *, at: Any = None) -> None:
+        super().__init__(at, level=in_range("level", level))
+
+    def _bind(self, context: Context) -> Target:
+        law, lowest = self._law(context)
+        odds = _yearly_odds(context, "ReturnPeriod")
+        level = self._level(context, lowest)
+        return ProbabilityTarget(law, level, odds, bounded=lowest is not None, reciprocal=True)
+
+
+class _OfMaximum(FittedMeasure):
+    """A measure of the maximum over ``period`` years, or over a design life."""
+
+    def __init__(self, period: ArrayLike | None, at: Any, over: Any, **others: Array) -> None:
+        over = as_table(over, "over")
+        if over is None and period is None:
+            raise ValueError(f"{type(self).__name__} needs period= or over=.")
+        years = {} if period is None else {"period": in_range("period", period, 0)}
+        if over is not None:
+            if years and years["period"].tolist() != len(over):
+                raise ValueError(
+                    f"over= has {len(over)} rows, one for each year, but period is {period}."
+                )
+            years = {}
+        super().__init__(at, over, **years, **others)
+
+    def _odds(self, context: Context) -> Odds:
+        if self._over is not None:
+            return PoissonOdds(np.ones(1))
+        period = self._argument(context, "period")
+        if context.kind == "exceedances":
+            return BinomialOdds(period * context.years_rate(type(self).__name__))
+        return PoissonOdds(period)
+
+
+class MaximumQuantile(_OfMaximum):
+    r"""A quantile of the maximum over ``period`` years.
+
+    It solves :math:`G(z)^T = p`, or for a GP with :math:`\lambda` exceedances a
+    year :math:`H(z)^{\lambda T} = p`.
+
+    Parameters
+    ----------
+    period : float or array_like
+        The number of years :math:`T`; not needed with ``over``.
+    p : float or array_like
+        The probability that the level is not passed. The default is the median.
+    at : dict or DataFrame, optional
+        Covariates, required if the model has any.
+    over : dict or DataFrame, optional
+        Covariates for each year of a design life, in place of ``at``.
+
+    Examples
+    --------
+    >>> import sm_extremes as sme
+    >>> res = sme.GEV.from_formula("r1 ~ year", sme.datasets.load_venice()).fit()
+    >>> life = sme.risk.MaximumQuantile(p=0.9, over={"year": range(1982, 2012)})
+    >>> round(res.interval(life).estimate)
+    215
+    """
+
+    def __init__(
+        self,
+        period: ArrayLike | None = None,
+        p: ArrayLike = 0.5,
+        *,
+        at: Any = None,
+        over: Any = None,
+    ) -> None:
+        super().__init__(period, at, over, p=in_range("p", p, 0, 1))
+
+    def _bind(self, context: Context) -> Target:
+        law, lowest = self._law(context)
+        h = self._odds(context).variate(1 - self._argument(context, "p"))
+        return QuantileTarget(context, law, h, lowest)
+
+
+class MaximumMean(_OfMaximum):
+    r"""The mean of the maximum over ``period`` years; infinite from shape 1.
+
+    For maxima it is :math:`\mu + \sigma \{T^\xi \Gamma(1 - \xi) - 1\} / \xi`.
+    For a GP it is the mean of :math:`H^{\lambda T}`.
+
+    Parameters
+    ----------
+    period : float or array_like
+        The number of years :math:`T`; not needed with ``over``.
+    at : dict or DataFrame, optional
+        Covariates, required if the model has any.
+    over : dict or DataFrame, optional
+        Covariates for each year of a design life, in place of ``at``.
+
+    Examples
+    --------
+    >>> import sm_extremes as sme
+    >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
+    >>> round(res.interval(sme.risk.MaximumMean(100)).upper, 2)
+    5.59
+    """
+
+    def __init__(
+        self, period: ArrayLike | None = None, *, at: Any = None, over: Any = None
+    ) -> None:
+        super().__init__(period, at, over)
+
+    def _bind(self, context: Context) -> Target:
+        law, lowest = self._law(context)
+        fraction: Fraction
+        if isinstance(law, DesignLife):
+            fraction = DesignLifeMean(law)
+        else:
+            count = self._odds(context).count
+            fraction = MaximumMeanFraction(law, count, exceedances=lowest is not None)
+        return FractionTarget(context, fraction, lowest, is_mean=True)
+
+
+class ExceedanceProbability(_OfMaximum):
+    r"""The probability that a level is passed at least once in ``period`` years.
+
+    It is :math:`1 - G(z)^T`, or for a GP :math:`1 - H(z)^{\lambda T}`.
+
+    Parameters
+    ----------
+    level : float or array_like
+        In the response's units.
+    period : float or array_like
+        The number of years :math:`T`; not needed with ``over``.
+    at : dict or DataFrame, optional
+        Covariates, required if the model has any.
+    over : dict or DataFrame, optional
+        Covariates for each year of a design life, in place of ``at``.
+
+    Examples
+    --------
+    >>> import sm_extremes as sme
+    >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
+    >>> round(res.interval(sme.risk.ExceedanceProbability(4.5, 10)).estimate, 3)
+    0.275
+    """
+
+    def __init__(
+        self, level: ArrayLike, period: ArrayLike = 1, *, at: Any = None, over: Any = None
+    ) -> None:
+        unset = over is not None and np.ndim(period) == 0 and period == 1
+        super().__init__(None if unset else period, at, over, level=in_range("level", level))
+        self._arguments = dict(sorted(self._arguments.items()))
+
+    def _bind(self, context: Context) -> Target:
+        law, lowest = self._law(context)
+        bounded = lowest is not None and self._over is None
+        level = self._level(context, lowest)
+        return ProbabilityTarget(law, level, self._odds(context), bounded=bounded)

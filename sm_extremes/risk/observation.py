@@ -1,0 +1,185 @@
+"""Measures of a single observation: a block maximum, or one row of a series."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sm_extremes._arrays import Array
+from sm_extremes._validation import in_range
+from sm_extremes.inference.target import Target
+from sm_extremes.risk.base import FittedMeasure
+from sm_extremes.risk.context import Context
+from sm_extremes.risk.laws import OneRow
+from sm_extremes.risk.means import EndpointFraction, MixtureMean, gev_shortfall
+from sm_extremes.risk.odds import Odds, PoissonOdds
+from sm_extremes.risk.targets import FractionTarget, ProbabilityTarget, QuantileTarget
+
+
+class _OfObservation(FittedMeasure):
+    """A measure that may be conditional on passing the threshold."""
+
+    def __init__(self, conditional: bool, at: Any, **arguments: Array) -> None:
+        self._conditional = bool(conditional)
+        super().__init__(at, **arguments)
+
+    def _tail(self, context: Context) -> tuple[OneRow, Odds, Array | None]:
+        """Return the law, its probabilities, and the level at its variate 0."""
+        design, threshold = self._design(context)
+        if context.kind == "maxima":
+            if self._conditional:
+                raise ValueError("conditional=True needs a model with a threshold.")
+            return OneRow(design), PoissonOdds(np.ones(1)), None
+        if threshold is None:
+            raise ValueError("The threshold varies, so at= must give it too.")
+        if context.kind == "exceedances":
+            share = None if self._conditional else context.share
+            return OneRow(design), Odds(np.ones(1) if share is None else share), threshold
+        if self._conditional:
+            return OneRow(design, threshold), Odds(np.ones(1)), threshold
+        return OneRow(design), Odds(1 / context.years_rate(type(self).__name__)), None
+
+    def _variate(self, context: Context) -> tuple[OneRow, Array, Array | None]:
+        """Return the law, the variate of the quantile ``p``, and the lowest level."""
+        law, odds, lowest = self._tail(context)
+        h = odds.variate(1 - self._argument(context, "p"))
+        threshold = self._design(context)[1]
+        if threshold is not None:
+            beyond = h > law.variate(context.point.theta, threshold).value
+            h = self._require(
+                context, h, beyond | (context.point.status > 1), "p", "gives a level short of"
+            )
+        return law, h, lowest
+
+
+class Quantile(_OfObservation):
+    r"""The level that one observation passes with probability ``1 - p``.
+
+    For maxima it solves :math:`G(z) = p`. For a GP it solves
+    :math:`\zeta \{1 - H(z)\} = 1 - p`, where :math:`\zeta` is the share of rows
+    above the threshold. For a point process the left side is
+    :math:`\Lambda(z)` divided by the number of rows a year.
+
+    Parameters
+    ----------
+    p : float or array_like
+    conditional : bool
+        Take the quantile among exceedances only, as ``CensoredGP`` always does.
+    at : dict or DataFrame, optional
+        Covariates, required if the model has any.
+
+    Examples
+    --------
+    >>> import sm_extremes as sme
+    >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
+    >>> round(res.interval(sme.risk.Quantile(0.99)).estimate, 3)
+    4.688
+    """
+
+    def __init__(self, p: ArrayLike, conditional: bool = False, *, at: Any = None) -> None:
+        super().__init__(conditional, at, p=in_range("p", p, 0, 1))
+
+    def _bind(self, context: Context) -> Target:
+        return QuantileTarget(context, *self._variate(context))
+
+
+class TailProbability(_OfObservation):
+    r"""The probability that one observation passes a level.
+
+    It is :math:`1 - G(z)`, or for a GP :math:`\zeta \{1 - H(z)\}`: the inverse
+    of :class:`Quantile`.
+
+    Parameters
+    ----------
+    level : float or array_like
+        In the response's units, beyond any threshold.
+    conditional : bool
+        Condition on passing the threshold, as ``CensoredGP`` always does.
+    at : dict or DataFrame, optional
+        Covariates, required if the model has any.
+
+    Examples
+    --------
+    >>> import sm_extremes as sme
+    >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
+    >>> round(res.interval(sme.risk.TailProbability(4.5)).estimate, 4)
+    0.0317
+    """
+
+    def __init__(self, level: ArrayLike, conditional: bool = False, *, at: Any = None) -> None:
+        super().__init__(conditional, at, level=in_range("level", level))
+
+    def _bind(self, context: Context) -> Target:
+        law, odds, lowest = self._tail(context)
+        level = self._level(context, self._design(context)[1])
+        return ProbabilityTarget(law, level, odds, bounded=lowest is not None)
+
+
+class ExpectedShortfall(_OfObservation):
+    r"""The mean of one observation given that it passes its ``p`` quantile.
+
+    With :math:`q` that quantile, it is :math:`E(Y \mid Y > q)`, which for a GP
+    is :math:`q + \{\sigma + \xi (q - u)\} / (1 - \xi)`. It is infinite from
+    shape 1.
+
+    Parameters
+    ----------
+    p : float or array_like
+    conditional : bool
+        Take the quantile among exceedances only, as ``CensoredGP`` always does.
+    at : dict or DataFrame, optional
+        Covariates, required if the model has any.
+
+    Examples
+    --------
+    >>> import sm_extremes as sme
+    >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
+    >>> round(res.interval(sme.risk.ExpectedShortfall(0.99)).estimate, 3)
+    4.838
+    """
+
+    def __init__(self, p: ArrayLike, conditional: bool = False, *, at: Any = None) -> None:
+        super().__init__(conditional, at, p=in_range("p", p, 0, 1))
+
+    def _bind(self, context: Context) -> Target:
+        law, h, lowest = self._variate(context)
+        if context.kind == "maxima":
+            fraction = gev_shortfall(law, self._argument(context, "p"))
+        else:
+            fraction = MixtureMean(law, h[:, None], np.ones((1, 1)))
+        return FractionTarget(context, fraction, lowest, is_mean=True)
+
+
+class Endpoint(FittedMeasure):
+    r"""The limit of the distribution, :math:`\mu - \sigma / \xi`.
+
+    It is infinite unless the shape is negative. For a GP, :math:`\mu` is the
+    threshold.
+
+    Parameters
+    ----------
+    at : dict or DataFrame, optional
+        Covariates, required if the model has any.
+
+    Examples
+    --------
+    >>> import sm_extremes as sme
+    >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
+    >>> lower, upper = res.interval(sme.risk.Endpoint())
+    >>> round(lower, 2), upper
+    (4.84, inf)
+    """
+
+    def __init__(self, *, at: Any = None) -> None:
+        super().__init__(at)
+
+    def _bind(self, context: Context) -> Target:
+        design, lowest = self._design(context)
+        if context.kind != "exceedances":
+            lowest = None
+        if design.stationary and (context.kind != "exceedances" or context.threshold is not None):
+            # Every row shares this endpoint, so none can be beyond it.
+            lowest = context.coordinates.level(context.largest[:, None])[:, 0]
+        return FractionTarget(context, EndpointFraction(OneRow(design)), lowest, is_mean=False)

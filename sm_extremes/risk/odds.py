@@ -1,0 +1,50 @@
+"""Conversions between a reduced variate and the probability of passing it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sm_extremes._arrays import Array
+from sm_extremes.inference.jet import Jet
+from sm_extremes.inference.target import Batched
+
+
+class Odds(Batched):
+    """``count * exp(-h)``: an expected number of exceedances, or a tail probability."""
+
+    batched = ("count",)
+
+    def __init__(self, count: Array) -> None:
+        self.count = count
+
+    def probability(self, h: Jet) -> Jet:
+        """Return the probability of passing the reduced variate ``h``."""
+        return (-h).exp() * self.count
+
+    def variate(self, probability: Array) -> Array:
+        """Return the reduced variate that is passed with this probability."""
+        return np.log(self.count) - np.log(probability)
+
+
+class PoissonOdds(Odds):
+    """``1 - exp(-count * exp(-h))``, for the maximum of ``count`` blocks."""
+
+    def probability(self, h: Jet) -> Jet:
+        """Return the probability of passing the reduced variate ``h``."""
+        return super().probability(h).hazard_to_probability()
+
+    def variate(self, probability: Array) -> Array:
+        """Return the reduced variate that is passed with this probability."""
+        return super().variate(-np.log1p(-probability))
+
+
+class BinomialOdds(Odds):
+    """``1 - (1 - exp(-h)) ** count``, for the maximum of ``count`` exceedances."""
+
+    def probability(self, h: Jet) -> Jet:
+        """Return the probability of passing the reduced variate ``h``."""
+        return ((-h).exp().probability_to_hazard() * self.count).hazard_to_probability()
+
+    def variate(self, probability: Array) -> Array:
+        """Return the reduced variate that is passed with this probability."""
+        return -np.log(-np.expm1(np.log1p(-probability) / self.count))

@@ -1,0 +1,216 @@
+"""The built-in measures as targets, each on a scale where its path is nearly straight."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+
+import numpy as np
+
+from sm_extremes._arrays import Array
+from sm_extremes.inference.jet import Jet
+from sm_extremes.inference.target import Linear, Target
+from sm_extremes.risk.context import Context
+from sm_extremes.risk.laws import Law
+from sm_extremes.risk.means import Fraction
+from sm_extremes.risk.odds import Odds
+
+
+class _Level(Target):
+    """A level, computed in standardised units and reported in the response's."""
+
+    batched: tuple[str, ...] = ("center", "unit", "low", "known")  # type: ignore[misc]
+
+    def __init__(self, context: Context, lowest: Array | None) -> None:
+        coordinates = context.coordinates
+        self.sign = coordinates.sign
+        self.center = self.sign * coordinates.center[:, 0]
+        self.unit = self.sign * coordinates.unit[:, 0]
+        self.low = self._straighten(np.full(1, -1e15) if lowest is None else lowest)
+
+    @abstractmethod
+    def _level(self, theta: Array) -> Jet: ...
+
+    @abstractmethod
+    def _straighten(self, level: Array) -> Array: ...
+
+    @abstractmethod
+    def _restore(self, t: Array) -> Array: ...
+
+    def value(self, theta: Array) -> Jet:
+        """Return the level."""
+        return self._level(theta) * self.unit + self.center
+
+    def to_value(self, t: Array) -> Array:
+        """Return the level at ``t``."""
+        level = np.where(t == np.inf, np.inf, self._restore(np.maximum(t, self.low)))
+        return self.center + self.unit * np.where(level < -1e14, -np.inf, level)
+
+    def to_working(self, value: Array) -> Array:
+        """Return ``t`` at a level."""
+        return self._straighten((value - self.center) / self.unit)
+
+    def orientation(self) -> float:
+        """Return -1 for minima."""
+        return self.sign
+
+
+class QuantileTarget(_Level):
+    """The level at a reduced variate; ``t`` is its asinh, a log in the far tail."""
+
+    batched = (*_Level.batched, "law", "h")
+    # 1e26 times the scale of the data.
+    high = np.full(1, 60.0)
+
+    def __init__(self, context: Context, law: Law, h: Array, lowest: Array | None) -> None:
+        super().__init__(context, lowest)
+        self.law, self.h = law, h
+
+    def _level(self, theta: Array) -> Jet:
+        return self.law.quantile(theta, self.h)
+
+    def _straighten(self, level: Array) -> Array:
+        return np.arcsinh(level)
+
+    def _restore(self, t: Array) -> Array:
+        return np.sinh(t)
+
+    def working(self, theta: Array) -> Jet:
+        """Return ``t``."""
+        return self._level(theta).asinh()
+
+    def longest_step(self, t: Array) -> Array:
+        """Return the longest sensible step from ``t``."""
+        return 1.5 + 0.3 * np.abs(t)
+
+
+class FractionTarget(_Level):
+    """A level with a pole; ``t`` is an angle, minus its reciprocal when it is large.
+
+    The angle passes smoothly through 0, where the level becomes infinite.
+    """
+
+    batched = (*_Level.batched, "fraction")
+    high = np.zeros(1)
+
+    def __init__(
+        self, context: Context, fraction: Fraction, lowest: Array | None, *, is_mean: bool
+    ) -> None:
+        super().__init__(context, lowest)
+        self.fraction, self.is_mean = fraction, is_mean
+        if not context.coordinates.layout.sizes[2]:
+            self.known = fraction.parts(context.point.theta)[1].value <= 0
+
+    def _level(self, theta: Array) -> Jet:
+        numerator, denominator = self.fraction.parts(theta)
+        level = numerator * denominator.reciprocal()
+        return level.constant_where(denominator.value <= 0, np.inf)
+
+    def _straighten(self, level: Array) -> Array:
+        return np.arctan2(-1.0, level)
+
+    def _restore(self, t: Array) -> Array:
+        return -1 / np.tan(t)
+
+    def working(self, theta: Array) -> Jet:
+        """Return ``t``."""
+        numerator, denominator = self.fraction.parts(theta)
+        angle = (-denominator).angle(numerator)
+        if not self.is_mean:
+            return angle
+        # The numerator of a mean has poles of its own further on.
+        return angle.constant_where(
+            ~(numerator.value > 0) & (denominator.value <= 0) | (denominator.value < -0.5), np.inf
+        )
+
+    def longest_step(self, t: Array) -> float:
+        """Return the longest sensible step from ``t``."""
+        return 0.6
+
+
+class ProbabilityTarget(Target):
+    """The probability of passing a level, or its reciprocal; ``t`` is the variate.
+
+    The constraint says that the quantile at ``t`` is the level. That stays smooth
+    where the level is beyond the endpoint and the probability is zero.
+    """
+
+    batched = ("law", "level", "odds")
+    # exp(-700) is about the smallest positive double.
+    high = np.full(1, 700.0)
+
+    def __init__(
+        self, law: Law, level: Array, odds: Odds, *, bounded: bool, reciprocal: bool = False
+    ) -> None:
+        self.law, self.level, self.odds, self.reciprocal = law, level, odds, reciprocal
+        self.low = np.full(1, 0.0 if bounded else -30.0)
+        self.wald_scale = "log" if reciprocal else "logit"
+
+    def _from_variate(self, h: Jet) -> Jet:
+        probability = self.odds.probability(h)
+        result = probability.reciprocal() if self.reciprocal else probability
+        return result.constant_where(np.isinf(h.value), result.value)
+
+    def working(self, theta: Array) -> Jet:
+        """Return the reduced variate of the level."""
+        h = self.law.variate(theta, self.level)
+        return h.constant_where(h.value > self.high, np.inf).constant_where(
+            h.value < self.low, -np.inf
+        )
+
+    def constraint(self, theta: Array, t: Array) -> Jet:
+        """Return the level less the quantile at ``t``, on the asinh scale."""
+        return np.arcsinh(self.level) - self.law.quantile(theta, t).asinh()
+
+    def speed(self, theta: Array, t: Array) -> Array:
+        """Return minus the derivative of the constraint with respect to ``t``."""
+        level, slope = self.law.quantile_slope(theta, t)
+        return slope / np.hypot(1, level)
+
+    def longest_step(self, t: Array) -> Array:
+        """Return the longest sensible step from ``t``."""
+        return 3 + np.abs(t)
+
+    def value(self, theta: Array) -> Jet:
+        """Return the probability or the period."""
+        return self._from_variate(self.working(theta))
+
+    def to_value(self, t: Array) -> Array:
+        """Return the probability or the period at ``t``."""
+        return self._from_variate(Jet.plain(np.maximum(t, self.low))).value
+
+    def to_working(self, value: Array) -> Array:
+        """Return ``t`` at a probability or a period."""
+        probability = 1 / value if self.reciprocal else value
+        t = self.odds.variate(probability)
+        return np.where(np.isnan(t) & (probability > 1), -np.inf, np.minimum(t, self.high))
+
+    def orientation(self) -> float:
+        """Return -1 for a probability, which falls as the variate rises."""
+        return 1.0 if self.reciprocal else -1.0
+
+
+class ScaleTarget(Linear):
+    """An unlinked scale parameter, followed on the log scale."""
+
+    high = np.full(1, 18.0)
+    wald_scale = "log"
+
+    def working(self, theta: Array) -> Jet:
+        """Return the log of the standardised scale."""
+        return super().working(theta).log()
+
+    def value(self, theta: Array) -> Jet:
+        """Return the scale."""
+        return super().working(theta) * self.unit
+
+    def to_value(self, t: Array) -> Array:
+        """Return the scale at ``t``."""
+        return self.unit * np.exp(t)
+
+    def to_working(self, value: Array) -> Array:
+        """Return ``t`` at a scale."""
+        return np.log(np.maximum(value, 0) / self.unit)
+
+    def longest_step(self, t: Array) -> float:
+        """Return the longest sensible step from ``t``."""
+        return 0.7
