@@ -5,6 +5,8 @@ The public interface is what this module and ``risk``, ``datasets`` and
 """
 
 from sm_extremes import datasets, graphics, risk
+from sm_extremes.batch.fit_many import fit_many
+from sm_extremes.batch.results import BatchResults
 from sm_extremes.exceptions import DataWarning, FitWarning, IntervalWarning, ReliabilityWarning
 from sm_extremes.models.base import ExtremeValueModel
 from sm_extremes.models.censored_gp import CensoredGP
@@ -22,6 +24,7 @@ __version__ = "0.1.0"
 __all__ = [
     "GEV",
     "GP",
+    "BatchResults",
     "CensoredGP",
     "DataWarning",
     "ExtremeValueModel",
@@ -35,6 +38,7 @@ __all__ = [
     "RLargest",
     "ReliabilityWarning",
     "datasets",
+    "fit_many",
     "graphics",
     "risk",
 ]

@@ -8,8 +8,8 @@ import numpy as np
 
 from sm_extremes._arrays import Array
 from sm_extremes.likelihood.censoring import record
-from sm_extremes.likelihood.coordinates import NO_EXOG, Coordinates, Exog, Start
-from sm_extremes.likelihood.design import Design, Triple
+from sm_extremes.likelihood.coordinates import NO_EXOG, Coordinates, Exog, Start, select_rows
+from sm_extremes.likelihood.design import Triple
 from sm_extremes.likelihood.kernel import level_at, variate
 from sm_extremes.likelihood.moments import gp_start
 from sm_extremes.likelihood.sample import Sample, present_rows, typical_value
@@ -24,7 +24,8 @@ class Exceedances(Sample):
     censoring interval, and equals the value where that is exact. ``floor`` and
     ``ceiling`` are truncation bounds, the floor at or above the threshold.
     ``follow_up`` holds the levels below and above which each row would have been
-    censored, NaN where that is not known.
+    censored, NaN where that is not known. ``rows`` gives each value's row of
+    ``exog``, if that is not its own column.
     """
 
     values: Array
@@ -34,6 +35,7 @@ class Exceedances(Sample):
     floor: Array | None = None
     ceiling: Array | None = None
     follow_up: tuple[Array | None, Array | None] = (None, None)
+    rows: Array | None = None
 
     has_loc = False
 
@@ -66,12 +68,14 @@ class Exceedances(Sample):
         scale = np.where(at_risk > 0, at_risk / np.maximum(ended, 1), 1.0)
         return Start(self.threshold, scale, np.full(len(scale), 0.02))
 
-    def _design(self, coordinates: Coordinates) -> Design:
-        return coordinates.design(self.exog, self.threshold)
+    @property
+    def own_exog(self) -> Exog:
+        """The covariates of each value."""
+        return self.exog if self.rows is None else select_rows(self.exog, self.rows)
 
     def terms(self, coordinates: Coordinates) -> list[Term]:
         """Return log densities or probabilities, less the truncation's."""
-        design, units = self._design(coordinates), np.arange(self.n_units)
+        design, units = coordinates.design(self.own_exog, self.threshold), np.arange(self.n_units)
         level = coordinates.level(self.values)
         floor = None if self.floor is None else coordinates.level(self.floor)
         ceiling = None if self.ceiling is None else coordinates.level(self.ceiling)
@@ -97,7 +101,7 @@ class Exceedances(Sample):
 
     def _window(self, coordinates: Coordinates, theta: Array) -> tuple[Triple, Array, Array]:
         """Return the parameters, and the reduced variates of the two bounds."""
-        parameters = coordinates.natural(theta, self.exog, self.threshold)
+        parameters = coordinates.natural(theta, self.own_exog, self.threshold)
         floor = self.threshold if self.floor is None else self.floor
         ceiling = np.full((1, 1), np.inf) if self.ceiling is None else self.ceiling
         return parameters, variate(floor, *parameters), variate(ceiling, *parameters)

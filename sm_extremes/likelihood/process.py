@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 from sm_extremes._arrays import Array
-from sm_extremes.likelihood.coordinates import Coordinates, Exog, Start, select_rows
+from sm_extremes.likelihood.coordinates import Coordinates, Exog, Start
 from sm_extremes.likelihood.exceedances import Exceedances
 from sm_extremes.likelihood.kernel import level_at, variate
 from sm_extremes.likelihood.maxima import Maxima
@@ -76,8 +76,9 @@ class Process(Sample):
             floor = np.where(stopping, self.stopping_level, threshold)  # type: ignore[arg-type]
             if self.conditioning == "full":
                 ceiling = np.where(stopping, np.inf, self.stopping_level)  # type: ignore[arg-type]
-        exog = select_rows(self.exog, self.periods)
-        return Exceedances(self.values, threshold, exog, floor=floor, ceiling=ceiling)
+        return Exceedances(
+            self.values, threshold, self.exog, floor=floor, ceiling=ceiling, rows=self.periods
+        )
 
     @cached_property
     def _maxima(self) -> Maxima | None:
@@ -103,7 +104,7 @@ class Process(Sample):
             sizes = self._sizes
             terms = [
                 Intensity(
-                    coordinates.design(sizes.exog),
+                    coordinates.design(sizes.own_exog),
                     coordinates.level(self.values),
                     np.arange(sizes.n_units),
                     floor=coordinates.level(sizes.threshold),

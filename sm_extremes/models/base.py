@@ -76,7 +76,10 @@ class ExtremeValueModel(GenericLikelihoodModel):
             "response_names": table.response_names,
             "labelled": table.labels is not None,
         }
-        self._attach(facts, Covariates.of(table, sample.has_loc), fitted)
+        covariates = Covariates.of(table.exog, table.columns, sample.has_loc)
+        if "threshold" in facts and facts["threshold"] is None:
+            covariates.threshold_name = "threshold"
+        self._attach(facts, covariates, fitted)
 
     def _build(self, table: Table) -> tuple[Sample, Table, dict[str, Any]]:
         """Return the sample, the rows that are its units, and facts worth keeping.

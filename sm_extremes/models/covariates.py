@@ -14,7 +14,7 @@ from sm_extremes._columns import as_numbers
 from sm_extremes._validation import name_rows
 from sm_extremes.likelihood.coordinates import Exog
 from sm_extremes.models.formulas import Formulas
-from sm_extremes.models.table import PARAMETERS, Table
+from sm_extremes.models.table import PARAMETERS
 from sm_extremes.risk.context import Rows
 
 PREFIXES = ("loc_", "log_scale_", "shape_")
@@ -44,18 +44,16 @@ class Covariates:
     formulas: Formulas | None = None
 
     @classmethod
-    def of(cls, table: Table, has_loc: bool) -> Covariates:
-        """Describe the designs of a table."""
-        described, seen = cls(has_loc, table.columns), {}  # type: ignore[var-annotated]
-        for prefix, names, matrix in zip(PREFIXES, table.columns, table.exog, strict=True):
+    def of(cls, exog: Exog, columns: tuple[list[str] | None, ...], has_loc: bool) -> Covariates:
+        """Describe some designs."""
+        described = cls(has_loc, columns)
+        seen: dict[str, Array] = {}
+        for prefix, names, matrix in zip(PREFIXES, columns, exog, strict=True):
             for name, column in zip(names or [], () if matrix is None else matrix.T, strict=True):
-                if (column == 1).all():
+                if ((column == 1) | np.isnan(column)).all():
                     described.ones.append(prefix + name)
-                if not np.array_equal(seen.setdefault(name, column), column):
+                if not np.array_equal(seen.setdefault(name, column), column, equal_nan=True):
                     described.ambiguous.append(name)
-        threshold = table.options.get("threshold")
-        if threshold is not None and np.ptp(threshold) > 0:
-            described.threshold_name = "threshold"
         return described
 
     @cached_property

@@ -30,14 +30,13 @@ class InferenceMethods(ResultsBase):
             None if model._facts.get(name) is None else np.array([model._facts[name]])
             for name in ("threshold", "rate", "share")
         )
-        index = pd.Index(model.exog_names)
         return Context(
             model._kind,
             estimation.coordinates,
             estimation.point,
             model.exog_names,
             partial(model._covariates.rows, sign=model._sign),
-            partial(pd.Series, index=index, copy=False) if model._facts["labelled"] else np.array,
+            model._facts["labelled"],
             estimation.sample.largest,
             None if threshold is None else model._sign * threshold[None],
             rate,

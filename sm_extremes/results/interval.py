@@ -57,18 +57,39 @@ class Interval:
     def __iter__(self) -> Iterator[Any]:
         return iter((self.lower, self.upper))
 
+    def _fields(self) -> dict[str, Any]:
+        names = ["estimate", "lower", "upper", "status"] + ["n_failed"] * (self.n_failed is not None)
+        return {name: getattr(self, name) for name in names}
+
+    def to_dataset(self) -> Any:
+        """Return the limits of xarray input as a Dataset, still lazy if they were."""
+        if not hasattr(self.estimate, "dims"):
+            raise TypeError("to_dataset() is for fit_many on xarray input; use summary_frame().")
+        dataset = self.estimate.to_dataset().assign(self._fields())
+        return dataset.assign_attrs(method=self.method, alpha=self.alpha)
+
     def summary_frame(self) -> pd.DataFrame:
         """Return the estimate, the limits and the status, one row for each answer."""
-        names = ["estimate", "lower", "upper", "status"] + ["n_failed"] * (
-            self.n_failed is not None
-        )
-        return pd.DataFrame({name: np.ravel(getattr(self, name)) for name in names}, self._index)
+        estimate, index = self.estimate, self._index
+        if hasattr(estimate, "dims"):
+            return self.to_dataset().to_dataframe()
+        if isinstance(estimate, pd.Series):
+            index = estimate.index
+        elif isinstance(estimate, pd.DataFrame):
+            index = pd.concat([estimate.T.iloc[:, :0]] * len(estimate), keys=estimate.index).index
+        elif np.ndim(estimate) > 1:
+            levels = [range(size) for size in estimate.shape]
+            last = levels[-1] if index is None else index.to_flat_index()
+            index = pd.MultiIndex.from_product([*levels[:-1], last])
+        return pd.DataFrame({name: np.ravel(v) for name, v in self._fields().items()}, index)
 
     def __repr__(self) -> str:
         head = f"{100 * (1 - self.alpha):g}% {self.method} interval"
+        if hasattr(self.estimate, "dims"):
+            return f"<{head} on {dict(self.estimate.sizes)}>"
         if np.ndim(self.estimate):
             return f"<{head}\n{self.summary_frame()}>"
-        status = "" if self.status == "ok" else f", status {self.status!r}"
+        status = "" if self.status == "ok" else f", status {str(self.status)!r}"
         return f"<{head}: {self.estimate:.6g} ({self.lower:.6g}, {self.upper:.6g}){status}>"
 
 

@@ -35,8 +35,8 @@ class Context:
     kind : {"maxima", "exceedances", "process"}
     rows : callable
         Turns the user's covariates, and the name of their argument, into ``Rows``.
-    label : callable
-        Labels a parameter vector as the results do.
+    labelled : bool
+        Whether the results' parameters are pandas objects.
     threshold : ndarray or None
         The threshold (series, 1), unless it varies by row.
     rate : ndarray or None
@@ -52,7 +52,7 @@ class Context:
     point: Point
     names: list[str]
     rows: Callable[[Any, str], Rows]
-    label: Callable[[Array], Any]
+    labelled: bool
     largest: Array
     threshold: Array | None = None
     rate: Array | None = None

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sm_extremes._arrays import Array, apply
 from sm_extremes._validation import one_of
@@ -36,6 +38,28 @@ def as_measure(func: MeasureLike) -> Measure:
         "func must be a risk measure, a parameter's name or a function of the "
         f"parameters, not {func!r}."
     )
+
+
+class _NamedArray(np.ndarray):
+    """The parameters of an unlabelled fit, which can also be looked up by name."""
+
+    names: list[str]
+
+    def __getitem__(self, key: Any) -> Any:
+        return np.asarray(self)[self.names.index(key) if isinstance(key, str) else key]
+
+
+def _labeller(context: Context) -> Callable[[Array], Any]:
+    """Return a function that labels parameters as the results do."""
+    if context.labelled:
+        return partial(pd.Series, index=pd.Index(context.names), copy=False)
+
+    def label(params: Array) -> _NamedArray:
+        named = params.view(_NamedArray)
+        named.names = context.names
+        return named
+
+    return label
 
 
 class Parameter(Measure):
@@ -80,7 +104,7 @@ class Function(Measure):
         fitted = np.flatnonzero(context.point.status <= BOUNDARY)[:1]
         for params in context.coordinates.take(fitted).params(context.point.theta[fitted]):
             # Errors at the estimate are the caller's to see.
-            value = np.asarray(self.function(context.label(params)))
+            value = np.asarray(self.function(_labeller(context)(params)))
             if value.size != 1 or value.dtype.kind not in "iuf":
                 raise ValueError(f"func must return one real number, not {value!r}.")
         return FunctionTarget(self.function, context)
@@ -118,7 +142,7 @@ class FunctionTarget(Unshaped):
     batched = ("origin", "jacobian", "axes")
 
     def __init__(self, function: Callable[[Any], float], context: Context) -> None:
-        self.function, self.label = function, context.label
+        self.function, self.label = function, _labeller(context)
         self.origin, self.jacobian = context.coordinates.affine()
         size = context.point.theta.shape[1]
         regular = (context.point.status == OK)[:, None, None]

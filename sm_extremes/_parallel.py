@@ -1,0 +1,26 @@
+"""Run independent pieces of work in order, in this process or in a pool."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from numbers import Integral
+from typing import Any, TypeVar
+
+import joblib
+
+T = TypeVar("T")
+
+
+def worker_count(n_jobs: Any) -> int:
+    """Return the number of workers that joblib's ``n_jobs`` stands for."""
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise ValueError(f"n_jobs must be a nonzero integer (-1 for all cores), not {n_jobs!r}.")
+    return 1 if n_jobs == 1 else int(joblib.effective_n_jobs(n_jobs))
+
+
+def in_order(work: Callable[..., T], pieces: Iterable[tuple[Any, ...]], n_jobs: int) -> Iterator[T]:
+    """Yield ``work(*piece)`` for each piece; with one job, no pool is started."""
+    if worker_count(n_jobs) == 1:
+        return (work(*piece) for piece in pieces)
+    pool = joblib.Parallel(n_jobs, return_as="generator", max_nbytes=None, batch_size=1)
+    return pool(joblib.delayed(work)(*piece) for piece in pieces)

@@ -1,0 +1,3 @@
+"""One model for each of many series. Import ``fit_many`` from the top level."""
+
+__all__: list[str] = []
