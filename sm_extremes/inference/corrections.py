@@ -19,10 +19,15 @@ from sm_extremes.inference.path import Path, Position
 
 @dataclass
 class Terms(Record):
-    """Q, and the additions to the profile (series, 2): TEM and covariance versions."""
+    """Q, and the additions to the profile (series, 2): TEM and covariance versions.
+
+    An addition is ``flipped`` if its determinant has passed through zero since
+    the estimate, which leaves a pole in the modified likelihood.
+    """
 
     q: Array
     severini: Array
+    flipped: Array
     status: Array
 
     def reason(self, values: Array) -> Array:
@@ -67,9 +72,7 @@ class Corrections:
         q *= np.exp(log_det + self._log_factor[series] - half_information)
 
         signs, log_dets = self._bordered(jacobian, cross, self._normal[series], normal)
-        # Past a zero of the determinant the modified likelihood has a pole behind it.
-        usable = (signs == self._signs[series]) & (signs != 0)
-        severini = np.where(usable, half_information[:, None] - log_dets, np.nan)
+        severini = half_information[:, None] - log_dets
         status = np.where(self.path.fit.status[series] == BOUNDARY, BOUNDARY, point.status)
         q[status != OK], severini[status != OK] = np.nan, np.nan
-        return Terms(q, severini, status)
+        return Terms(q, severini, signs * self._signs[series] < 0, status)

@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sm_extremes._arrays import Array
+from sm_extremes._arrays import Array, take
 from sm_extremes.inference.base import BOUNDARY, OK, UNDEFINED, Record
 from sm_extremes.inference.newton import Point, maximize
 from sm_extremes.inference.target import Constraint, Target
 from sm_extremes.likelihood.total import Likelihood
+
+LEAST_TRUST = 3e-4
 
 _MAXITER = 60
 # Shapes from which to start again beside the boundary, where a warm start sticks.
@@ -36,6 +38,27 @@ class Position(Record):
     def found(self) -> Array:
         """Whether each constrained maximum was found."""
         return self.point.status <= BOUNDARY
+
+
+@dataclass
+class Move(Record):
+    """A planned step to ``t``; ``theta``, if given, is known to have that value.
+
+    ``trust`` is the share of the longest safe step that was allowed, and ``used``
+    the share taken. Only a function of unknown form can be ``blocked``, by not
+    moving the way it was asked to.
+    """
+
+    t: Array
+    theta: Array | None
+    blocked: Array
+    whole: Array
+    trust: Array
+    used: Array
+
+    def next_trust(self, succeeded: Array) -> Array:
+        """Return the trust for the next step."""
+        return np.where(succeeded, np.minimum(1.7 * self.trust, 1.0), 0.3 * self.used)
 
 
 class Path:
@@ -105,36 +128,63 @@ class Path:
         slope = -speed * np.where(near | (root == 0), precision, geometry.multiplier / root)
         return Position(series, t, root, slope, geometry.tangent * speed[:, None], point)
 
-    def propose(self, position: Position, step: Array) -> tuple[Array, Array | None]:
-        """Return the ``t`` that a step leads to, and parameters known to give it."""
-        if self.target.shaped:
-            return position.t + step, None
-        theta = position.point.theta + step[:, None] * position.velocity
-        return self.target.take(position.series).position(theta), theta
+    def bounds(self, series: Array) -> tuple[Array, Array]:
+        """Return the range of ``t`` for some series."""
+        zeros = np.zeros(len(series))
+        return take(self.target.low, series) + zeros, take(self.target.high, series) + zeros
 
-    def move(self, position: Position, t: Array, theta: Array | None = None) -> Position:
-        """Return the constrained maxima at ``t`` that continue from ``position``."""
-        series = position.series
-        likelihood, target = self.likelihood.take(series), self.target.take(series)
-        constraint = Constraint(target, t)
-        stuck = position.point.status == BOUNDARY
-        if stuck.all():
-            point = restart(likelihood, constraint, position.point.theta)
+    def plan(self, position: Position, wanted: Array, trust: Array) -> Move:
+        """Shorten steps in ``t`` so that they stay in range and on the same branch."""
+        theta, t = position.point.theta, position.t
+        by_root = (2.1 + 0.5 * np.abs(position.root)) / np.abs(position.slope)
+        by_theta = 0.7 / np.abs(position.velocity / np.maximum(np.abs(theta), 1)).max(axis=1)
+        longest = np.fmin(np.fmin(by_root, by_theta), self.target.longest_step(t))
+        low, high = self.bounds(position.series)
+        longest = np.where(wanted < 0, np.fmin(longest, 0.95 * (t - low)), longest)
+        step = np.sign(wanted) * np.minimum(np.abs(wanted), trust * longest)
+        predicted = None
+        if self.target.shaped:
+            goal = np.where(t <= high, np.minimum(t + step, high), t + step)
         else:
-            start = position.point if theta is None else theta
-            if stuck.any():
-                index, warm = np.flatnonzero(stuck), np.flatnonzero(~stuck)
-                parts = [
-                    self.move(position.take(i), t[i], None if theta is None else theta[i])
-                    for i in (index, warm)
-                ]
-                return Position.join(parts).take(np.argsort(np.concatenate([index, warm])))
-            point = maximize(likelihood, start, constraint, maxiter=_MAXITER)
+            predicted = theta + step[:, None] * position.velocity
+            goal = self.target.take(position.series).position(predicted)
+        blocked = ~(np.isfinite(goal) & (((goal - t) * step > 0) | self.target.shaped))
+        return Move(goal, predicted, blocked, step == wanted, trust, np.abs(step) / longest)
+
+    def move(self, position: Position, move: Move) -> Position:
+        """Return the constrained maxima that continue from ``position``."""
+        stuck = position.point.status == BOUNDARY
+        if stuck.any() and not stuck.all():
+            groups = np.flatnonzero(stuck), np.flatnonzero(~stuck)
+            parts = [self.move(position.take(group), move.take(group)) for group in groups]
+            return Position.join(parts).take(np.argsort(np.concatenate(groups)))
+        series, t = position.series, np.where(move.blocked, np.nan, move.t)
+        likelihood, target = self.likelihood.take(series), self.target.take(series)
+        if stuck.any():
+            point = restart(likelihood, Constraint(target, t), position.point.theta)
+        else:
+            start = position.point if move.theta is None else move.theta
+            point = maximize(likelihood, start, Constraint(target, t), maxiter=_MAXITER)
         return self._position(series, t, point, target)
 
     def shift(self, position: Position, change: Array) -> Position:
-        """Move so that the root changes by about ``change``."""
-        return self.move(position, *self.propose(position, change / position.slope))
+        """Move until the root has changed by roughly ``change``, or the range ends."""
+        goal, trust = position.root + change, np.ones(len(change))
+        high = self.bounds(position.series)[1]
+        position = position.take(np.arange(len(change)))
+        active = np.flatnonzero(change)
+        for _ in range(30):
+            if not len(active):
+                break
+            here = position.take(active)
+            move = self.plan(here, (goal[active] - here.root) / here.slope, trust[active])
+            there = self.move(here, move)
+            position.put(active[there.found], there.take(there.found))
+            trust[active] = move.next_trust(there.found)
+            miss = (position.root - goal)[active]
+            at_end = (position.t == high)[active] & (miss > 0)
+            active = active[(np.abs(miss) > 0.03) & ~at_end & (trust[active] > LEAST_TRUST)]
+        return position
 
 
 def restart(likelihood: Likelihood, constraint: Constraint, theta: Array) -> Point:

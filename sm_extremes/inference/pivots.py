@@ -14,6 +14,9 @@ from sm_extremes.inference.path import Path, Position
 PATH_METHODS = ("profile", "tem", "severini_tem", "severini_cov")
 PROFILE, TEM, SEVERINI_TEM, SEVERINI_COV = range(4)
 
+# A status that only searches see: a pole lies between the estimate and here.
+POLE = -1
+
 # R* is 0/0 at the estimate, so R* - R is interpolated between R = -GAP and GAP.
 GAP = 0.1
 _STENCIL = np.array([-GAP, 0.0, GAP])
@@ -51,8 +54,14 @@ class Pivots:
         stencil, terms = self._stencil(path.origin.take(series), offsets[None])
         ends = np.arange(len(stencil.t)).reshape(len(series), -1)[:, [0, -1]]
         adjustment = _adjustment(stencil.root, terms.q)
-        self._nodes[series] = np.stack([stencil.root[ends], adjustment[ends]], axis=1)
-        self.status[series, TEM] = terms.reason(adjustment)[ends].max(axis=1)
+        status = terms.reason(adjustment)[ends]
+        roots, adjustment = stencil.root[ends], adjustment[ends]
+        # Where the range ends almost at once, the node on the other side must do.
+        cramped = np.abs(roots) < GAP / 10
+        self._nodes[series, 0] = np.where(cramped, _STENCIL[::2], roots)
+        self._nodes[series, 1] = np.where(cramped, adjustment[:, ::-1], adjustment)
+        status = np.where(cramped, np.where(cramped[:, ::-1], UNDEFINED, OK), status)
+        self.status[series, TEM] = status.max(axis=1)
         if severini:
             repeated = np.tile(np.arange(len(stencil.t)), len(severini))
             self._find_peaks(
@@ -69,7 +78,7 @@ class Pivots:
 
     def _find_peaks(self, stencil: Position, terms: Terms, methods: Array) -> None:
         """Slide three points along the path until they enclose the maximum."""
-        for _ in range(12):
+        for _ in range(5):
             series = stencil.series[1::3]
             version = np.repeat(methods - SEVERINI_TEM, 3)
             modified = stencil.point.value + terms.severini[np.arange(len(version)), version]
@@ -77,12 +86,18 @@ class Pivots:
             root = stencil.root.reshape(-1, 3)
             height, slope, bend = _parabola(root, modified.reshape(-1, 3))
             move = np.where(bend < 0, -slope / (2 * bend), np.sign(slope))
-            peak = root[:, 1] + move
+            # The maximum may be at the end of the range, which the first point meets.
+            at_end = stencil.t[::3] == self.path.bounds(series)[1]
+            at_end &= ~(move > root[:, 0] - root[:, 1])
+            peak = np.where(at_end, root[:, 0], root[:, 1] + move)
             enclosed = (status == OK) & ((peak - root[:, 0]) * (peak - root[:, 2]) <= 0)
-            t, t_slope, t_bend = _parabola(root, stencil.t.reshape(-1, 3))
-            self.peak_t[series, methods] = t + move * (t_slope + move * t_bend)
+            points = stencil.t.reshape(-1, 3)
+            t, t_slope, t_bend = _parabola(root, points)
+            t = np.clip(t + move * (t_slope + move * t_bend), points[:, 2], points[:, 0])
+            height += move * (slope + move * bend)
+            self.peak_t[series, methods] = np.where(at_end, points[:, 0], t)
             self.peak_root[series, methods] = peak
-            self.peak_value[series, methods] = height + move * (slope + move * bend)
+            self.peak_value[series, methods] = np.where(at_end, modified[::3], height)
             self.status[series, methods] = np.where(enclosed | (status != OK), status, BREAKDOWN)
             again = np.flatnonzero(~enclosed & (status == OK))
             if not len(again):
@@ -92,21 +107,37 @@ class Pivots:
             stencil, terms = self._stencil(stencil.take(3 * again + 1), changes)
 
     def at(
-        self, position: Position, methods: Array, terms: Terms | None = None
+        self,
+        position: Position,
+        methods: Array,
+        terms: Terms | None = None,
+        past_pole: Array | None = None,
     ) -> tuple[Array, Array]:
-        """Return each position's statistic by its own method, and its status."""
+        """Return each position's statistic by its own method, and its status.
+
+        A search passes ``past_pole``, and gets ``POLE`` when it first steps over
+        one. Other callers get a breakdown where a pole lifts the modified
+        likelihood above its maximum.
+        """
         series, root = position.series, position.root
-        statistic = root.copy()
-        status = np.where(position.found, OK, position.point.status)
+        statistic, status = root, np.where(position.found, OK, position.point.status)
         if self.corrections is not None and methods.max() > PROFILE:
             terms = self.corrections.at(position) if terms is None else terms
-            version = np.maximum(methods - SEVERINI_TEM, 0)
-            modified = position.point.value + terms.severini[np.arange(len(root)), version]
-            drop = np.maximum(self.peak_value[series, methods] - modified, 0)
-            severini = np.sign(root - self.peak_root[series, methods]) * np.sqrt(2 * drop)
-            higher = np.where(methods == TEM, self._modified_root(position, terms), severini)
+            higher = self._modified_root(position, terms)
+            reason = terms.reason(higher)
+            if methods.max() > TEM:
+                own = np.arange(len(root)), np.maximum(methods - SEVERINI_TEM, 0)
+                drop = self.peak_value[series, methods] - position.point.value - terms.severini[own]
+                side = np.sign(root - self.peak_root[series, methods])
+                severini = side * np.sqrt(2 * np.maximum(drop, 0))
+                if past_pole is None:
+                    problem = terms.reason(np.where(drop < -0.01, np.nan, severini))
+                else:
+                    problem = np.where(terms.flipped[own] & ~past_pole, POLE, terms.reason(severini))
+                higher = np.where(methods == TEM, higher, severini)
+                reason = np.where(methods == TEM, reason, problem)
             statistic = np.where(methods == PROFILE, root, higher)
-            status = np.where(methods == PROFILE, status, terms.reason(higher))
+            status = np.where(methods == PROFILE, status, reason)
         status = np.where(self.status[series, methods] == OK, status, self.status[series, methods])
         return np.where(status == OK, statistic, np.nan), status
 

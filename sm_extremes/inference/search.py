@@ -8,27 +8,13 @@ import numpy as np
 
 from sm_extremes._arrays import Array
 from sm_extremes.inference.base import BREAKDOWN, NOT_CONVERGED, OK, UNDEFINED, Record
-from sm_extremes.inference.path import Path, Position
-from sm_extremes.inference.pivots import PROFILE, Pivots
+from sm_extremes.inference.path import LEAST_TRUST, Path, Position
+from sm_extremes.inference.pivots import POLE, PROFILE, Pivots
 
 _MOST_STEPS = 120
 _TOLERANCE = 2e-5  # in the statistic; the last step is then taken on trust
-_LEAST_TRUST = 3e-4
-_EDGE = 1e-8
-
-
-def _step_limit(path: Path, position: Position, trust: Array) -> Array:
-    """Return the longest step in ``t`` that should stay on the same branch."""
-    theta = position.point.theta
-    by_root = (2.1 + 0.5 * np.abs(position.root)) / np.abs(position.slope)
-    by_theta = 0.7 / np.abs(position.velocity / np.maximum(np.abs(theta), 1)).max(axis=1)
-    longest = path.target.take(position.series).longest_step(position.t)
-    return trust * np.fmin(np.fmin(by_root, by_theta), longest)
-
-
-def _range(path: Path, series: Array) -> tuple[Array, Array]:
-    target = path.target.take(series)
-    return target.low + np.zeros(len(series)), target.high + np.zeros(len(series))
+# A limit this near the lower end of the range, in working units, is that end.
+_EDGE = 1e-5
 
 
 @dataclass
@@ -47,6 +33,7 @@ class _Search(Record):
     low: Array  # and the range of t between low and high
     high: Array
     slow: Array  # whether the last step did so little that the next should bisect
+    past_pole: Array
 
 
 def find_roots(
@@ -58,7 +45,7 @@ def find_roots(
     statistic cannot be followed that far.
     """
     count = len(goals)
-    statistic, status = pivots.at(start, methods)
+    statistic, status = pivots.at(start, methods, past_pole=np.ones(count, bool))
     result, last = np.full(count, np.nan), start.take(np.arange(count))
     search = _Search(
         np.arange(count),
@@ -68,8 +55,8 @@ def find_roots(
         statistic,
         *np.ones((2, count)),
         *np.full((2, count), np.inf) * np.array([[-1], [1]]),
-        *_range(pivots.path, start.series),
-        np.zeros(count, bool),
+        *pivots.path.bounds(start.series),
+        *np.zeros((2, count), bool),
     ).take(np.flatnonzero(status == OK))
     status[search.task] = NOT_CONVERGED
     for _ in range(_MOST_STEPS):
@@ -115,14 +102,9 @@ def _plan(search: _Search) -> tuple[Array, Array]:
 def _advance(pivots: Pivots, search: _Search, wanted: Array) -> tuple[Array, Array]:
     """Try one step; return the answer and status of each search that must stop."""
     path, here = pivots.path, search.position
-    limit = _step_limit(path, here, search.trust)
-    step = np.clip(wanted, np.maximum(-limit, 0.95 * (search.low - here.t)), limit)
-    t, theta = path.propose(here, step)
-    t = np.where(here.t < search.high, np.minimum(t, search.high), t)
-    # Only a function of unknown form can fail to move the way it was asked to.
-    blocked = ~(np.isfinite(t) & ((t - here.t) * step > 0))
-    there = path.move(here, np.where(blocked, np.nan, t), theta)
-    statistic, status = pivots.at(there, search.method)
+    step = path.plan(here, np.maximum(wanted, search.low + 0.9 * _EDGE - here.t), search.trust)
+    there = path.move(here, step)
+    statistic, status = pivots.at(there, search.method, past_pole=search.past_pole)
     good = status == OK
 
     gap = np.abs(search.goal - search.statistic)
@@ -130,17 +112,20 @@ def _advance(pivots: Pivots, search: _Search, wanted: Array) -> tuple[Array, Arr
     usable = good & (ratio > 0) & (search.method != PROFILE)
     search.ratio = np.where(usable, np.clip(ratio, 0.05, 50), search.ratio)
     search.slow = good & (np.abs(search.goal - statistic) > 0.6 * gap) & ~search.slow
-    shorter = 0.3 * search.trust * np.abs(step) / limit
-    search.trust = np.where(good, np.minimum(1.7 * search.trust, 1.0), shorter)
-    answer, reason = np.full(len(t), np.nan), np.full(len(t), OK)
+    search.trust = step.next_trust(good)
+    answer, reason = np.full(len(good), np.nan), np.full(len(good), OK)
     if good.all():
         search.position, search.statistic = there, statistic
         return answer, reason
-    stopped = ~good & ~(search.trust > _LEAST_TRUST)
+    # A modified likelihood that reaches a pole without crossing goes on beyond it.
+    crossing = (status == POLE) & (search.trust < 0.03)
+    search.past_pole |= crossing
+    search.trust[crossing] = 0.3
+    stopped = ~good & (status != POLE) & ~(search.trust > LEAST_TRUST)
     if stopped.any():
-        answer[stopped] = _edge(path, here.take(stopped), t[stopped], wanted[stopped])
+        answer[stopped] = _edge(path, here.take(stopped), step.t[stopped], wanted[stopped])
         failed = stopped & np.isnan(answer)
-        reason[failed] = np.where(blocked, UNDEFINED, status)[failed]
+        reason[failed] = np.where(step.blocked, UNDEFINED, status)[failed]
     search.position.put(good, there.take(good))
     search.statistic[good] = statistic[good]
     return answer, reason
@@ -170,8 +155,8 @@ def walk_to(path: Path, series: Array, goals: Array) -> Position:
 
     Below the range of ``t`` the likelihood is zero, so the root is infinite.
     """
-    low, high = _range(path, series)
-    goals = np.where(np.isinf(goals) & (goals > 0), high, goals)
+    low, high = path.bounds(series)
+    goals = np.minimum(goals, high)
     position = path.origin.take(series)
     impossible = goals <= low
     active = np.flatnonzero(position.found & ~impossible & (position.t != goals))
@@ -180,18 +165,15 @@ def walk_to(path: Path, series: Array, goals: Array) -> Position:
         if not len(active):
             break
         here, goal = position.take(active), goals[active]
-        limit = _step_limit(path, here, trust[active])
-        step = np.clip(goal - here.t, np.maximum(-limit, 0.95 * (low[active] - here.t)), limit)
-        t, theta = path.propose(here, step)
+        step = path.plan(here, goal - here.t, trust[active])
         # A function of unknown form is met exactly once a step comes near enough.
-        remaining = (goal - t) / (goal - here.t)
-        t = np.where((remaining < 0) | ((step == goal - here.t) & (remaining < 0.3)), goal, t)
-        there = path.move(here, np.where((t - here.t) * step > 0, t, np.nan), theta)
-        good = there.found
-        position.put(active[good], there.take(good))
-        shorter = 0.3 * trust[active] * np.abs(step) / limit
-        trust[active] = np.where(good, np.minimum(1.7 * trust[active], 1.0), shorter)
-        active = active[(position.t[active] != goal) & (trust[active] > _LEAST_TRUST)]
+        remaining = (goal - step.t) / (goal - here.t)
+        near = ~step.blocked & ((remaining < 0) | (step.whole & (remaining < 0.3)))
+        step.t = np.where(near, goal, step.t)
+        there = path.move(here, step)
+        position.put(active[there.found], there.take(there.found))
+        trust[active] = step.next_trust(there.found)
+        active = active[(position.t[active] != goal) & (trust[active] > LEAST_TRUST)]
     missed = (position.t != goals) & position.found
     position.point.status[missed] = NOT_CONVERGED
     position.root[~position.found] = np.nan

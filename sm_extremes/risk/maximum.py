@@ -15,7 +15,7 @@ from sm_extremes.risk.context import Context
 from sm_extremes.risk.laws import DesignLife
 from sm_extremes.risk.means import DesignLifeMean, Fraction, MaximumMeanFraction
 from sm_extremes.risk.odds import BinomialOdds, Odds, PoissonOdds
-from sm_extremes.risk.targets import FractionTarget, ProbabilityTarget, QuantileTarget
+from sm_extremes.risk.targets import MeanTarget, ProbabilityTarget, QuantileTarget
 
 
 def _yearly_odds(context: Context, name: str) -> Odds:
@@ -196,7 +196,7 @@ class MaximumMean(_OfMaximum):
         else:
             count = self._odds(context).count
             fraction = MaximumMeanFraction(law, count, exceedances=lowest is not None)
-        return FractionTarget(context, fraction, lowest, is_mean=True)
+        return MeanTarget(context, fraction, lowest)
 
 
 class ExceedanceProbability(_OfMaximum):

@@ -15,7 +15,7 @@ from sm_extremes.risk.context import Context
 from sm_extremes.risk.laws import OneRow
 from sm_extremes.risk.means import EndpointFraction, MixtureMean, gev_shortfall
 from sm_extremes.risk.odds import Odds, PoissonOdds
-from sm_extremes.risk.targets import FractionTarget, ProbabilityTarget, QuantileTarget
+from sm_extremes.risk.targets import EndpointTarget, MeanTarget, ProbabilityTarget, QuantileTarget
 
 
 class _OfObservation(FittedMeasure):
@@ -149,7 +149,7 @@ class ExpectedShortfall(_OfObservation):
             fraction = gev_shortfall(law, self._argument(context, "p"))
         else:
             fraction = MixtureMean(law, h[:, None], np.ones((1, 1)))
-        return FractionTarget(context, fraction, lowest, is_mean=True)
+        return MeanTarget(context, fraction, lowest)
 
 
 class Endpoint(FittedMeasure):
@@ -182,4 +182,4 @@ class Endpoint(FittedMeasure):
         if design.stationary and (context.kind != "exceedances" or context.threshold is not None):
             # Every row shares this endpoint, so none can be beyond it.
             lowest = context.coordinates.level(context.largest[:, None])[:, 0]
-        return FractionTarget(context, EndpointFraction(OneRow(design)), lowest, is_mean=False)
+        return EndpointTarget(context, EndpointFraction(OneRow(design)), lowest)

@@ -92,11 +92,9 @@ class FractionTarget(_Level):
     batched = (*_Level.batched, "fraction")
     high = np.zeros(1)
 
-    def __init__(
-        self, context: Context, fraction: Fraction, lowest: Array | None, *, is_mean: bool
-    ) -> None:
+    def __init__(self, context: Context, fraction: Fraction, lowest: Array | None) -> None:
         super().__init__(context, lowest)
-        self.fraction, self.is_mean = fraction, is_mean
+        self.fraction = fraction
         if not context.coordinates.layout.sizes[2]:
             self.known = fraction.parts(context.point.theta)[1].value <= 0
 
@@ -114,17 +112,37 @@ class FractionTarget(_Level):
     def working(self, theta: Array) -> Jet:
         """Return ``t``."""
         numerator, denominator = self.fraction.parts(theta)
-        angle = (-denominator).angle(numerator)
-        if not self.is_mean:
-            return angle
-        # The numerator of a mean has poles of its own further on.
-        return angle.constant_where(
-            ~(numerator.value > 0) & (denominator.value <= 0) | (denominator.value < -0.5), np.inf
-        )
+        return (-denominator).angle(numerator)
 
     def longest_step(self, t: Array) -> float:
         """Return the longest sensible step from ``t``."""
         return 0.6
+
+
+class MeanTarget(FractionTarget):
+    """A mean. Its angle goes on past the pole only far enough for Newton's method."""
+
+    def working(self, theta: Array) -> Jet:
+        """Return ``t``, which is infinite from shape 1."""
+        numerator, denominator = self.fraction.parts(theta)
+        return (-denominator).angle(numerator).constant_where(denominator.value <= 0, np.inf)
+
+    def constraint(self, theta: Array, t: Array) -> Jet:
+        """Return the angle less ``t``."""
+        return super().working(theta) - t
+
+
+class EndpointTarget(FractionTarget):
+    """An endpoint, whose path can run very close to the edge of the support."""
+
+    def constraint(self, theta: Array, t: Array) -> Jet:
+        """Return a multiple of ``sin(angle - t)`` that is as flat as that edge."""
+        numerator, denominator = self.fraction.parts(theta)
+        return denominator * -np.cos(t) - numerator * np.sin(t)
+
+    def speed(self, theta: Array, t: Array) -> Array:
+        """Return minus the derivative of the constraint with respect to ``t``."""
+        return np.hypot(*(part.value for part in self.fraction.parts(theta)))
 
 
 class ProbabilityTarget(Target):
