@@ -23,9 +23,10 @@ _SHAPES = np.array(
 )
 _SPACING = np.gradient(_SHAPES)
 _MIDDLE = int(np.abs(_SHAPES).argmin())
-# Second peaks turn up only in tiny samples or beside an unusual first one.
+# Second peaks turn up only in tiny samples, or beside an unusual or a flat first one.
 _USUAL_SHAPES = (-0.75, 1.0)
 _FEW_PER_PARAMETER = 5
+_FLAT = 0.1  # the variance of the shape
 
 
 @quietly
@@ -46,13 +47,7 @@ def fit(
     start = likelihood.feasible(start)
     first = start if first is None else likelihood.feasible(first)
     best = maximize(likelihood, first, tolerance=tolerance, maxiter=maxiter)
-    shapes = likelihood.shapes(best.theta)
-    doubtful = (
-        (best.status != OK)
-        | (shapes.min(axis=1) < _USUAL_SHAPES[0])
-        | (shapes.max(axis=1) > _USUAL_SHAPES[1])
-        | (counts < _FEW_PER_PARAMETER * start.shape[1])
-    )
+    doubtful = _doubtful(likelihood, best, counts)
     if not doubtful.any():
         return best
     index = np.flatnonzero(doubtful & ~((best.iterations == maxiter) & (maxiter < MAXITER)))
@@ -66,6 +61,18 @@ def fit(
     failed = best.status > BOUNDARY
     best.theta[failed], best.value[failed] = np.nan, np.nan
     return best
+
+
+def _doubtful(likelihood: Likelihood, best: Point, counts: Array) -> Array:
+    """Return the series whose first search may have missed the answer."""
+    shapes, size = likelihood.shapes(best.theta), best.theta.shape[1]
+    doubtful = (best.status != OK) | (counts < _FEW_PER_PARAMETER * size)
+    doubtful |= ((shapes < _USUAL_SHAPES[0]) | (shapes > _USUAL_SHAPES[1])).any(axis=1)
+    small = np.flatnonzero(~doubtful & (counts < 3 * _FEW_PER_PARAMETER * size))
+    if len(small) and likelihood.layout.sizes[2]:
+        variance = -np.linalg.inv(best.hessian[small])[:, -1, -1]
+        doubtful[small] = variance > _FLAT * np.maximum(1 + shapes[small].mean(axis=1), 1) ** 2
+    return doubtful
 
 
 def _profile(likelihood: Likelihood, start: Array) -> Point:

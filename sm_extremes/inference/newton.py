@@ -195,7 +195,7 @@ def _finish(
     theta, direction = state.theta, step.direction
     settled = np.abs(direction).max(axis=1) < 1e-2 * (1 + np.abs(theta).max(axis=1))
     shapes = likelihood.shapes(theta)
-    at_bound = (shapes.min(axis=1) < 2 * LEAST_SLACK - 1) & (likelihood.layout.sizes[2] > 0)
+    at_bound = (shapes.min(axis=1) < 100 * LEAST_SLACK - 1) & (likelihood.layout.sizes[2] > 0)
     regular = flat & step.concave & settled & ~at_bound & np.isfinite(state.value)
     status = np.full(len(theta), OK)
     if not regular.all():

@@ -1,0 +1,152 @@
+"""Measure speed and memory, as ratios to peers in the same run.
+
+Run ``python benchmarks/run.py``. A peer that is absent is skipped.
+"""
+
+from __future__ import annotations
+
+import os
+
+# One core means one core; this must precede the import of NumPy.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
+import argparse
+import platform
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import peers
+from scipy import stats
+
+import sm_extremes as sme
+
+LEVEL = sme.risk.ReturnLevel(100)
+
+
+def draw(count: int, n: int = 50) -> np.ndarray:
+    """Return seeded GEV samples with shape 0.1."""
+    return stats.genextreme.rvs(-0.1, 10, 2, size=(count, n), random_state=0)
+
+
+def seconds(work: Callable[[], Any], repeats: int = 3) -> float:
+    """Return the best of a few timings."""
+    timings = []
+    for _ in range(repeats):
+        begin = time.perf_counter()
+        work()
+        timings.append(time.perf_counter() - begin)
+    return min(timings)
+
+
+def each(work: Callable[[np.ndarray], Any], samples: Sequence[np.ndarray]) -> float:
+    """Return the mean time for one sample."""
+    return seconds(lambda: [work(sample) for sample in samples]) / len(samples)
+
+
+def peak_megabytes(work: Callable[[], Any]) -> float:
+    """Return the most memory in use at once, beyond the input and the output."""
+    tracemalloc.start()
+    output = work()
+    kept, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    del output
+    return (peak - kept) / 1e6
+
+
+def row(task: str, taken: float, peer: str = "", peer_taken: float | None = None) -> None:
+    """Print one line of the table."""
+    ratio = f"{peer_taken / taken:,.3g}x {peer}" if peer_taken else peer and f"({peer} absent)"
+    ratio = f"{peer_taken / taken:,.0f}x {peer}" if peer_taken and peer_taken > 99 * taken else ratio
+    print(f"| {task} | {1e3 * taken:.4g} | {ratio} |", flush=True)
+
+
+def single_fits(samples: np.ndarray, scipy_fit: float) -> None:
+    """Time one series at a time."""
+    evd_fit, evd_profile = peers.evd(samples) or (None, None)
+    pyextremes = peers.pyextremes(samples[0])
+    for name, taken in (
+        ("evd fit", evd_fit),
+        ("evd fit and profile interval", evd_profile),
+        ("pyextremes fit and interval, 100 resamples", pyextremes),
+    ):
+        if taken:
+            row(name, taken)
+    fit = each(lambda y: sme.GEV(y).fit(), samples)
+    row("`GEV(y).fit()`", fit, "scipy fit", scipy_fit)
+    row("`GEV(y).fit()`", fit, "evd fit", evd_fit)
+    profile = each(lambda y: sme.GEV(y).fit().interval(LEVEL), samples)
+    row("fit and profile interval", profile, "evd's", evd_profile)
+    summary = each(lambda y: sme.GEV(y).fit().risk_summary(LEVEL), samples)
+    row("fit and `risk_summary`, five methods", summary, "scipy fit", scipy_fit)
+    bootstrap = each(
+        lambda y: sme.GEV(y).fit().interval(LEVEL, "bootstrap", n_boot=2000, rng=0), samples[:3]
+    )
+    task = f"bootstrap interval, 2,000 replicates ({bootstrap / scipy_fit:.0f} scipy fits)"
+    row(task, bootstrap, "pyextremes'", pyextremes)
+
+
+def fit_grid(grid: np.ndarray, n_jobs: int = 1, *, tem: bool = False) -> Any:
+    """Fit every series, with a TEM interval if asked."""
+    fits = sme.fit_many(sme.GEV, grid, n_jobs=n_jobs, progress=False)
+    return (fits, fits.interval(LEVEL, "tem")) if tem else fits
+
+
+def grids(scipy_fit: float) -> None:
+    """Time 10,000 series, on one core and on two."""
+    grid = draw(10_000)
+    fit_grid(grid, 2)  # Starts the pool, which later calls reuse.
+    for tem, task in ((False, "`fit_many`"), (True, "`fit_many` and TEM interval")):
+        one, two = (seconds(partial(fit_grid, grid, n, tem=tem)) / len(grid) for n in (1, 2))
+        row(f"{task}, per series of 10,000", one, "scipy fit", scipy_fit)
+        row("the same on two cores", two, "one core", one)
+
+
+def long_record(rows: int) -> Callable[[], Any]:
+    """Return a GP fit with ten covariates, and its TEM interval."""
+    rng = np.random.default_rng(0)
+    exog = np.column_stack([np.ones(rows), rng.normal(size=(rows, 10))])
+    values = stats.genpareto.rvs(0.1, scale=np.exp(exog.sum(axis=1) / 10), random_state=rng)
+    measure = sme.risk.Quantile(0.999, at={f"x{j}": 1.0 for j in range(1, 11)})
+    return lambda: sme.GP(values, exog, threshold=0).fit().tem_interval(measure)
+
+
+def scaling() -> None:
+    """Show that time and memory grow linearly."""
+    print("\n| Task | Size | Seconds | MB beyond input and output |\n|---|---|---|---|")
+    for size in (100_000, 1_000_000):
+        for task, work in (
+            ("`fit_many`, series", partial(fit_grid, draw(size))),
+            ("GP with ten covariates and its TEM interval, exceedances", long_record(size)),
+        ):
+            print(f"| {task} | {size:,} | {seconds(work, 1):.3g} | {peak_megabytes(work):.0f} |")
+    work = partial(fit_grid, draw(100_000), tem=True)
+    taken, memory = seconds(work, 1), peak_megabytes(work)
+    print(f"| `fit_many` and TEM interval, series | 100,000 | {taken:.3g} | {memory:.0f} |")
+
+
+def main() -> None:
+    """Print the tables."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="skip the million-row runs")
+    quick = parser.parse_args().quick
+    # Among so many series a few are irregular; they count in the times all the same.
+    for category in (sme.FitWarning, sme.IntervalWarning, sme.ReliabilityWarning):
+        warnings.simplefilter("ignore", category)
+    print(f"{platform.machine()}, Python {platform.python_version()}, NumPy {np.__version__}")
+    print("\n| Task (GEV, n = 50) | ms | Speed |\n|---|---|---|")
+    samples = draw(20)
+    scipy_fit = each(stats.genextreme.fit, samples)
+    row("scipy fit", scipy_fit)
+    single_fits(samples, scipy_fit)
+    grids(scipy_fit)
+    if not quick:
+        scaling()
+
+
+if __name__ == "__main__":
+    main()
