@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -13,6 +14,8 @@ RandomState: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | N
 
 MaybeArray = TypeVar("MaybeArray", bound="Array | None")
 
+_vecdot = getattr(np, "vecdot", partial(np.einsum, "...i,...i->..."))  # New in NumPy 2.
+
 
 def take(array: MaybeArray, index: Index) -> MaybeArray:
     """Select series from an array whose first axis may be shared (length 1)."""
@@ -22,8 +25,8 @@ def take(array: MaybeArray, index: Index) -> MaybeArray:
 
 
 def dot(left: Array, right: Array) -> Array:
-    """Return the inner product of each pair of vectors in a batch."""
-    return np.einsum("...i,...i->...", left, right)
+    """Return the inner product of each pair of real vectors in a batch."""
+    return _vecdot(left, right)
 
 
 def apply(matrix: Array, vector: Array) -> Array:

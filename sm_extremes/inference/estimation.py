@@ -60,7 +60,7 @@ class Estimation:
 
     def to_working_covariance(self, covariance: Array) -> Array:
         """Carry a single fit's covariance of the reported parameters over to ``theta``."""
-        jacobian = self.coordinates.affine()[1][0]
+        jacobian = self.coordinates.affine[1][0]
         free = jacobian.any(axis=1)
         inverse = np.linalg.inv(jacobian[free])
         return inverse @ covariance[np.ix_(free, free)] @ inverse.T
@@ -73,7 +73,7 @@ class Estimation:
 
     def covariance(self, working: Array) -> Array:
         """Carry a covariance of ``theta`` over to the reported parameters."""
-        jacobian = self.coordinates.affine()[1]
+        jacobian = self.coordinates.affine[1]
         covariance = jacobian @ working @ jacobian.swapaxes(1, 2)
         return (covariance + covariance.swapaxes(1, 2)) / 2
 

@@ -59,7 +59,7 @@ def maximize(
     start: Array | Point,
     constraint: Constraint | None = None,
     *,
-    tolerance: float = 1e-12,
+    tolerance: float = 1e-11,
     maxiter: int = MAXITER,
 ) -> Point:
     """Climb from feasible starts to the nearest maxima with shape at least -1.
@@ -70,7 +70,8 @@ def maximize(
     """
     state, multiplier = _begin(likelihood, start, constraint)
     active = np.arange(len(state.theta))
-    previous, stuck = np.full(len(active), np.inf), np.zeros(len(active), bool)
+    previous: Array | float = np.inf
+    stuck, noise = None, max(_NOISE, tolerance)
     finished: list[tuple[Array, Point]] = []
     free_shape = likelihood.layout.sizes[2] > 0
     for iteration in range(maxiter + 1):
@@ -85,39 +86,48 @@ def maximize(
                 state.gradient, state.hessian, bound, multiplier, state.constraint
             )
 
-        decrement = step.decrement
-        flat = (decrement < tolerance) | ((previous < _NOISE) & (decrement > 0.3 * previous))
-        flat &= decrement < max(_NOISE, tolerance)
-        done = flat | stuck | ~np.isfinite(decrement + state.value)
-        if bound is not None:
-            # On the way to the boundary the decrement shrinks only with the slack.
-            closing = dot(step.direction, bound.gradient) < -0.1 * bound.slack
-            done &= ~(flat & closing) | stuck
-        if iteration % 8 == 7:
-            done |= (shapes.max(axis=1) > 12) | (np.abs(state.theta).max(axis=1) > 1e9)
-        if iteration == maxiter or done.all():
-            finished.append((active, _finish(likelihood, state, step, flat, iteration)))
-            break
-        if done.any():
-            index, keep = np.flatnonzero(done), np.flatnonzero(~done)
-            ended = _finish(
-                likelihood.take(index), state.take(index), step.take(index), flat[index], iteration
-            )
-            finished.append((active[index], ended))
-            active, shapes, multiplier = active[keep], shapes[keep], multiplier[keep]
-            state, step, likelihood = state.take(keep), step.take(keep), likelihood.take(keep)
-            constraint = None if constraint is None else constraint.take(keep)
+        # Usually every series is still well on its way, and nothing needs sorting out.
+        routine = step.decrement.min() > noise and iteration % 8 != 7 and iteration < maxiter
+        if not routine or stuck is not None:
+            flat, done = _progress(state, step, bound, previous, tolerance)
+            if stuck is not None:
+                done |= stuck
+            if iteration % 8 == 7:
+                done |= (shapes.max(axis=1) > 12) | (np.abs(state.theta).max(axis=1) > 1e9)
+            if iteration == maxiter or done.all():
+                finished.append((active, _finish(likelihood, state, step, flat, iteration)))
+                break
+            if done.any():
+                index, keep = np.flatnonzero(done), np.flatnonzero(~done)
+                parts = likelihood.take(index), state.take(index), step.take(index), flat[index]
+                finished.append((active[index], _finish(*parts, iteration)))
+                active, shapes, multiplier = active[keep], shapes[keep], multiplier[keep]
+                state, step, likelihood = state.take(keep), step.take(keep), likelihood.take(keep)
+                constraint = None if constraint is None else constraint.take(keep)
 
         previous = step.decrement
-        length = _longest(likelihood, state.theta, step, shapes)
+        length = _longest(likelihood, state.theta, step, shapes, bound is not None)
         state, length = _line_search(likelihood, constraint, state, step, length)
-        stuck = length == 0
+        stuck = None if length.all() else length == 0
         if step.geometry is not None:
             multiplier = multiplier + length * (step.geometry.multiplier - multiplier)
     if len(finished) == 1:
         return finished[0][1]
     order = np.argsort(np.concatenate([index for index, _ in finished]))
     return Point.join([point for _, point in finished]).take(order)
+
+
+def _progress(
+    state: _State, step: Step, bound: Bound | None, previous: Array | float, tolerance: float
+) -> tuple[Array, Array]:
+    """Return which searches have nothing left to gain, and which must end."""
+    decrement = step.decrement
+    stalled = (decrement > 0.3 * previous) & (np.maximum(decrement, previous) < _NOISE)
+    done = flat = (decrement < tolerance) | stalled
+    if bound is not None:
+        # On the way to the boundary the decrement shrinks only with the slack.
+        done = flat & ~(dot(step.direction, bound.gradient) < -0.1 * bound.slack)
+    return flat, done | ~np.isfinite(decrement + state.value)
 
 
 def _begin(
@@ -134,9 +144,11 @@ def _begin(
     return state, np.zeros(len(state.theta))
 
 
-def _longest(likelihood: Likelihood, theta: Array, step: Step, shapes: Array) -> Array:
+def _longest(likelihood: Likelihood, theta: Array, step: Step, shapes: Array, near: bool) -> Array:
     """Return the fraction of the step that changes no shape by too much."""
     change = likelihood.shapes(theta + step.direction) - shapes
+    if not near and np.abs(change).max() < 0.45:
+        return np.ones(len(theta))
     allowed = np.where(change < 0, np.minimum(0.901 * (1 + shapes), 0.45), 0.45)
     allowed += 0.25 * np.maximum(shapes, 0)
     return np.fmin((allowed / np.abs(change)).min(axis=1), 1.0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from sm_extremes._arrays import Array, apply, dot, outer
 from sm_extremes.inference.base import Record
@@ -62,6 +63,15 @@ def _positive_definite(matrix: Array) -> Array:
 
 def _solve(matrix: Array, right: Array) -> tuple[Array, Array]:
     """Solve with each matrix, made positive definite where it is not."""
+    if len(matrix) <= 8:
+        # For so few, the checks in numpy.linalg cost ten times the arithmetic.
+        solution = np.empty(right.shape)
+        for i in range(len(matrix)):
+            factor, solution[i], failed = lapack.dposv(matrix[i], right[i])
+            if failed or not factor[-1, -1] > 0:
+                break
+        else:
+            return solution, np.array([True] * len(matrix))
     concave = _positive_definite(matrix)
     try:
         if concave.all():

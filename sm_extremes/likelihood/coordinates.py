@@ -7,6 +7,7 @@ parameters taken out, so that its path does not depend on the data's units.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -109,8 +110,9 @@ class Coordinates:
         loc, scale, shape = self.design(exog, threshold).parameters(theta)
         return self.center + self.unit * loc, self.unit * scale, shape
 
+    @cached_property
     def affine(self) -> tuple[Array, Array]:
-        """Return ``origin`` and ``jacobian`` of ``params = origin + jacobian @ theta``."""
+        """The ``origin`` and ``jacobian`` of ``params = origin + jacobian @ theta``."""
         size = sum(len(basis) for basis in self.bases)
         origin = np.empty((len(self.unit), size))
         jacobian = np.zeros((len(self.unit), size, len(self.layout.owner)))
@@ -126,12 +128,12 @@ class Coordinates:
 
     def params(self, theta: Array) -> Array:
         """Return the reported parameters, fixed ones included."""
-        origin, jacobian = self.affine()
+        origin, jacobian = self.affine
         return origin + apply(jacobian, theta)
 
     def theta(self, params: Array) -> Array:
         """Return the working coordinates of the free parameters in ``params``."""
-        origin, jacobian = self.affine()
+        origin, jacobian = self.affine
         free = jacobian[0].any(axis=1)
         return np.linalg.solve(jacobian[:, free], (params - origin)[:, free, None])[..., 0]
 

@@ -106,7 +106,7 @@ class Design:
         """Sum a stack over rows into a value, a gradient and a Hessian."""
         layout = self.layout
         if self.stationary:
-            sums = (stack @ np.ones(stack.shape[-1])).T
+            sums = (stack.sum(-1) if stack.shape[1] == 1 else stack @ np.ones(stack.shape[-1])).T
             return sums[:, VALUE], sums[:, layout.first], sums[:, layout.second]
         if layout.log_scale:
             stack = _to_log_scale(stack, scale)

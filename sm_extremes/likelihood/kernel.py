@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from sm_extremes._arrays import Array
+from sm_extremes._arrays import Array, take
 
 VALUE, LOC, SCALE, SHAPE = 0, 1, 2, 3
 FIRST = slice(1, 4)
@@ -23,7 +23,7 @@ SECOND = np.array([[4, 5, 6], [5, 7, 8], [6, 8, 9]])
 
 # The closed forms lose about eps * z / shape**2, which is harmless above
 # SERIES_SHAPE; below it, they lose eps / (shape * z)**2 in relative terms.
-SERIES_SHAPE = 0.01
+SERIES_SHAPE = 0.005
 SERIES_PRODUCT = 0.02
 _LOG_SERIES = [(-1) ** k * (k + 1) * (k + 2) / (k + 3) for k in range(9)]
 _EXP_SERIES = [1 / (math.factorial(k) * (k + 3)) for k in range(8)]
@@ -57,8 +57,8 @@ def reduced_variate(residual: Array, scale: Array, shape: Array) -> Array:
     np.add(d_shape, d_shape, out=stack[9])
     stack[9] += square
     stack[9] *= -inverse_shape
-    if np.abs(shape).min() < SERIES_SHAPE or np.isnan(shape).any():
-        _use_series(stack, z, shape, product, ratio)
+    if not (np.abs(shape).min() if shape.ndim else abs(shape)) >= SERIES_SHAPE:
+        _use_series(stack, z, np.atleast_2d(shape), product, ratio)
 
     np.multiply(inverse_base, -inverse_scale, out=d_loc)
     np.multiply(ratio, -inverse_scale, out=d_scale)
@@ -71,14 +71,15 @@ def reduced_variate(residual: Array, scale: Array, shape: Array) -> Array:
 
 def _use_series(stack: Array, z: Array, shape: Array, product: Array, ratio: Array) -> None:
     """Overwrite the entries that cancellation spoils near shape 0."""
-    near = (np.abs(shape) < SERIES_SHAPE) & (np.abs(product) < SERIES_PRODUCT)
-    z, shape, ratio = (np.broadcast_to(a, near.shape)[near] for a in (z, shape, ratio))
-    second = z * z * z * horner(_LOG_SERIES, product[near])
+    small = np.abs(shape) < SERIES_SHAPE
+    series = small.any(axis=1).nonzero()[0] if len(shape) == len(product) else slice(None)
+    z, shape, product, ratio = take(z, series), shape[series], product[series], ratio[series]
+    second = z * z * z * horner(_LOG_SERIES, product)
     # Run backwards, the recurrence between the derivatives is stable.
     first = -0.5 * (shape * second + ratio * ratio)
-    stack[9][near] = second
-    stack[SHAPE][near] = first
-    stack[VALUE][near] = ratio - shape * first
+    near = small[series] & (np.abs(product) < SERIES_PRODUCT)
+    for entry, exact in ((9, second), (SHAPE, first), (VALUE, ratio - shape * first)):
+        stack[entry, series] = np.where(near, exact, stack[entry, series])
 
 
 def bounded_variate(residual: Array, scale: Array, shape: Array) -> Array:

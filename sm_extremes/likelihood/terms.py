@@ -101,8 +101,8 @@ def _moving_level(
 class Intensity(Term):
     """``weight * log(-Lambda'(y)) - closing * Lambda(y)`` for exact values.
 
-    ``closing`` is 1 for the smallest value of a block, and None for
-    exceedances. ``floor`` and ``ceiling`` are the bounds within which the value
+    ``closing`` is 1 for the smallest value of a block (a single 1 if every value
+    is), and None for exceedances. ``floor`` and ``ceiling`` are the bounds within which the value
     had to fall; they enter only through V.
     """
 
@@ -150,14 +150,15 @@ class Intensity(Term):
             stack[6:9:2] -= first[:2] * weight
         else:
             tail = np.exp(-h)
-            tail *= self.closing
+            if self.closing.size > 1:
+                tail *= self.closing
             value -= tail
             stack[1:] *= slope + tail
             bend = first * -tail
             bend[2] -= weight
             add_outer(stack, first, bend)
         # The remaining terms come from the factor 1 + shape and from log(scale).
-        stack[9] -= first[2] * (weight * (2 if self.closing is None else 1))
+        stack[9] -= first[2] * (2 * weight if self.closing is None else weight)
         stack[SHAPE] -= h
         stack[SCALE] -= inverse_scale
         stack[7] += inverse_scale / scale

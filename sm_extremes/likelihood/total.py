@@ -12,8 +12,9 @@ from sm_extremes.likelihood.design import Triple
 from sm_extremes.likelihood.kernel import FIRST, VALUE
 from sm_extremes.likelihood.terms import Term
 
-# Series are swept in groups of about this many values, which stay in cache.
-_SWEEP_SIZE = 6000
+# Series are swept in groups of about this many values: enough to hide the cost
+# of a NumPy call, and few enough to stay in cache.
+_SWEEP_SIZE = 24000
 
 
 class Anchor(NamedTuple):
@@ -61,12 +62,17 @@ class Likelihood:
 
     def evaluate(self, theta: Array) -> tuple[Array, ...]:
         """Return the value, gradient and Hessian; not finite off the support."""
+        if len(theta) == 1:
+            return self._evaluate(theta)
         return self._sweep(lambda part, rows: part._evaluate(theta[rows]), len(theta))
 
     def _evaluate(self, theta: Array) -> Triple:
         totals = []
         for term in self.terms:
             parameters = term.design.parameters(theta)
+            if len(theta) == 1:
+                # NumPy is twice as quick with a scalar as with an array to broadcast.
+                parameters = [p[0, 0] if p.size == 1 else p for p in parameters]  # type: ignore[assignment]
             totals.append(term.design.total(term.stack(*parameters), parameters[1]))
         if len(totals) == 1:
             return totals[0]

@@ -76,7 +76,7 @@ class Parameter(Measure):
 
     def _bind(self, context: Context) -> Target:
         position = context.names.index(one_of("The parameter", self.name, context.names))
-        origin, jacobian = (part[:, position] for part in context.coordinates.affine())
+        origin, jacobian = (part[:, position] for part in context.coordinates.affine)
         length = np.linalg.norm(jacobian, axis=1)
         unit = np.where(length > 0, length, 1.0)
         weights = jacobian / unit[:, None]
@@ -143,7 +143,7 @@ class FunctionTarget(Unshaped):
 
     def __init__(self, function: Callable[[Any], float], context: Context) -> None:
         self.function, self.label = function, _labeller(context)
-        self.origin, self.jacobian = context.coordinates.affine()
+        self.origin, self.jacobian = context.coordinates.affine
         size = context.point.theta.shape[1]
         regular = (context.point.status == OK)[:, None, None]
         information = np.where(regular, -context.point.hessian, 25 * np.eye(size))
