@@ -18,6 +18,10 @@ from sm_extremes.results.interval import Interval
 from sm_extremes.results.prediction import PredictionResults
 from sm_extremes.results.profile import Profile
 from sm_extremes.results.results import ExtremeValueResults
+from sm_extremes.simulation.coverage import coverage_study
+from sm_extremes.simulation.designs import BlockDesign, ThresholdDesign
+from sm_extremes.simulation.information import expected_information, variance_reduction
+from sm_extremes.simulation.penultimate import penultimate
 
 __version__ = "0.1.0"
 
@@ -41,4 +45,10 @@ __all__ = [
     "fit_many",
     "graphics",
     "risk",
+    "BlockDesign",
+    "ThresholdDesign",
+    "coverage_study",
+    "expected_information",
+    "penultimate",
+    "variance_reduction",
 ]

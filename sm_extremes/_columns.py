@@ -29,7 +29,9 @@ def is_pandas(values: Any) -> bool:
 def as_numbers(values: Any, name: str) -> Array:
     """Return a float copy of the values, with NaN for anything missing or masked."""
     if isinstance(values, pd.DataFrame):
-        if all(isinstance(dtype, np.dtype) and dtype.kind in "iufb" for dtype in set(values.dtypes)):
+        if all(
+            isinstance(dtype, np.dtype) and dtype.kind in "iufb" for dtype in set(values.dtypes)
+        ):
             return np.array(values, dtype=float)
         columns = [as_numbers(column, repr(label)) for label, column in values.items()]
         return np.column_stack(columns) if columns else np.empty((len(values), 0))

@@ -122,7 +122,9 @@ class XarrayGrid(ArrayGrid):
             core += [name for name in others if name in ("r", "rank", "order")][:1] or others[-1:]
         if len(core) != 1 + wide or not set(core) <= set(data.dims):
             wanted = "the blocks and the order statistics" if wide else "the series"
-            raise ValueError(f"dim must name the dimension of {wanted} in {data.dims}, not {dim!r}.")
+            raise ValueError(
+                f"dim must name the dimension of {wanted} in {data.dims}, not {dim!r}."
+            )
         self.lazy = data.chunks is not None
         self.data, self.core = data.chunk(dict.fromkeys(core, -1)) if self.lazy else data, core
         self.dims = [name for name in data.dims if name not in core]
@@ -152,13 +154,21 @@ class XarrayGrid(ArrayGrid):
             partial(runner.run, work, shape),
             self.data,
             *others,
-            input_core_dims=[self.core, *([d for d in o.dims if d not in self.dims] for o in others)],
+            input_core_dims=[
+                self.core,
+                *([d for d in o.dims if d not in self.dims] for o in others),
+            ],
             output_core_dims=[dims],
             dask="parallelized",
             output_dtypes=[float],
-            dask_gufunc_kwargs={"output_sizes": dict(zip(dims, shape, strict=True)), "allow_rechunk": True},
+            dask_gufunc_kwargs={
+                "output_sizes": dict(zip(dims, shape, strict=True)),
+                "allow_rechunk": True,
+            },
             keep_attrs=False,
-        ).assign_coords({k: v for k, v in self.data.coords.items() if set(v.dims) <= set(self.dims)})
+        ).assign_coords(
+            {k: v for k, v in self.data.coords.items() if set(v.dims) <= set(self.dims)}
+        )
 
     def label(self, values: Any, last: pd.Index | None, name: str) -> Any:
         """Name the last dimension and give it coordinates."""

@@ -152,7 +152,9 @@ def _shared_design(exog: Any, parameter: str, grid: ArrayGrid) -> tuple[Array | 
     matrix, columns = read_design(exog, name, grid.n_rows)
     if matrix is None or columns is None:
         return None, None
-    positional = not is_pandas(exog) or grid.row_labels is None or isinstance(exog.index, pd.RangeIndex)
+    positional = (
+        not is_pandas(exog) or grid.row_labels is None or isinstance(exog.index, pd.RangeIndex)
+    )
     if not positional and not exog.index.equals(grid.row_labels):
         raise ValueError(f"{name} has an index that is not aligned with the data's.")
     refuse_infinite(matrix, name, None)
@@ -167,7 +169,9 @@ def _shared_design(exog: Any, parameter: str, grid: ArrayGrid) -> tuple[Array | 
 def _warn_once(codes: Array) -> None:
     failed, counts = np.unique(codes[codes != OK], return_counts=True)
     if len(failed):
-        kinds = ", ".join(f"{n} {name}" for n, name in zip(counts, STATUS_NAMES[failed], strict=True))
+        kinds = ", ".join(
+            f"{n} {name}" for n, name in zip(counts, STATUS_NAMES[failed], strict=True)
+        )
         warn(
             f"{counts.sum()} of {codes.size} series have no regular fit ({kinds}); see status.",
             FitWarning,

@@ -94,7 +94,9 @@ class BatchResults:
         one_of("The method for many series", method, ANALYTIC_METHODS)
         grid, job = self._grid, self._job
         measures = [as_measure(each) for each in (self.param_names if func is None else [func])]
-        index = pd.Index(self.param_names, name="parameter") if func is None else measures[0]._index()
+        index = (
+            pd.Index(self.param_names, name="parameter") if func is None else measures[0]._index()
+        )
         if grid.lazy and not isinstance(measures[0], Function):
             job.check(measures[0], grid.n_rows)
         work = partial(job.limits, measures, method, normal_quantiles(alpha))

@@ -43,7 +43,9 @@ class Runner:
         grid = values.shape[: values.ndim - self.core]
         count, workers = math.prod(grid), worker_count(self.n_jobs)
         width = math.prod(values.shape[len(grid) :]) * math.prod(result_shape[:-1])
-        size = self.chunk_size or max(min(_MOST_SERIES // math.prod(result_shape[:-1]), _MOST_VALUES // max(width, 1)), 1)
+        size = self.chunk_size or max(
+            min(_MOST_SERIES // math.prod(result_shape[:-1]), _MOST_VALUES // max(width, 1)), 1
+        )
         if self.chunk_size is None:
             # Equal chunks, the same number for each worker.
             size = max(math.ceil(count / (workers * max(math.ceil(count / size / workers), 1))), 1)

@@ -55,7 +55,7 @@ class Analysis:
             likelihood, fit = likelihood.take(self.usable), fit.take(self.usable)
             target = target.take(self.usable)
         self.likelihood, self.fit, self.target = likelihood, fit, target
-        self._covariance = covariance
+        self._covariance, self.wald_scale = covariance, target.wald_scale
         self._pivots: dict[frozenset[int], Pivots] = {}
 
     @cached_property
@@ -76,9 +76,11 @@ class Analysis:
     def take(self, series: Array) -> Analysis:
         """Return the analysis of some series, which may be repeated."""
         likelihood, fit, target = self._all
-        return Analysis(
+        part = Analysis(
             likelihood.take(series), fit.take(series), target.take(series), self._covariance
         )
+        part.wald_scale = self.wald_scale
+        return part
 
     def _blank(self, *shape: int) -> tuple[Array, Array]:
         shape = (len(self.fit_status), *shape)
@@ -108,7 +110,7 @@ class Analysis:
             spread = np.linalg.solve(information, jet.gradient[..., None])[..., 0]
         else:
             spread = jet.gradient @ self._covariance
-        link, _, slope = LINKS[self.target.wald_scale]
+        link, _, slope = LINKS[self.wald_scale]
         center, error = link(jet.value), np.sqrt(dot(jet.gradient, spread)) * slope(jet.value)
         defined = np.isfinite(center) & (error > 0)
         status = np.where(regular, np.where(defined, OK, UNDEFINED), self.fit.status)
@@ -119,7 +121,7 @@ class Analysis:
         """Return the delta method's standard errors, in the target's own units."""
         values = np.where(self._known, 0.0, np.nan)
         if len(self.usable):
-            _, inverse, slope = LINKS[self.target.wald_scale]
+            _, inverse, slope = LINKS[self.wald_scale]
             values[self.usable] = self._wald[1] / slope(inverse(self._wald[0]))
         return values
 
@@ -142,7 +144,7 @@ class Analysis:
             values[rows, columns], status[rows, columns] = self._roots(codes, quantiles)
         if "wald" in methods:
             center, error, reason = (a[:, None] for a in self._wald)
-            inverse = LINKS[self.target.wald_scale][1]
+            inverse = LINKS[self.wald_scale][1]
             column = methods.index("wald")
             values[self.usable, column] = inverse(
                 center - np.where(quantiles, quantiles * error, 0)
@@ -188,7 +190,7 @@ class Analysis:
         for column, method in enumerate(methods):
             if method == "wald":
                 center, error, reason = self._wald
-                statistic = (center - LINKS[self.target.wald_scale][0](values)) / error
+                statistic = (center - LINKS[self.wald_scale][0](values)) / error
                 reason = np.where((reason == OK) & np.isnan(statistic), UNDEFINED, reason)
             else:
                 code = np.full(len(values), PATH_METHODS.index(method))

@@ -25,6 +25,11 @@ class Estimation:
     point: Point
     fixed: Array | None
 
+    def take(self, index: Array) -> Estimation:
+        """Select series."""
+        parts = self.sample, self.coordinates, self.likelihood, self.point
+        return Estimation(*(part.take(index) for part in parts), self.fixed)  # type: ignore[arg-type, call-arg]
+
     def params(self) -> Array:
         """Return the reported parameters, NaN where there is no estimate."""
         theta, layout = self.point.theta, self.coordinates.layout

@@ -133,7 +133,9 @@ class Pivots:
                 if past_pole is None:
                     problem = terms.reason(np.where(drop < -0.01, np.nan, severini))
                 else:
-                    problem = np.where(terms.flipped[own] & ~past_pole, POLE, terms.reason(severini))
+                    problem = np.where(
+                        terms.flipped[own] & ~past_pole, POLE, terms.reason(severini)
+                    )
                 higher = np.where(methods == TEM, higher, severini)
                 reason = np.where(methods == TEM, reason, problem)
             statistic = np.where(methods == PROFILE, root, higher)

@@ -38,6 +38,7 @@ class Exceedances(Sample):
     rows: Array | None = None
 
     has_loc = False
+    batched = ("values", "threshold", "upper", "floor", "ceiling", "rows")
 
     @property
     def n_units(self) -> int:

@@ -30,6 +30,8 @@ class Maxima(Sample):
     upper: Array | None = None
     first_unit: int = 0
 
+    batched = ("values", "upper")
+
     @property
     def n_units(self) -> int:
         """The number of blocks."""

@@ -40,6 +40,8 @@ class Process(Sample):
     conditioning: str = "none"
     stopping_column: int = 0
 
+    batched = ("values", "periods", "years", "maxima")
+
     @property
     def n_units(self) -> int:
         """The number of events and maxima."""

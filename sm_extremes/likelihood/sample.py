@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
-from sm_extremes._arrays import Array
+from sm_extremes._arrays import Array, take
 from sm_extremes.likelihood.coordinates import Coordinates, Exog, Start
 from sm_extremes.likelihood.terms import Term
 from sm_extremes.likelihood.total import Likelihood
@@ -25,6 +26,7 @@ class Sample(ABC):
     """
 
     has_loc: ClassVar[bool] = True
+    batched: ClassVar[tuple[str, ...]]
     values: Array
     exog: Exog
 
@@ -76,6 +78,11 @@ class Sample(ABC):
     @abstractmethod
     def n_densities(self) -> Array:
         """Return how many densities, each per unit of level, a series contributes."""
+
+    def take(self, index: Array) -> Sample:
+        """Select series."""
+        selected = {name: take(getattr(self, name), index) for name in self.batched}
+        return replace(self, **selected)  # type: ignore[type-var]
 
     def uncensored(self) -> Sample:
         """Return a sample that simulates values without censoring them."""

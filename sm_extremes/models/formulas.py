@@ -97,6 +97,9 @@ class Formulas:
     ) -> None:
         self.texts, self.training, self.namespace = texts, training, namespace
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Formulas, (self.texts, self.training, self.namespace)
+
     @cached_property
     def _termlists(self) -> list[Any]:
         return [patsy.ModelDesc.from_formula(text or "~ 1").rhs_termlist for text in self.texts]

@@ -58,7 +58,9 @@ class Interval:
         return iter((self.lower, self.upper))
 
     def _fields(self) -> dict[str, Any]:
-        names = ["estimate", "lower", "upper", "status"] + ["n_failed"] * (self.n_failed is not None)
+        names = ["estimate", "lower", "upper", "status"] + ["n_failed"] * (
+            self.n_failed is not None
+        )
         return {name: getattr(self, name) for name in names}
 
     def to_dataset(self) -> Any:

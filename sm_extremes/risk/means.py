@@ -42,7 +42,8 @@ class EndpointFraction(Fraction):
         return scale - shape * loc, -shape
 
 
-def _gauss_legendre(edges: list[float], order: int) -> tuple[Array, Array]:
+def gauss_legendre(edges: list[float] | Array, order: int) -> tuple[Array, Array]:
+    """Return the nodes and weights of a rule with ``order`` points in each panel."""
     nodes, weights = special.roots_legendre(order)
     low, half = np.array(edges[:-1])[:, None], np.diff(edges)[:, None] / 2
     return (low + half * (1 + nodes)).ravel(), (half * weights).ravel()
@@ -74,7 +75,7 @@ def gev_shortfall(law: OneRow, p: Array) -> MixtureMean:
     Integrating by parts leaves a mass at the quantile and a density in Lambda of
     ``Lambda * exp(-Lambda)``, which has no singularity at shape 1.
     """
-    offsets, weights = _gauss_legendre([0, 1, 2.5, 5, 10, 22, 60], 14)
+    offsets, weights = gauss_legendre([0, 1, 2.5, 5, 10, 22, 60], 14)
     tail = -np.log(p)[:, None]
     variates = np.append(0.0, offsets) - np.log(tail)
     density = np.exp(-2 * variates - np.exp(-variates))[:, 1:] * weights
@@ -140,7 +141,7 @@ class DesignLifeMean(Fraction):
 
     def __init__(self, law: DesignLife) -> None:
         self.law = law
-        nodes, weights = _gauss_legendre([-3.4, -1.2, 0.5, 3, 7, 15, self._FAR], 12)
+        nodes, weights = gauss_legendre([-3.4, -1.2, 0.5, 3, 7, 15, self._FAR], 12)
         self.variates = np.append(nodes, [self._FAR - 1, self._FAR])
         body = weights * np.exp(-nodes - np.exp(-nodes))
         far = np.exp(-self._FAR)

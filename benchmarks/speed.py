@@ -1,6 +1,6 @@
 """Measure speed and memory, as ratios to peers in the same run.
 
-Run ``python benchmarks/run.py``. A peer that is absent is skipped.
+Run ``python benchmarks/speed.py``. A peer that is absent is skipped.
 """
 
 from __future__ import annotations
@@ -61,7 +61,9 @@ def peak_megabytes(work: Callable[[], Any]) -> float:
 def row(task: str, taken: float, peer: str = "", peer_taken: float | None = None) -> None:
     """Print one line of the table."""
     ratio = f"{peer_taken / taken:,.3g}x {peer}" if peer_taken else peer and f"({peer} absent)"
-    ratio = f"{peer_taken / taken:,.0f}x {peer}" if peer_taken and peer_taken > 99 * taken else ratio
+    ratio = (
+        f"{peer_taken / taken:,.0f}x {peer}" if peer_taken and peer_taken > 99 * taken else ratio
+    )
     print(f"| {task} | {1e3 * taken:.4g} | {ratio} |", flush=True)
 
 

@@ -1,0 +1,3 @@
+"""Coverage studies and large-sample theory. Import them from the top level."""
+
+__all__: list[str] = []

@@ -1,0 +1,118 @@
+"""Ways of sampling extremes from a parent distribution."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import integrate
+
+from sm_extremes._arrays import Array
+from sm_extremes._validation import number, whole_number
+from sm_extremes.likelihood.exceedances import Exceedances
+from sm_extremes.likelihood.maxima import Maxima
+from sm_extremes.risk.base import Measure
+from sm_extremes.simulation.parent import Parent
+
+
+@dataclass(frozen=True)
+class BlockDesign:
+    """Fit a GEV to block maxima, or the r-largest model; a block counts as a year.
+
+    Parameters
+    ----------
+    n_blocks : int
+    block_size : int
+        The number of values from the parent in each block.
+    r : int
+
+    Examples
+    --------
+    >>> import sm_extremes as sme
+    >>> sme.BlockDesign(40, block_size=365)
+    BlockDesign(n_blocks=40, block_size=365, r=1)
+    """
+
+    n_blocks: int
+    block_size: int = 1
+    r: int = 1
+
+    def __post_init__(self) -> None:
+        whole_number("n_blocks", self.n_blocks, 4)
+        whole_number("block_size", self.block_size, whole_number("r", self.r))
+
+    def _draw(self, parent: Parent, count: int, rng: np.random.Generator) -> Maxima:
+        return Maxima(parent.largest(self.r, self.block_size, (count, self.n_blocks), rng))
+
+
+@dataclass(frozen=True)
+class ThresholdDesign:
+    """Fit a GP to the largest values of a sample, above the next one down.
+
+    Parameters
+    ----------
+    n_exceedances : int
+    n_values : int
+        The number of values from the parent.
+    obs_per_year : float
+        How many of them make a year.
+
+    Examples
+    --------
+    >>> import sm_extremes as sme
+    >>> sme.ThresholdDesign(60, n_values=1800, obs_per_year=90)
+    ThresholdDesign(n_exceedances=60, n_values=1800, obs_per_year=90)
+    """
+
+    n_exceedances: int
+    n_values: int
+    obs_per_year: float
+
+    def __post_init__(self) -> None:
+        whole_number(
+            "n_values", self.n_values, whole_number("n_exceedances", self.n_exceedances, 3) + 1
+        )
+        number("obs_per_year", self.obs_per_year, 0)
+
+    def _draw(self, parent: Parent, count: int, rng: np.random.Generator) -> Exceedances:
+        values = parent.largest(self.n_exceedances + 1, self.n_values, (count,), rng)
+        return Exceedances(values[:, :-1], values[:, -1:])
+
+
+def true_values(parent: Parent, design: BlockDesign | ThresholdDesign, measure: Measure) -> Array:
+    """Return a measure's exact values under the parent distribution."""
+    blocks = isinstance(design, BlockDesign)
+    year = design.block_size if isinstance(design, BlockDesign) else design.obs_per_year
+    one = year if blocks else 1
+
+    def quantile(log_p: Array, size: Array | float) -> Array:
+        return parent.level(-np.expm1(log_p / size))
+
+    def passed(level: Array, size: Array | float) -> Array:
+        return -np.expm1(size * np.log1p(-parent.survival(level)))
+
+    def mean_above(p: float, size: float) -> float:
+        # With x = -log F, the quantile function is integrated against exp(-x).
+        top = -np.log(p) if p else 30.0
+        total, error = integrate.quad(
+            lambda x: quantile(-x, size) * np.exp(-x), 0, top, full_output=True, limit=200
+        )[:2]
+        return total / (1 - p) if error < 1e-6 * (1 + abs(total)) else np.nan
+
+    formulas = {
+        "ReturnLevel": lambda period: quantile(np.log1p(-one / (year * period)), one),
+        "ReturnPeriod": lambda level: one / (year * passed(level, one)),
+        "MaximumQuantile": lambda period, p: quantile(np.log(p), year * period),
+        "MaximumMean": lambda period: np.vectorize(mean_above)(0, year * period),
+        "ExceedanceProbability": lambda level, period: passed(level, year * period),
+        "Quantile": lambda p: quantile(np.log(p), one),
+        "TailProbability": lambda level: passed(level, one),
+        "ExpectedShortfall": lambda p: np.vectorize(mean_above)(p, one),
+        "Endpoint": lambda: parent.high,
+    }
+    formula, values = formulas.get(type(measure).__name__), np.nan
+    if formula and not getattr(measure, "_conditional", False) and measure._over is None:  # type: ignore[attr-defined]
+        values = formula(**measure._arguments)  # type: ignore[attr-defined, operator]
+    if np.isnan(values).any():
+        raise ValueError(f"The parent's value of {measure!r} is not known; give it in truth=.")
+    return values + np.zeros(measure._size())

@@ -1,0 +1,125 @@
+"""The expected information of the GP, GEV and r-largest models."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from sm_extremes._arrays import Array
+from sm_extremes._validation import in_range, number, whole_number
+from sm_extremes.inference.base import quietly
+from sm_extremes.likelihood.coordinates import NO_EXOG, plain_coordinates
+from sm_extremes.likelihood.kernel import SECOND, level_at
+from sm_extremes.likelihood.terms import Intensity
+from sm_extremes.models.gev import GEV
+from sm_extremes.models.gp import GP
+from sm_extremes.models.r_largest import RLargest
+from sm_extremes.models.table import PARAMETERS
+from sm_extremes.risk.means import gauss_legendre
+
+
+@quietly
+def _block_information(shape: float, r: int) -> Array:
+    """Integrate the Hessian's terms; Lambda at the j-th value is Gamma(j)."""
+    # Stop 1e-7 short of an endpoint; beyond that the integrand is one exponential.
+    far = min(60.0, 16 / -shape) if shape < 0 else min(60.0, 100 / max(shape, 1.0))
+    near = -np.log(stats.gamma.isf(1e-18, r + 2 * max(shape, 0)))
+    h, weights = gauss_legendre(np.linspace(near, far, int((far - near) * (1 + r**0.5))), 12)
+    h, weights = np.append(h, far), np.append(weights, 1 / (1 + 2 * min(shape, 0)))
+    parameters = np.zeros((1, 1)), np.ones((1, 1)), np.full((1, 1), shape)
+    design, level = plain_coordinates(NO_EXOG, True, 1.0).design(NO_EXOG), level_at(h, *parameters)
+    inner, last = (
+        Intensity(design, level, np.arange(len(h)), closing=closing).stack(*parameters)[:, 0]
+        for closing in (None, np.ones((1, 1)))
+    )
+    tail = np.exp(-h)
+    of_last = stats.gamma.pdf(tail, r)
+    of_others = stats.poisson.cdf(r - 2, tail)
+    return -((inner * of_others + last * of_last) @ (tail * weights))[SECOND]
+
+
+def expected_information(
+    Model: type[GEV] | type[GP] | type[RLargest], shape: float, scale: float = 1.0, *, r: int = 1
+) -> pd.DataFrame:
+    r"""Return the Fisher information :math:`-E(\partial^2 \ell)` of one unit.
+
+    A unit is a block or an exceedance. For the GP the information is
+
+    .. math::
+
+        \frac{1}{(1 + \xi)(1 + 2\xi)}
+        \begin{pmatrix} (1 + \xi) / \sigma^2 & 1 / \sigma \\ 1 / \sigma & 2 \end{pmatrix}.
+
+    For blocks it is found by quadrature, and does not depend on the location.
+
+    Parameters
+    ----------
+    Model : {GEV, GP, RLargest}
+    shape : float
+        Above -0.5; from there down the information is infinite.
+    scale : float
+    r : int
+        The number of values in a block, for ``RLargest``.
+
+    Returns
+    -------
+    DataFrame
+
+    Examples
+    --------
+    >>> import sm_extremes as sme
+    >>> sme.expected_information(sme.RLargest, 0.1, r=3).round(3)
+             loc  scale  shape
+    loc    3.911 -5.044  3.598
+    scale -5.044  9.804 -6.503
+    shape  3.598 -6.503  8.150
+    """
+    if Model not in (GEV, GP, RLargest):
+        raise TypeError(f"Model must be the class GEV, GP or RLargest, not {Model!r}.")
+    shape, scale = number("shape", shape, -0.5, 3), number("scale", scale, 0)
+    if whole_number("r", r) > 1 and Model is not RLargest:
+        raise ValueError("r is for RLargest.")
+    if Model is GP:
+        matrix = np.array([[1 + shape, 1], [1, 2]]) / ((1 + shape) * (1 + 2 * shape))
+    else:
+        matrix = _block_information(shape, r)
+    units, names = np.array([scale, scale, 1.0])[-len(matrix) :], PARAMETERS[-len(matrix) :]
+    return pd.DataFrame(matrix / np.outer(units, units), names, names)
+
+
+def variance_reduction(
+    shape: ArrayLike = (-0.4, -0.2, 0, 0.2, 0.4), r_max: int = 10
+) -> pd.DataFrame:
+    r"""Return the variances from r values a block, relative to those from maxima.
+
+    For each parameter the factor is :math:`(I_r^{-1})_{jj} / (I_1^{-1})_{jj}`;
+    overall it is :math:`(|I_1| / |I_r|)^{1/3}`. Independent maxima would give
+    :math:`1 / r`.
+
+    Parameters
+    ----------
+    shape : float or array_like
+    r_max : int
+
+    Returns
+    -------
+    DataFrame
+        Indexed by ``true_shape`` and ``r``, with columns ``loc``, ``scale``,
+        ``shape`` and ``overall``. See ``graphics.plot_variance_reduction``.
+
+    Examples
+    --------
+    >>> import sm_extremes as sme
+    >>> sme.variance_reduction(0.0, 3)["overall"].round(2).tolist()
+    [1.0, 0.57, 0.41]
+    """
+    shapes = np.atleast_1d(in_range("shape", shape, -0.5, 3))
+    sizes = range(1, whole_number("r_max", r_max) + 1)
+    inverse = np.linalg.inv([[_block_information(value, r) for r in sizes] for value in shapes])
+    variances = np.dstack([np.diagonal(inverse, axis1=2, axis2=3), np.cbrt(np.linalg.det(inverse))])
+    index = pd.MultiIndex.from_product([shapes, sizes], names=["true_shape", "r"])
+    return pd.DataFrame(
+        (variances / variances[:, :1]).reshape(-1, 4), index, [*PARAMETERS, "overall"]
+    )

@@ -1,0 +1,41 @@
+"""A continuous SciPy distribution, of the frozen or the newer kind."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from sm_extremes._arrays import Array
+
+
+class Parent:
+    """The upper tail of a distribution."""
+
+    def __init__(self, distribution: Any) -> None:
+        frozen = isinstance(getattr(distribution, "dist", distribution), stats.rv_continuous)
+        names = ("sf", "isf") if frozen else ("ccdf", "iccdf")
+        if hasattr(distribution, "rvs") != frozen or not hasattr(distribution, names[1]):
+            raise TypeError(
+                "The parent must be a continuous SciPy distribution, such as "
+                f"scipy.stats.t(10), not {distribution!r}."
+            )
+        self.distribution, self._names = distribution, names
+        self.low, self.high = map(float, distribution.support())
+
+    def survival(self, level: Array | float) -> Array:
+        """Return the probability of passing a level."""
+        return getattr(self.distribution, self._names[0])(level)
+
+    def level(self, survival: Array | float) -> Array:
+        """Return the level that is passed with a probability."""
+        return getattr(self.distribution, self._names[1])(survival)
+
+    def largest(
+        self, count: int, size: int, shape: tuple[int, ...], rng: np.random.Generator
+    ) -> Array:
+        """Draw the ``count`` largest of ``size`` values, without drawing the others."""
+        # Renyi's representation of uniform order statistics.
+        spacings = rng.standard_exponential((*shape, count)) / (size - np.arange(count))
+        return self.level(-np.expm1(-spacings.cumsum(axis=-1)))
