@@ -7,6 +7,7 @@ The public interface is what this module and ``risk``, ``datasets`` and
 from sm_extremes import datasets, graphics, risk
 from sm_extremes.batch.fit_many import fit_many
 from sm_extremes.batch.results import BatchResults
+from sm_extremes.diagnostics.goodness import Envelope
 from sm_extremes.exceptions import DataWarning, FitWarning, IntervalWarning, ReliabilityWarning
 from sm_extremes.models.base import ExtremeValueModel
 from sm_extremes.models.censored_gp import CensoredGP
@@ -18,6 +19,10 @@ from sm_extremes.results.interval import Interval
 from sm_extremes.results.prediction import PredictionResults
 from sm_extremes.results.profile import Profile
 from sm_extremes.results.results import ExtremeValueResults
+from sm_extremes.series.blocks import block_maxima
+from sm_extremes.series.clusters import Clusters, decluster, extremal_index, extremogram
+from sm_extremes.series.l_moments import lmoment_estimates
+from sm_extremes.series.thresholds import mean_residual_life, threshold_stability
 from sm_extremes.simulation.coverage import coverage_study
 from sm_extremes.simulation.designs import BlockDesign, ThresholdDesign
 from sm_extremes.simulation.information import expected_information, variance_reduction
@@ -29,8 +34,11 @@ __all__ = [
     "GEV",
     "GP",
     "BatchResults",
+    "BlockDesign",
     "CensoredGP",
+    "Clusters",
     "DataWarning",
+    "Envelope",
     "ExtremeValueModel",
     "ExtremeValueResults",
     "FitWarning",
@@ -41,14 +49,20 @@ __all__ = [
     "Profile",
     "RLargest",
     "ReliabilityWarning",
+    "ThresholdDesign",
+    "block_maxima",
+    "coverage_study",
     "datasets",
+    "decluster",
+    "expected_information",
+    "extremal_index",
+    "extremogram",
     "fit_many",
     "graphics",
-    "risk",
-    "BlockDesign",
-    "ThresholdDesign",
-    "coverage_study",
-    "expected_information",
+    "lmoment_estimates",
+    "mean_residual_life",
     "penultimate",
+    "risk",
+    "threshold_stability",
     "variance_reduction",
 ]

@@ -38,9 +38,9 @@ def as_numbers(values: Any, name: str) -> Array:
     labels = values.index if isinstance(values, pd.Series) else None
     if isinstance(values, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(values), np.nan, as_numbers(values.data, name))
-    if hasattr(values, "to_numpy") and getattr(values.dtype, "kind", "") in tuple("iufb"):
-        if not isinstance(values.dtype, np.dtype):
-            return np.array(values.to_numpy(dtype=float, na_value=np.nan))
+    dtype = getattr(values, "dtype", None)
+    if isinstance(dtype, pd.api.extensions.ExtensionDtype) and dtype.kind in "iufb":
+        return np.array(values.to_numpy(dtype=float, na_value=np.nan))
     try:
         array = np.asarray(values)
     except ValueError as error:

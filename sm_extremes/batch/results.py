@@ -13,6 +13,7 @@ from sm_extremes.batch.containers import ArrayGrid
 from sm_extremes.batch.job import LLF, NOBS, STATUS, Job
 from sm_extremes.batch.runner import Runner
 from sm_extremes.inference.analysis import ANALYTIC_METHODS
+from sm_extremes.inference.base import BOUNDARY
 from sm_extremes.results.interval import Interval, normal_quantiles, warn_of_failures
 from sm_extremes.risk.function import Function, MeasureLike, as_measure
 
@@ -32,7 +33,7 @@ class BatchResults:
     >>> import sm_extremes as sme
     >>> fits = sme.fit_many(sme.GEV, sme.datasets.load_venice()[["r1", "r2"]])
     >>> fits.interval(sme.risk.ReturnLevel(100), "tem").upper.round().to_dict()
-    {'r1': 219.0, 'r2': 154.0}
+    {'r1': 221.0, 'r2': 157.0}
     """
 
     def __init__(self, job: Job, grid: ArrayGrid, runner: Runner, options: tuple[Any, Any]) -> None:
@@ -103,7 +104,9 @@ class BatchResults:
         shape = (1 if index is None else len(index), 4)
         table = grid.apply(self._runner, work, shape, *self._options, self._packed)
         if not grid.lazy:
-            warn_of_failures(np.asarray(table[..., 3], dtype=int), f"the {method} limits")
+            # The fit has already warned of the series that have no estimates.
+            fitted = np.asarray(self._packed[..., STATUS]) <= BOUNDARY
+            warn_of_failures(np.asarray(table[..., 3], dtype=int)[fitted], f"the {method} limits")
         table = table[..., 0, :] if index is None else table
         fields = {name: table[..., j] for j, name in enumerate(("estimate", "lower", "upper"))}
         fields["status"] = grid.name_status(table[..., 3])

@@ -32,13 +32,23 @@ def seed_from(rng: RandomState) -> int:
 
 
 def in_blocks(
-    estimation: Estimation, count: int, seed: int, theta: Array | None = None
+    estimation: Estimation,
+    count: int,
+    seed: int,
+    theta: Array | None = None,
+    *,
+    same_count: bool = False,
 ) -> Iterator[Sample]:
-    """Simulate in blocks that fit in memory, each from its own random stream."""
-    size = max(2**19 // estimation.sample.simulated_width, 1)
+    """Simulate in blocks that fit in memory, each from its own random stream.
+
+    The parameters are the fit's unless ``theta`` is given.
+    """
+    sample, theta = estimation.sample, estimation.point.theta if theta is None else theta
+    simulate = sample.simulate_same_count if same_count else sample.simulate
+    size = max(2**19 // sample.simulated_width, 1)
     for block, begin in enumerate(range(0, count, size)):
         rng = np.random.default_rng([seed, block])
-        yield estimation.simulate(min(size, count - begin), rng, theta)
+        yield simulate(estimation.coordinates, theta, min(size, count - begin), rng)
 
 
 @quietly

@@ -49,10 +49,9 @@ class Estimation:
         """Return the log likelihoods of the data in their own units."""
         return self.point.value - self.sample.n_densities() * np.log(self.coordinates.unit[:, 0])
 
-    def simulate(self, count: int, rng: np.random.Generator, theta: Array | None = None) -> Sample:
-        """Return samples like this single one, from the fit or from ``theta``."""
-        theta = self.point.theta if theta is None else theta
-        return self.sample.simulate(self.coordinates, theta, count, rng)
+    def simulate(self, count: int, rng: np.random.Generator) -> Sample:
+        """Return samples like this single one, drawn from its fit."""
+        return self.sample.simulate(self.coordinates, self.point.theta, count, rng)
 
     def refit(self, sample: Sample, tolerance: float = TOLERANCE) -> Estimation:
         """Fit the same model to other samples."""

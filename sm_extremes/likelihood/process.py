@@ -123,28 +123,30 @@ class Process(Sample):
         self, coordinates: Coordinates, theta: Array, count: int, rng: np.random.Generator
     ) -> Process:
         """Draw events for the same years, or until the stopping level is passed."""
-        maxima = None
-        if self._maxima is not None:
-            maxima = self._maxima.simulate(coordinates, theta, count, rng).values[..., 0]
         if self.conditioning != "none":
-            # Either likelihood is judged under the rule that really held.
-            sizes = replace(self, conditioning="full")._sizes
-            values = sizes.simulate(coordinates, theta, count, rng).values
-            return replace(self, values=values, maxima=maxima)
+            return self.simulate_same_count(coordinates, theta, count, rng)
         years, periods = self._draw_events(coordinates, theta, count, rng)
-        drawn = replace(
+        events = replace(
             self,
             values=np.zeros(periods.shape),
             periods=np.maximum(periods, 0),
             years=years,
-            maxima=maxima,
             stopping_column=0,
-        )
-        rule = "none" if self.stopping_level is None else "full"
+        ).simulate_same_count(coordinates, theta, count, rng)
+        return replace(events, values=np.where(periods >= 0, events.values, np.nan))
+
+    def simulate_same_count(
+        self, coordinates: Coordinates, theta: Array, count: int, rng: np.random.Generator
+    ) -> Process:
+        """Draw new maxima, and new sizes for the same events."""
+        maxima = None
+        if self._maxima is not None:
+            maxima = self._maxima.simulate(coordinates, theta, count, rng).values[..., 0]
+        # Every likelihood is judged under the rule that really held.
+        sizes = replace(self, conditioning="none" if self.stopping_level is None else "full")._sizes
         # Drawn last and event by event, so a longer record extends a shorter one.
-        residuals = rng.standard_exponential((periods.shape[1], count)).T
-        values = replace(drawn, conditioning=rule)._sizes.level_of(coordinates, theta, residuals)
-        return replace(drawn, values=np.where(periods >= 0, values, np.nan))
+        residuals = rng.standard_exponential((self.values.shape[1], count)).T
+        return replace(self, values=sizes.level_of(coordinates, theta, residuals), maxima=maxima)
 
     def _draw_events(
         self, coordinates: Coordinates, theta: Array, count: int, rng: np.random.Generator

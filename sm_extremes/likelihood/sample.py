@@ -84,6 +84,12 @@ class Sample(ABC):
         selected = {name: take(getattr(self, name), index) for name in self.batched}
         return replace(self, **selected)  # type: ignore[type-var]
 
+    def simulate_same_count(
+        self, coordinates: Coordinates, theta: Array, count: int, rng: np.random.Generator
+    ) -> Sample:
+        """Simulate as ``simulate`` does, but given the number of units."""
+        return self.simulate(coordinates, theta, count, rng)
+
     def uncensored(self) -> Sample:
         """Return a sample that simulates values without censoring them."""
         return self

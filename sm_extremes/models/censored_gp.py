@@ -52,7 +52,7 @@ class CensoredGP(ThresholdModel):
     >>> ages = 105 + np.random.default_rng(1).exponential(1.5, 400)
     >>> model = sme.CensoredGP(np.minimum(ages, 108), threshold=105, censored=ages > 108)
     >>> model.fit(fixed={"shape": 0}).params.round(2)
-    array([1.5, 0. ])
+    array([1.48, 0.  ])
     """
 
     _title = "Censored and truncated generalized Pareto"

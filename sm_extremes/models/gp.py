@@ -42,7 +42,7 @@ class GP(ThresholdModel):
     >>> levels = sme.datasets.load_venice().drop(columns="year").to_numpy().ravel()
     >>> res = sme.GP(levels, threshold=115, years=51, missing="drop").fit()
     >>> res.nobs, round(res.interval(sme.risk.ReturnLevel(100)).estimate)
-    (75, 186)
+    (62, 180)
     """
 
     _title = "Generalized Pareto"

@@ -62,8 +62,8 @@ class PointProcess(ThresholdModel):
     >>> import sm_extremes as sme
     >>> levels = sme.datasets.load_venice().drop(columns="year").to_numpy().ravel()
     >>> res = sme.PointProcess(levels, threshold=115, years=51, missing="drop").fit()
-    >>> res.params.round(2)
-    array([119.81,  12.62,   0.06])
+    >>> res.params.round(2).tolist()
+    [117.13, 10.98, 0.09]
     """
 
     _title = "Poisson process"

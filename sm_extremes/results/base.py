@@ -19,6 +19,7 @@ from sm_extremes._validation import number
 from sm_extremes.inference.base import STATUS_NAMES, quietly
 from sm_extremes.inference.estimation import Estimation, restore
 from sm_extremes.results.record import FitRecord
+from sm_extremes.risk.context import Rows
 
 if TYPE_CHECKING:
     from sm_extremes.models.base import ExtremeValueModel
@@ -62,11 +63,25 @@ class ResultsBase(GenericLikelihoodModelResults):
         status = np.flatnonzero(record.status == STATUS_NAMES)
         return restore(model._data()[0], model._sign, held, record.params[None], status)
 
-    def _fitted(self) -> Estimation:
-        """Return the estimation, refusing a fit that has no estimates."""
+    def _require_estimates(self) -> None:
         if np.isnan(self._record.llf):
             raise ValueError(f"The fit has status {self.status!r}, so there are no estimates.")
+
+    def _fitted(self) -> Estimation:
+        """Return the estimation, refusing a fit that has no estimates."""
+        self._require_estimates()
         return self._estimation
+
+    def _rows_at(self, at: pd.DataFrame | None) -> Rows:
+        """Return the designs at some covariates, with the threshold if there is one."""
+        model = self.model
+        rows, constant = (
+            model._covariates.rows(at, "at", model._sign),
+            model._facts.get("threshold"),
+        )
+        return (
+            rows if constant is None else Rows(rows.exog, np.full((1, 1), model._sign * constant))
+        )
 
     def _by_row(self, values: Array, columns: Any = None) -> Any:
         """Label values of the fitted rows if the data were labelled."""

@@ -79,9 +79,9 @@ def _group_codes(groups: Any, table: Table) -> Array:
     groups = groups if isinstance(groups, pd.Series) else np.asarray(groups)
     chosen = table.positions[own] if len(groups) == table.n_given else np.arange(own.sum())
     groups = groups.take(chosen)
-    if isinstance(groups, pd.Series) and table.labels is not None:
-        if list(groups.index) != list(table.labels[own]):
-            raise ValueError("The index of groups is not aligned with the data's.")
+    labels = table.labels if isinstance(groups, pd.Series) else None
+    if labels is not None and list(groups.index) != list(labels[own]):
+        raise ValueError("The index of groups is not aligned with the data's.")
     codes = np.zeros(len(own), int)
     codes[own] = pd.factorize(groups)[0]
     table.refuse(codes < 0, "groups is missing")

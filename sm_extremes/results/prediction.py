@@ -48,7 +48,7 @@ class PredictionResults:
     >>> res = sme.GEV.from_formula("r1 ~ year", sme.datasets.load_venice()).fit()
     >>> res.get_prediction({"year": [1981]}, which="loc").summary_frame().round(1)
        predicted   se  ci_lower  ci_upper
-    0      125.5  4.1     117.5     133.5
+    0      125.8  4.2     117.6     133.9
     """
 
     def __init__(self, predicted: Array, se: Array, row_labels: Any) -> None:

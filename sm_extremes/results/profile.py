@@ -60,7 +60,7 @@ class Profile:
     >>> profile.conf_int()
     <95% profile interval: 4.6884 (4.49044, 5.2607)>
     >>> round(profile.pvalue(5.5, method="tem", alternative="smaller"), 3)
-    0.012
+    0.011
     """
 
     def __init__(self, results: ExtremeValueResults, measure: Measure) -> None:

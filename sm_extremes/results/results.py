@@ -16,18 +16,20 @@ from sm_extremes._validation import whole_number
 from sm_extremes.exceptions import FitWarning, warn
 from sm_extremes.inference.base import quietly
 from sm_extremes.inference.bootstrap import in_blocks, seed_from
-from sm_extremes.results.inference import InferenceMethods
+from sm_extremes.results.frozen import freeze
 from sm_extremes.results.nested import LikelihoodRatioTest, likelihood_ratio
+from sm_extremes.results.plots import PlotMethods
 from sm_extremes.results.prediction import PredictionResults, predict, predict_with_errors
 from sm_extremes.results.record import FitRecord
 from sm_extremes.results.summary import fit_summary, frame_summary
 from sm_extremes.results.tables import FrameSummary, Summary
+from sm_extremes.risk.base import as_table
 
 if TYPE_CHECKING:
     from sm_extremes.models.base import ExtremeValueModel
 
 
-class ExtremeValueResults(InferenceMethods):
+class ExtremeValueResults(PlotMethods):
     """A fitted extreme value model, from any model's ``fit``.
 
     Attributes
@@ -112,10 +114,8 @@ class ExtremeValueResults(InferenceMethods):
         --------
         >>> import sm_extremes as sme
         >>> res = sme.GEV.from_formula("r1 ~ year", sme.datasets.load_venice()).fit()
-        >>> res.predict({"year": [1931, 1981]}, which="quantile", q=[0.5, 0.99]).round()
-            0.50   0.99
-        0  103.0  160.0
-        1  131.0  188.0
+        >>> res.predict({"year": [1931, 1981]}, which="quantile", q=0.99).round().tolist()
+        [160.0, 189.0]
         """
         theta, given = self.model._theta(self.params), [exog, exog_scale, exog_shape]
         return predict(self.model, theta, given, which, q, transform)
@@ -202,6 +202,35 @@ class ExtremeValueResults(InferenceMethods):
         0.62
         """
         return likelihood_ratio(self, getattr(restricted, "_results", restricted))
+
+    def to_scipy(self, at: Any = None) -> Any:
+        """Return the distribution that :meth:`predict` describes, frozen for SciPy.
+
+        Parameters
+        ----------
+        at : dict or DataFrame, optional
+            Covariates, required if the model has any. Several rows give vectors
+            of parameters.
+
+        Returns
+        -------
+        rv_frozen
+            ``genextreme`` with ``c = -shape``, or ``genpareto`` with ``c = shape``
+            and the threshold as its location. For minima, their reflections.
+
+        Examples
+        --------
+        >>> import sm_extremes as sme
+        >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
+        >>> round(float(res.to_scipy().ppf(0.99)), 3)
+        4.688
+        """
+        model = self.model
+        self._require_estimates()
+        found = model._plain.natural(model._theta(self.params), *self._rows_at(as_table(at, "at")))
+        loc, scale, shape = (np.squeeze(parameter)[()] for parameter in found)
+        of_maxima = model._covariates.has_loc
+        return freeze(model._sign * loc, scale, shape, of_maxima=of_maxima, minima=model.minima)
 
     def simulate(self, size: int | None = None, rng: RandomState = None) -> Array:
         """Draw new responses for the fitted rows, within any truncation bounds.

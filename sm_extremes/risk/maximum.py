@@ -46,7 +46,7 @@ class ReturnLevel(FittedMeasure):
     >>> import sm_extremes as sme
     >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
     >>> res.tem_interval(sme.risk.ReturnLevel([10, 100])).upper.round(2)
-    array([4.47, 5.31])
+    array([4.46, 5.31])
     """
 
     def __init__(self, period: ArrayLike, *, at: Any = None) -> None:
@@ -141,7 +141,7 @@ class MaximumQuantile(_OfMaximum):
     >>> res = sme.GEV.from_formula("r1 ~ year", sme.datasets.load_venice()).fit()
     >>> life = sme.risk.MaximumQuantile(p=0.9, over={"year": range(1982, 2012)})
     >>> round(res.interval(life).estimate)
-    215
+    212
     """
 
     def __init__(

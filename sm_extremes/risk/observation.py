@@ -137,7 +137,7 @@ class ExpectedShortfall(_OfObservation):
     >>> import sm_extremes as sme
     >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
     >>> round(res.interval(sme.risk.ExpectedShortfall(0.99)).estimate, 3)
-    4.838
+    4.839
     """
 
     def __init__(self, p: ArrayLike, conditional: bool = False, *, at: Any = None) -> None:
@@ -169,7 +169,7 @@ class Endpoint(FittedMeasure):
     >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
     >>> lower, upper = res.interval(sme.risk.Endpoint())
     >>> round(lower, 2), upper
-    (4.84, inf)
+    (4.91, inf)
     """
 
     def __init__(self, *, at: Any = None) -> None:

@@ -163,7 +163,7 @@ def coverage_study(
     ...     progress=False,
     ... )
     >>> table.set_index("method")["upper_error"].round(2).to_dict()
-    {'wald': 0.15, 'tem': 0.02}
+    {'wald': 0.14, 'tem': 0.03}
     """
     fitted = hasattr(source, "tem_interval")
     if fitted and design is not None:

@@ -1,0 +1,73 @@
+"""A measure with its pointwise limits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sm_extremes._arrays import Array
+from sm_extremes._labels import METHOD_LABELS
+from sm_extremes.graphics.axes import BAND, POINTS, axes, finish, style
+
+if TYPE_CHECKING:
+    from sm_extremes.results.interval import Interval
+
+
+def _view(values: Array, log_y: bool) -> tuple[float, float]:
+    """Return limits of the axis that hold every value that it can show."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        values = np.log(values) if log_y else values
+    values = values[np.isfinite(values)]
+    low, high = (values.min(), values.max()) if len(values) else (0.0, 0.0)
+    if log_y:
+        # A limit that sinks toward zero would otherwise flatten all the rest.
+        low = max(low, high - 18)
+    margin = 0.08 * (high - low) or 1.0
+    low, high = low - margin, high + margin
+    return (np.exp(low), np.exp(high)) if log_y else (low, high)
+
+
+def plot_band(
+    x: Array,
+    bands: Sequence[Interval],
+    labels: tuple[str, str],
+    ax: Any,
+    *,
+    log_x: bool = False,
+    log_y: bool = False,
+    points: pd.Series | None = None,
+) -> Any:
+    """Draw intervals against ``x``; an unbounded limit runs to the edge, with a marker."""
+    ax, order = axes(ax), np.argsort(x)
+    x, curves = x[order], np.array([[b.estimate, b.lower, b.upper] for b in bands])[..., order]
+    low, high = _view(np.append(curves, [] if points is None else points), log_y)
+    for position, (band, curve) in enumerate(zip(bands, curves, strict=True)):
+        label = f"{100 * (1 - band.alpha):g}% limits, {METHOD_LABELS[band.method]}"
+        estimate, lower, upper = curve
+        if position:
+            ax.plot(x, lower, label=label, **style(position))
+            ax.plot(x, upper, **style(position))
+        else:
+            ax.fill_between(
+                x, np.clip(lower, low, high), np.clip(upper, low, high), label=label, **BAND
+            )
+            ax.plot(x, estimate, label="Estimate", **style(0))
+    off_scale = ((curves[:, 2] > high).any(axis=0), (curves[:, 1] < low).any(axis=0))
+    for off, edge, marker, side in zip(
+        off_scale, (high, low), "^v", ("Upper", "Lower"), strict=True
+    ):
+        if off.any():
+            label = f"{side} limit " + ("at or near 0" if log_y and side == "Lower" else "infinite")
+            ax.plot(x[off], np.full(off.sum(), edge), "k" + marker, clip_on=False, label=label)
+    if points is not None:
+        ax.plot(points.index, points, label=points.name, **POINTS)
+    if log_x:
+        ax.set_xscale("log")
+        ax.xaxis.set_major_formatter("{x:g}")
+    if log_y:
+        ax.set_yscale("log")
+    ax.set_ylim(low, high)
+    return finish(ax, *labels)

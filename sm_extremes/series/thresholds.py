@@ -1,0 +1,151 @@
+"""Tables for choosing a threshold."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from sm_extremes._arrays import Array, RandomState
+from sm_extremes._validation import in_range, number
+from sm_extremes.batch.fit_many import fit_many
+from sm_extremes.inference.target import Linear, Target
+from sm_extremes.models.gp import GP
+from sm_extremes.risk.base import Measure
+from sm_extremes.risk.context import Context
+from sm_extremes.series.screening import read_values
+
+
+def _read(series: Any, thresholds: ArrayLike | None, sign: float) -> tuple[Array, Array]:
+    """Return the observed values, and the thresholds in order of rising severity."""
+    values = read_values(series)[0]
+    values = np.sort(sign * values[~np.isnan(values)])
+    if thresholds is None:
+        if len(values) < 30:
+            raise ValueError(f"With only {len(values)} values, give thresholds= yourself.")
+        # From at most 1,000 exceedances, or half the values, down to 15.
+        ends = values[[-min(len(values) // 2, 1000) - 1, -16]]
+        return sign * values, sign * np.unique(np.linspace(*ends, 20))
+    return sign * values, sign * np.unique(sign * in_range("thresholds", thresholds))
+
+
+def mean_residual_life(
+    series: Any, thresholds: ArrayLike | None = None, alpha: float = 0.05, *, minima: bool = False
+) -> pd.DataFrame:
+    r"""Return the mean excess over each of several thresholds.
+
+    Where a GP holds, :math:`E(Y - u \mid Y > u)` is linear in :math:`u`, with slope
+    :math:`\xi / (1 - \xi)`.
+
+    Parameters
+    ----------
+    series : array_like
+        Roughly independent values, such as cluster peaks. NaN is a gap.
+    thresholds : array_like, optional
+        By default twenty, the highest of which leaves 15 exceedances.
+    alpha : float
+    minima : bool
+
+    Returns
+    -------
+    DataFrame
+        By threshold: ``n_exceedances``, ``mean_excess``, and Student's limits
+        ``lower`` and ``upper``, which are NaN with too few exceedances. See
+        ``graphics.plot_mean_residual_life``.
+
+    Examples
+    --------
+    >>> import sm_extremes as sme
+    >>> sme.mean_residual_life([1, 2, 4, 8], [0, 3])["mean_excess"].tolist()
+    [3.75, 3.0]
+    """
+    sign, alpha = -1.0 if minima else 1.0, number("alpha", alpha, 0, 1)
+    values, levels = _read(series, thresholds, sign)
+    rows = []
+    for level in levels:
+        excess = pd.Series(sign * (values - level)).loc[lambda e: e > 0]
+        half = stats.t.isf(alpha / 2, len(excess) - 1) * excess.sem()
+        rows.append((len(excess), excess.mean(), excess.mean() - half, excess.mean() + half))
+    columns = ["n_exceedances", "mean_excess", "lower", "upper"]
+    return pd.DataFrame(rows, pd.Index(levels, name="threshold"), columns)
+
+
+class _ModifiedScale(Measure):
+    """``scale - shape * threshold``, which is the same at every valid threshold."""
+
+    def _table(self) -> dict[str, Array]:
+        return {}
+
+    def _bind(self, context: Context) -> Target:
+        assert context.threshold is not None
+        jacobian = context.coordinates.affine[1]
+        weights = jacobian[:, 0] - context.threshold * jacobian[:, 1]
+        length = np.linalg.norm(weights, axis=1)
+        return Linear(weights / length[:, None], unit=length)
+
+
+def _simultaneous_quantile(counts: Array, alpha: float, rng: RandomState) -> float:
+    """Return the quantile of the largest of the nested estimates' standardised errors.
+
+    The covariance of two estimates is the variance of the one from more data, so
+    they behave as a Brownian motion observed at the times 1 / count.
+    """
+    times = np.unique(1 / counts)
+    steps = np.random.default_rng(rng).normal(size=(40_000, len(times)))
+    motion = (steps * np.sqrt(np.diff(times, prepend=0))).cumsum(axis=1)
+    return float(np.quantile(np.abs(motion / np.sqrt(times)).max(axis=1, initial=0), 1 - alpha))
+
+
+def threshold_stability(
+    series: Any,
+    thresholds: ArrayLike | None = None,
+    alpha: float = 0.05,
+    *,
+    minima: bool = False,
+    rng: RandomState = 0,
+) -> pd.DataFrame:
+    r"""Fit a GP above each of several thresholds.
+
+    Where a GP holds, the shape :math:`\xi` and the modified scale
+    :math:`\sigma - \xi u` do not change with the threshold :math:`u`. A threshold
+    at which the fit fails is flagged, and the others go on.
+
+    Parameters
+    ----------
+    series, thresholds, alpha, minima
+        As in :func:`mean_residual_life`.
+    rng : int or Generator
+        For the simulation that sizes the simultaneous band.
+
+    Returns
+    -------
+    DataFrame
+        By threshold: ``n_exceedances``, the fit's ``status``, and ``shape`` and
+        ``modified_scale``, each with profile limits (``_lower``, ``_upper``).
+        ``band_lower`` and ``band_upper`` cover the shape at all thresholds at
+        once, by the joint normal law of the estimates (Wadsworth, 2016). See
+        ``graphics.plot_threshold_stability``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sm_extremes as sme
+    >>> values = np.random.default_rng(0).exponential(size=5000)
+    >>> sme.threshold_stability(values, [1, 2, 3])["status"].tolist()
+    ['ok', 'ok', 'ok']
+    """
+    sign = -1.0 if minima else 1.0
+    values, levels = _read(series, thresholds, sign)
+    values = values[-max((sign * values > sign * levels[0]).sum(), 1) :]
+    data = np.broadcast_to(values, (len(levels), len(values)))
+    fits = fit_many(GP, data, threshold=levels, minima=minima)
+    table = {"n_exceedances": fits.nobs, "status": fits.status}
+    for name, measure in (("shape", "shape"), ("modified_scale", _ModifiedScale())):
+        found = fits.interval(measure, "profile", alpha)  # type: ignore[arg-type]
+        table |= {name: found.estimate, f"{name}_lower": found.lower, f"{name}_upper": found.upper}
+    half = _simultaneous_quantile(fits.nobs[fits.status == "ok"], alpha, rng) * fits.bse[:, 1]
+    table |= {"band_lower": table["shape"] - half, "band_upper": table["shape"] + half}
+    return pd.DataFrame(table, pd.Index(levels, name="threshold"))
