@@ -64,7 +64,7 @@ def maximize(
 ) -> Point:
     """Climb from feasible starts to the nearest maxima with shape at least -1.
 
-    A start that is a ``Point`` lends its derivatives and multiplier. A search is
+    A start that is a ``Point`` lends its derivatives. A search is
     ``OK`` only if the Newton decrement is below ``tolerance`` and the likelihood
     is concave there. Series are dropped from the batch as they finish.
     """
@@ -136,12 +136,13 @@ def _begin(
     if isinstance(start, Point):
         jet = constraint and constraint.target.constraint(start.theta, constraint.t)
         state = _State(start.theta, start.value, start.gradient, start.hessian, jet)
-        if start.geometry is not None and jet is not None:
-            normal = jet.gradient
-            return state, dot(start.gradient, normal) / dot(normal, normal)
     else:
         state = _evaluate(likelihood, constraint, start)
-    return state, np.zeros(len(state.theta))
+    if state.constraint is None:
+        return state, np.zeros(len(state.theta))
+    # The least-squares multiplier is exact for a start that is already on the path.
+    normal = state.constraint.gradient
+    return state, dot(state.gradient, normal) / dot(normal, normal)
 
 
 def _longest(likelihood: Likelihood, theta: Array, step: Step, shapes: Array, near: bool) -> Array:

@@ -27,7 +27,8 @@ Jets = tuple[Jet, Jet, Jet]
 
 def _slopes(design: Design, rows: int) -> Array:
     """Return the gradients of the three predictors, (series, rows, 3, coefficients)."""
-    units = np.eye(3)[:, :, None, None] * np.ones(rows)
+    series = max(1 if matrix is None else len(matrix) for matrix in design.matrices)
+    units = np.eye(3)[:, :, None, None] * np.ones((series, rows))
     slopes = np.stack([design.expand(unit, np.ones(1)) for unit in units], axis=1)
     return slopes.transpose(0, 3, 1, 2)
 

@@ -1,0 +1,126 @@
+import copy
+import pickle
+import pickletools
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from cases import CASES, assert_same_interval, ignoring, values
+from numpy.testing import assert_allclose
+
+import sm_extremes as sme
+
+# Results of every case, saved in format 1 with what they gave then. Never regenerate it.
+FORMAT_1 = Path(__file__).with_name("format_1.pickle")
+
+
+def through_pickle(thing):
+    return pickle.loads(pickle.dumps(thing))
+
+
+@pytest.mark.parametrize("clone", [through_pickle, copy.deepcopy])
+def test_a_copy_is_whole(case, clone):
+    res = case.fit()
+    twin = clone(res)
+    assert twin.summary().as_text() == res.summary().as_text()
+    pd.testing.assert_series_equal(twin.resid, res.resid)
+    assert_same_interval(twin.tem_interval(case.level()), res.tem_interval(case.level()))
+    assert_allclose(twin.predict(case.data), res.predict(case.data))
+    assert_allclose(clone(res.model).fit().params, res.params)
+
+
+def test_format_1_still_opens():
+    with FORMAT_1.open("rb") as file:
+        saved = pickle.load(file)
+    assert {type(entry["results"].model) for entry in saved} == {c.model for c in CASES.values()}
+    for entry in saved:
+        res, at = entry["results"], entry["at"]
+        assert_allclose([res.params, res.bse], entry["estimates"], rtol=1e-12)
+        assert_allclose(res.predict(at), entry["median"], rtol=1e-10)
+        assert type(res.model).__name__ in res.summary().as_text()
+        if entry["limits"] is not None:
+            with ignoring(sme.ReliabilityWarning):
+                found = res.tem_interval(sme.risk.ReturnLevel(50, at=at))
+            assert_same_interval(found, entry["limits"], 1e-4)
+
+
+def test_a_pickle_names_no_private_class(case):
+    words = {arg for _, arg, _ in pickletools.genops(pickle.dumps(case.fit())) if isinstance(arg, str)}
+    modules = {word for word in words if word.startswith(("sm_extremes", "pandas", "patsy", "statsmodels"))}
+    assert modules == {"sm_extremes._storage"}
+
+
+def test_a_newer_format_is_refused(portpirie, monkeypatch):
+    monkeypatch.setattr("sm_extremes._storage.FORMAT", 2)
+    saved = pickle.dumps(portpirie)
+    monkeypatch.undo()
+    with pytest.raises(ValueError, match="Upgrade"):
+        pickle.loads(saved)
+
+
+def test_loading_in_a_new_process(tmp_path):
+    at = {"x": 0.3, "g": "b", "z": 0.1}
+    res = sme.GEV.from_formula("y ~ bs(x, df=3) + g", CASES["gev"].data, scale="~ np.abs(z)").fit()
+    res.save(tmp_path / "fit.pickle")
+    code = (
+        "import sys, sm_extremes as sme; res = sme.ExtremeValueResults.load(sys.argv[1])\n"
+        f"print(res.predict({at}).item(), *res.tem_interval(sme.risk.ReturnLevel(50, at={at})))"
+    )
+    output = subprocess.check_output([sys.executable, "-c", code, tmp_path / "fit.pickle"])
+    expected = [res.predict(at).item(), *res.tem_interval(sme.risk.ReturnLevel(50, at=at))]
+    assert_allclose([*map(float, output.split())], expected)
+
+
+def test_a_local_function_survives_a_copy_but_not_a_pickle():
+    def cube(x):
+        return x**3
+
+    res = sme.GEV.from_formula("y ~ cube(x)", CASES["gev"].data).fit()
+    assert_allclose(copy.deepcopy(res).predict({"x": [2]}), res.predict({"x": [2]}))
+    loaded = through_pickle(res)
+    assert_allclose(values(loaded.tem_interval("shape")), values(res.tem_interval("shape")))
+    with pytest.raises(ValueError, match="'cube'"):
+        loaded.predict({"x": [2]})
+
+
+def test_remove_data(case, tmp_path):
+    model = case.build(shape="~ C(g)")
+    with ignoring(sme.ReliabilityWarning):
+        res, other = model.fit(), model.fit()
+    new, size = case.data.iloc[:9], len(pickle.dumps(res))
+    res.save(tmp_path / "small.pickle", remove_data=True)
+    assert res.model.endog is not None
+    res.remove_data()
+    for light in (res, sme.ExtremeValueResults.load(tmp_path / "small.pickle")):
+        assert light.model.endog is light.model.exog is None
+        assert len(pickle.dumps(light)) < size / 2
+        assert light.summary().as_text() == other.summary().as_text()
+        pd.testing.assert_frame_equal(*(r.get_prediction(new).summary_frame() for r in (light, other)))
+        with pytest.raises(ValueError, match="remove_data"):
+            light.profile("shape_Intercept")
+    assert other.resid.notna().all()
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2000-01-01", periods=90, tz="Europe/Rome", name="day"),
+        pd.period_range("2000-01", periods=90, freq="M"),
+        pd.MultiIndex.from_product([list("abc"), range(30)], names=["site", "year"]),
+    ],
+)
+def test_row_labels_are_saved(index):
+    res = sme.GEV(CASES["gev"].data.y.set_axis(index)).fit()
+    pd.testing.assert_index_equal(through_pickle(res).resid.index, index)
+
+
+def test_irregular_and_robust_fits_are_saved():
+    with ignoring(sme.FitWarning):
+        edge = sme.GEV(10 * np.linspace(0.05, 1, 12) ** 0.4).fit()
+    assert through_pickle(edge).status == "boundary"
+    assert_same_interval(through_pickle(edge).interval("loc"), edge.interval("loc"))
+    robust = CASES["gev"].build().fit(cov_type="HC0", fixed={"shape": 0}, use_t=True)
+    pd.testing.assert_frame_equal(through_pickle(robust).conf_int(), robust.conf_int())
