@@ -171,7 +171,10 @@ def _line_search(
     tries: int = _MOST_BACKTRACKS,
 ) -> tuple[_State, Array]:
     """Shorten each step until it gains enough; length 0 means that none did."""
-    trial = _evaluate(likelihood, constraint, state.theta + length[:, None] * step.direction)
+    theta = state.theta + length[:, None] * step.direction
+    if constraint is not None and max(likelihood.layout.sizes) > 1:
+        theta = _slide(likelihood, state.theta, theta)
+    trial = _evaluate(likelihood, constraint, theta)
     gain = _merit(trial, step.geometry) - _merit(state, step.geometry)
     enough = (gain >= 1e-4 * length * step.decrement) | (step.decrement < 10 * _NOISE)
     good = enough & np.isfinite(gain)
@@ -199,6 +202,20 @@ def _line_search(
     length = length.copy()
     length[index] = shorter
     return trial, length
+
+
+def _slide(likelihood: Likelihood, start: Array, theta: Array) -> Array:
+    """Pull back into the support the steps that begin beside its edge and cross it.
+
+    With covariates and a shape near -1, several rows touch the edge at once. It
+    is curved, so a search that only shortened its steps would jam there.
+    """
+    short_tailed = likelihood.shapes(start).min(axis=1) < -0.5
+    if not short_tailed.any():
+        return theta
+    here = likelihood.reach(start)
+    crossing = short_tailed & (here > 0.99) & (likelihood.reach(theta) > 1)
+    return likelihood.feasible(theta, np.where(crossing, 0.7 + 0.3 * here, np.inf))
 
 
 def _finish(

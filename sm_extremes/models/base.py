@@ -57,6 +57,7 @@ class ExtremeValueModel(GenericLikelihoodModel):
     _title: ClassVar[str]
     _kind: ClassVar[str] = "maxima"
     _row_options: ClassVar[tuple[str, ...]] = ()
+    _wide: ClassVar[bool] = False
 
     def _setup(self, table: Table, **settings: Any) -> None:
         """Finish construction from checked input and the options that are not per row."""
@@ -66,6 +67,8 @@ class ExtremeValueModel(GenericLikelihoodModel):
             raise ValueError(f"Too few values: there are {len(table.response)} rows.")
         self._settings, self.minima = settings, bool(settings["minima"])
         self._sign = -1.0 if self.minima else 1.0
+        excesses = table.dropped_excesses
+        table = table if excesses is None else replace(table, dropped_excesses=None)
         self._table: Table | None = table
         sample, fitted, facts = self._build(table)
         self._stored: tuple[Sample, Table] | None = sample, fitted
@@ -80,6 +83,7 @@ class ExtremeValueModel(GenericLikelihoodModel):
         if "threshold" in facts and facts["threshold"] is None:
             covariates.threshold_name = "threshold"
         self._attach(facts, covariates, fitted)
+        self._check_dropped(excesses)
 
     def _build(self, table: Table) -> tuple[Sample, Table, dict[str, Any]]:
         """Return the sample, the rows that are its units, and facts worth keeping.
@@ -100,6 +104,9 @@ class ExtremeValueModel(GenericLikelihoodModel):
         for parameter, matrix, names in zip(PARAMETERS, fitted.exog, fitted.columns, strict=True):
             if matrix is not None and names is not None:
                 check_rank(matrix, names, parameter)
+
+    def _check_dropped(self, excesses: Array | None) -> None:
+        """Warn if dropping the incomplete rows has changed what the measures mean."""
 
     def _attach(self, facts: dict[str, Any], covariates: Covariates, fitted: Table | None) -> None:
         """Set the attributes that statsmodels expects."""
@@ -127,8 +134,6 @@ class ExtremeValueModel(GenericLikelihoodModel):
         self.endog = values if self._wide else values[:, 0]
         self.exog = np.ones((self.nobs, 1)) if main is None else main
         self.exog_scale, self.exog_shape = fitted.exog[1:]
-
-    _wide: ClassVar[bool] = False
 
     def initialize(self) -> None:
         """Do nothing: a model is complete once it is constructed."""
@@ -205,6 +210,7 @@ class ExtremeValueModel(GenericLikelihoodModel):
         designs = {key: x for key, x in zip(keys, read.designs, strict=True) if key}
         model = cls(read.response, **designs, **read.options, **options, missing=missing)
         model._note_origin(read.positions, read.n_given, read.n_missing)
+        model._check_dropped(read.dropped_excesses)
         model._covariates.formulas = read.formulas
         if model._covariates.threshold_name and isinstance(per_row["threshold"], str):
             model._covariates.threshold_name = per_row["threshold"]

@@ -16,6 +16,7 @@ from sm_extremes.models.formulas import Formulas, evaluate, learn, names_in, par
 from sm_extremes.models.table import (
     REQUIRED_OPTIONS,
     find_incomplete,
+    known_excesses,
     read_option,
     shared_labels,
 )
@@ -32,6 +33,7 @@ class FormulaInput:
     positions: Array
     n_given: int
     n_missing: int
+    dropped_excesses: Array | None
 
 
 def _as_frame(data: Any) -> pd.DataFrame:
@@ -144,11 +146,12 @@ def read_formulas(
         index=range(keep.sum()),
     )
     formulas = Formulas(texts, training, namespace)
+    excesses = known_excesses(response.to_numpy(), values, ~keep)
     response = response[keep]
     designs = [design.set_axis(response.index) for design in formulas.designs()]
     values = {name: option[keep] for name, option in values.items()}
     return FormulaInput(
-        response, designs, values, formulas, rows[keep], len(data), int((~keep).sum())
+        response, designs, values, formulas, rows[keep], len(data), int((~keep).sum()), excesses
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import datetime
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
@@ -17,6 +18,7 @@ from sm_extremes._validation import listing
 from sm_extremes.likelihood.coordinates import Exog
 
 _KEEP_MISSING = patsy.NAAction(NA_types=[])
+_TIMES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period)
 
 
 def parse(formula: Any, argument: str, *, response: bool = False) -> Any:
@@ -111,6 +113,14 @@ class Formulas:
 
     def designs(self) -> list[pd.DataFrame]:
         """Return the design matrices of the training rows."""
+        for factor, state in (item for info in self.infos for item in info.factor_infos.items()):
+            timed = state.type == "categorical" and isinstance(state.categories[0], _TIMES)
+            if timed and not factor.code.startswith("C("):
+                raise ValueError(
+                    f"{factor.code!r} holds dates or times, each of which would become a "
+                    f"category. Convert it to numbers, as in {factor.code}.dt.year, or write "
+                    f"C({factor.code})."
+                )
         return [
             pd.DataFrame(evaluate(info, self.training), self.training.index, info.column_names)
             for info in self.infos

@@ -17,6 +17,17 @@ from sm_extremes.models.covariates import Covariates
 from sm_extremes.models.formulas import Formulas
 from sm_extremes.models.table import Table
 
+_TABLE_FIELDS = (
+    "response",
+    "response_names",
+    "exog",
+    "columns",
+    "options",
+    "positions",
+    "n_given",
+    "n_missing",
+)
+
 
 @dataclass(frozen=True)
 class ModelState:
@@ -43,7 +54,9 @@ class ModelState:
                 "ambiguous": covariates.ambiguous,
                 "threshold_name": covariates.threshold_name,
             },
-            "table": table and vars(table) | {"labels": _encode_index(table.labels)},
+            "table": table
+            and {name: getattr(table, name) for name in _TABLE_FIELDS}
+            | {"labels": _encode_index(table.labels)},
             "formulas": formulas
             and {
                 "texts": formulas.texts,

@@ -36,6 +36,8 @@ class Table:
         Where each row stood among the ``n_given`` rows of the input.
     n_missing : int
         How many rows were dropped as incomplete.
+    dropped_excesses : ndarray or None
+        The response less the threshold in those rows, until the model has seen it.
     """
 
     response: Array
@@ -47,6 +49,7 @@ class Table:
     positions: Array
     n_given: int
     n_missing: int = 0
+    dropped_excesses: Array | None = None
 
     def select(self, keep: Array) -> Table:
         """Return some of the rows."""
@@ -168,7 +171,20 @@ def read_table(
     incomplete = find_incomplete(gaps, labels, missing)
     if incomplete is None:
         return table
-    return replace(table.select(~incomplete), n_missing=int(incomplete.sum()))
+    return replace(
+        table.select(~incomplete),
+        n_missing=int(incomplete.sum()),
+        dropped_excesses=known_excesses(response, values, incomplete),
+    )
+
+
+def known_excesses(response: Array, options: dict[str, Array], rows: Array) -> Array | None:
+    """Return the response less the threshold, in those of some rows that have both."""
+    if "threshold" not in options:
+        return None
+    values, thresholds = response[rows, 0], options["threshold"][rows]
+    known = np.isfinite(values) & np.isfinite(thresholds)
+    return values[known] - thresholds[known]
 
 
 def find_incomplete(gaps: dict[str, Array], labels: Any, missing: str) -> Array | None:

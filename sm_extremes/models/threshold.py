@@ -8,8 +8,11 @@ import numpy as np
 
 from sm_extremes._arrays import Array
 from sm_extremes._validation import number
+from sm_extremes.exceptions import DataWarning, warn
 from sm_extremes.models.base import ExtremeValueModel
 from sm_extremes.models.table import Table
+
+_RATE_TOLERANCE = 0.05
 
 
 def time_scale(years: Any, obs_per_year: Any) -> dict[str, float | None]:
@@ -43,6 +46,24 @@ class ThresholdModel(ExtremeValueModel):
             raise ValueError(f"{type(self).__name__} needs threshold=.")
         table.refuse(np.isinf(table.options["threshold"]), "The threshold is infinite")
         return self._sign * table.options["threshold"]
+
+    def _check_dropped(self, excesses: Array | None) -> None:
+        if excesses is None or not len(excesses):
+            return
+        assert self._table is not None
+        kept = self._table.response[:, 0] - self._table.options["threshold"]
+        count, lost = (int((self._sign * part > 0).sum()) for part in (kept, excesses))
+        ratio = count / max(count + lost, 1)
+        if self._settings["years"] is None:
+            ratio *= (len(kept) + len(excesses)) / len(kept)
+        if abs(ratio - 1) > _RATE_TOLERANCE:
+            warn(
+                f"{len(excesses)} rows with a response were dropped for other missing values, "
+                f"and {lost} of them are exceedances. That changes the rate of exceedance by "
+                f"{ratio - 1:+.0%}, and every measure that uses it. Fill the gaps, or give "
+                "as years= the length of the record that remains.",
+                DataWarning,
+            )
 
     def _describe(self, table: Table, beyond: Array) -> dict[str, Any]:
         """Return the threshold, the rate and the share, or refuse an empty tail."""

@@ -115,7 +115,7 @@ class ExtremeValueResults(PlotMethods):
         >>> import sm_extremes as sme
         >>> res = sme.GEV.from_formula("r1 ~ year", sme.datasets.load_venice()).fit()
         >>> res.predict({"year": [1931, 1981]}, which="quantile", q=0.99).round().tolist()
-        [160.0, 189.0]
+        [161.0, 189.0]
         """
         theta, given = self.model._theta(self.params), [exog, exog_scale, exog_shape]
         return predict(self.model, theta, given, which, q, transform)

@@ -27,7 +27,7 @@ def _numbers(values: Iterable[float], spread: float) -> list[str]:
     """Format numbers finely enough to show ``spread`` to three digits."""
     if not 1e-7 < spread < 1e9:
         sizes = [abs(v) / spread if np.isfinite(v) and spread > 0 else 0 for v in values]
-        digits = int(np.log10(max(*sizes, 10))) + 3
+        digits = int(np.log10(max(*sizes, 10))) + 4
         return [f"{value:.{digits}g}" for value in values]
     decimals = max(2 - int(np.floor(np.log10(spread))), 0)
     return [f"{v:.4g}" if abs(v) > 1e7 * spread >= 1e7 else f"{v:.{decimals}f}" for v in values]

@@ -38,11 +38,16 @@ def test_nothing_is_computed_early(store):
             sme.fit_many(sme.GP, store, dim="year", threshold=9).interval(LEVEL)
 
 
-@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
 def test_a_lost_worker_does_not_change_the_map(store, tmp_path):
     limits = sme.fit_many(sme.GEV, store, dim="year").interval(LEVEL, "tem").to_dataset()
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **local) as cluster,
+        Client(cluster) as client,
+    ):
         victim, pid = next(iter(client.run(os.getpid).items()))
         job = client.compute(limits.to_zarr(tmp_path / "out.zarr", compute=False, **ZARR))
         deadline = time.monotonic() + 60
@@ -50,6 +55,7 @@ def test_a_lost_worker_does_not_change_the_map(store, tmp_path):
             assert time.monotonic() < deadline
             time.sleep(0.005)
         assert not job.done()
+        assert pid != os.getpid()
         os.kill(pid, getattr(signal, "SIGKILL", signal.SIGTERM))
         job.result(timeout=120)
         assert victim not in client.nthreads()

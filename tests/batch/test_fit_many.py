@@ -18,9 +18,9 @@ def awkward_grid(model):
     points = rng.exponential(size=(16, N, 2)).cumsum(axis=-1)
     grid = 10 + 2 * (points**-0.1 - 1) / 0.1
     grid[rng.random((16, N)) < 0.1] = np.nan
-    grid[0], grid[1], grid[2, 5], grid[3, 2:] = np.nan, 12.0, np.inf, np.nan
+    grid[0], grid[1], grid[2, 5], grid[3, 1:] = np.nan, 12.0, np.inf, np.nan
     grid[4] = (10 + 5 * np.linspace(0.05, 1, N) ** 0.3)[:, None]
-    grid[5, 12:] = np.nan
+    grid[5, 25:] = np.nan
     return grid if model is sme.RLargest else grid[..., 0]
 
 
@@ -47,7 +47,12 @@ def test_answers_equal_single_fits(model, exog, sign):
                 continue
             res = model(y, exog, missing="drop", **options, **one).fit()
             assert (fits.status[i], fits.nobs[i]) == (res.status, res.nobs)
-            assert_allclose([*fits.params[i], *fits.bse[i], fits.llf[i]], [*res.params, *res.bse, res.llf], 1e-6, 1e-6)
+            assert_allclose(
+                [*fits.params[i], *fits.bse[i], fits.llf[i]],
+                [*res.params, *res.bse, res.llf],
+                1e-6,
+                1e-6,
+            )
             for method, interval in zip(methods, intervals, strict=True):
                 single = res.interval(level, method)
                 assert interval.status[i] == single.status
@@ -91,13 +96,21 @@ def test_containers():
 def test_thresholds_and_order_statistics_by_label():
     frame = pd.DataFrame(gev_sample(0.1, (200, 2), 2), columns=["a", "b"])
     expected = sme.GP(frame["b"], threshold=11).fit().params
-    assert_allclose(sme.fit_many(sme.GP, frame, threshold=pd.Series({"b": 11, "a": 9})).params.loc["b"], expected)
+    assert_allclose(
+        sme.fit_many(sme.GP, frame, threshold=pd.Series({"b": 11, "a": 9})).params.loc["b"],
+        expected,
+    )
     array = xr.DataArray(frame, dims=("time", "site"))
-    fits = sme.fit_many(sme.GP, array, dim="time", threshold=xr.DataArray([9, 11], {"site": ["a", "b"]}))
+    fits = sme.fit_many(
+        sme.GP, array, dim="time", threshold=xr.DataArray([9, 11], {"site": ["a", "b"]})
+    )
     assert_allclose(fits.params.sel(site="b"), expected)
 
     venice = sme.datasets.load_venice()[["r1", "r2", "r3"]]
-    expected, both = sme.RLargest(venice, r=2).fit().params, pd.concat({"p": venice, "q": venice + 1}, axis=1)
+    expected, both = (
+        sme.RLargest(venice, r=2).fit().params,
+        pd.concat({"p": venice, "q": venice + 1}, axis=1),
+    )
     assert_allclose(sme.fit_many(sme.RLargest, both, r=2).params.loc["p"], expected)
     array = xr.DataArray(venice.T.to_numpy()[None], dims=("site", "rank", "year"))
     assert_allclose(sme.fit_many(sme.RLargest, array, dim="year", r=2).params[0], expected)

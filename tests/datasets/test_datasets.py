@@ -60,7 +60,10 @@ def test_a_wrong_checksum_is_refused(server, monkeypatch):
     root, requests, _ = server
     publish(root, monkeypatch, "venice", pd.DataFrame({"year": [1900.0], "r1": [90.0]}))
     monkeypatch.setenv("SM_EXTREMES_DATA", str(root))
-    assert (sme.datasets.fetch_venice().to_dict("list"), requests) == ({"year": [1900], "r1": [90]}, [])
+    assert (sme.datasets.fetch_venice().to_dict("list"), requests) == (
+        {"year": [1900], "r1": [90]},
+        [],
+    )
     (root / "venice.rda").write_bytes(b"other")
     with pytest.raises(ValueError, match="checksum"):
         sme.datasets.fetch_venice()

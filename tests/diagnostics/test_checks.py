@@ -9,7 +9,12 @@ import sm_extremes as sme
 
 def test_residuals_are_standard(case):
     res = case.fit()
-    for scale, law in (("exponential", "expon"), ("uniform", "uniform"), ("gumbel", "gumbel_r"), ("normal", "norm")):
+    for scale, law in (
+        ("exponential", "expon"),
+        ("uniform", "uniform"),
+        ("gumbel", "gumbel_r"),
+        ("normal", "norm"),
+    ):
         assert stats.kstest(res.residuals(scale, rng=0), law).pvalue > 0.2
     assert res.residuals(rng=0).index.equals(res.resid.index)
 
@@ -55,4 +60,6 @@ def test_pvalues_are_uniform_under_the_model():
 def test_a_wrong_model_is_rejected():
     rng = np.random.default_rng(0)
     res = sme.GEV(np.r_[rng.normal(0, 1, 100), rng.normal(6, 1, 50)]).fit()
-    assert res.envelope(n_boot=199, rng=0).pvalue == res.anderson_darling(199, rng=0).pvalue == 0.005
+    assert (
+        res.envelope(n_boot=199, rng=0).pvalue == res.anderson_darling(199, rng=0).pvalue == 0.005
+    )

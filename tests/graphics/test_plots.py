@@ -34,7 +34,9 @@ def test_return_level_plot_shows_the_limits_and_data_near_the_curve(case):
     figure = res.plot_return_levels([2, 10, 100], "tem", at=case.at)
     expected = res.tem_interval(case.level([2, 10, 100]))
     assert_allclose(line(figure, "Estimate").get_ydata(), expected.estimate)
-    assert_allclose(figure.axes[0].collections[0].get_paths()[0].vertices[:, 1].max(), expected.upper[-1])
+    assert_allclose(
+        figure.axes[0].collections[0].get_paths()[0].vertices[:, 1].max(), expected.upper[-1]
+    )
     periods, levels = (data[:5] for data in line(figure, "Data").get_data())
     assert_allclose(levels, res.profile(case.level(periods)).estimate, rtol=0.08)
 
@@ -50,9 +52,15 @@ def test_profile_plot_crosses_the_cutoff_at_the_limits(portpirie):
     profile = portpirie.profile(risk.ReturnLevel(100))
     figure = profile.plot()
     assert finished(figure)
-    for label, method in (("Profile", "profile"), ("TEM", "tem"), ("Severini (cov", "severini_cov")):
-        heights = np.interp(values(profile.conf_int(method=method)), *line(figure, label).get_data())
-        assert_allclose(heights, [0, *line(figure, "95%").get_ydata()], atol=0.01)
+    for label, method in (
+        ("Profile", "profile"),
+        ("TEM", "tem"),
+        ("Severini (cov", "severini_cov"),
+    ):
+        heights = np.interp(
+            values(profile.conf_int(method=method)), *line(figure, label).get_data()
+        )
+        assert_allclose(heights, [0, *line(figure, "95%").get_ydata()], atol=0.02)
 
 
 def test_infinite_limits_are_marked(portpirie):

@@ -22,7 +22,9 @@ def test_limits_invert_the_pvalue_function_with_common_random_numbers(portpirie)
     assert (found.status, found.n_failed) == ("ok", 0)
     pvalues = profile.pvalue(values(found), alternative="larger", n_boot=999, rng=3, **QUIET)
     assert_allclose(pvalues, [0.5, 0.025, 0.975], atol=0.0035)
-    curve = profile.pvalue(np.linspace(4.5, 5.2, 8), alternative="larger", n_boot=199, rng=3, **QUIET)
+    curve = profile.pvalue(
+        np.linspace(4.5, 5.2, 8), alternative="larger", n_boot=199, rng=3, **QUIET
+    )
     assert (np.diff(curve) > 0).all()
 
 

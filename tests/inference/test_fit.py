@@ -32,7 +32,10 @@ def test_the_higher_of_two_peaks_is_found():
     steep = np.flatnonzero((fits.status == "ok") & (fits.params[:, 2] < -0.8))
     peaks = [regular_maxima("GEV", y) for y in samples[steep]]
     assert max(map(len, peaks)) == 2
-    assert all(fits.llf[i] > found.max(initial=-np.inf) - 1e-6 for i, found in zip(steep, peaks, strict=True))
+    assert all(
+        fits.llf[i] > found.max(initial=-np.inf) - 1e-6
+        for i, found in zip(steep, peaks, strict=True)
+    )
 
 
 def test_port_pirie_matches_coles(portpirie):
@@ -48,7 +51,11 @@ def test_boundary_has_its_closed_form(family):
     scale = y.max() - y.mean() if family == "GEV" else y.max()
     assert (len(caught), res.status, res.params[-1]) == (1, "boundary", -1)
     assert_allclose(res.params[-2], scale, rtol=1e-5)
-    assert_allclose([res.llf, res.model.loglike(res.params)], -12 * (np.log(scale) + (family == "GEV")), atol=1e-6)
+    assert_allclose(
+        [res.llf, res.model.loglike(res.params)],
+        -12 * (np.log(scale) + (family == "GEV")),
+        atol=1e-6,
+    )
     assert np.isnan(res.bse).all()
     assert "boundary" in str(res.summary())
 
@@ -101,7 +108,13 @@ def test_fixed_shape_gives_scipys_gumbel_and_exponential():
 
 @pytest.mark.parametrize(
     "fixed",
-    [{"loc": 30}, {"scale": 0.3}, {"shape": -0.4}, {"scale": 1, "shape": 0.4}, {"loc": 9, "scale": 1}],
+    [
+        {"loc": 30},
+        {"scale": 0.3},
+        {"shape": -0.4},
+        {"scale": 1, "shape": 0.4},
+        {"loc": 9, "scale": 1},
+    ],
 )
 def test_any_parameters_can_be_fixed(fixed):
     model = CASES["gev"].build()

@@ -46,7 +46,9 @@ def test_bootstrap_matches_the_exact_gamma_interval():
     ],
 )
 def test_port_pirie_limits(portpirie, method, expected):
-    assert_same_interval(portpirie.interval(risk.ReturnLevel(100), method), np.array(expected), 2e-5)
+    assert_same_interval(
+        portpirie.interval(risk.ReturnLevel(100), method), np.array(expected), 2e-5
+    )
 
 
 def brute_force(y, h, psi):
@@ -74,7 +76,9 @@ def brute_force(y, h, psi):
         return directions @ (-(1 + p[1]) / (law(p).args[2] + p[1] * y))
 
     nuisance = -slope(lambda p: slope(loglike, p), held)[1, 1]
-    q = np.linalg.det([phi(best) - phi(held), slope(phi, held)[1]]) / np.linalg.det(slope(phi, best))
+    q = np.linalg.det([phi(best) - phi(held), slope(phi, held)[1]]) / np.linalg.det(
+        slope(phi, best)
+    )
     q *= np.sqrt(np.linalg.det(slope(lambda p: slope(loglike, p), best)) / nuisance)
     r = np.sign(best[0] - psi) * np.sqrt(2 * (loglike(best) - loglike(held)))
     modified = loglike(held) + np.log(nuisance) / 2 - np.log(abs(slope(phi, held)[1, 1]))

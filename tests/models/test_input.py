@@ -36,8 +36,12 @@ def test_narrow_types_are_widened_first(case):
 
 
 def test_small_integers_do_not_overflow():
-    data = CASES["gev"].data.assign(t=np.arange(90, dtype="int8"), y=lambda d: (d.y * 8).astype("uint8"))
-    fits = [sme.GEV.from_formula("y ~ I(t ** 2)", d).fit() for d in (data, data.astype({"t": float}))]
+    data = CASES["gev"].data.assign(
+        t=np.arange(90, dtype="int8"), y=lambda d: (d.y * 8).astype("uint8")
+    )
+    fits = [
+        sme.GEV.from_formula("y ~ I(t ** 2)", d).fit() for d in (data, data.astype({"t": float}))
+    ]
     assert_allclose(fits[0].params, fits[1].params)
 
 
@@ -56,7 +60,9 @@ def test_missing_rows_are_dropped_once_and_counted(covariate_case):
     data.loc[data.index[20], "z"] = np.nan
     options = {"shape": "~ center(z)"}
     res = case.build(data, **options).fit()
-    assert_allclose(res.params, case.build(data.drop(data.index[[3, 10, 20]]), **options).fit().params)
+    assert_allclose(
+        res.params, case.build(data.drop(data.index[[3, 10, 20]]), **options).fit().params
+    )
     assert res.model.n_missing == 3
     assert "3 rows with missing values" in str(res.summary())
     with pytest.raises(ValueError, match="'x' in rows 106, 120"):
@@ -66,16 +72,21 @@ def test_missing_rows_are_dropped_once_and_counted(covariate_case):
 def test_subset_applies_to_everything(covariate_case):
     case, data = covariate_case, covariate_case.data
     chosen = data.z > -1
-    options = {k: data[v].to_numpy() for k, v in case.options.items() if isinstance(v, str) and v in data}
+    options = {
+        k: data[v].to_numpy() for k, v in case.options.items() if isinstance(v, str) and v in data
+    }
     expected = case.build(data[chosen]).fit().params
     for subset in (chosen, chosen.to_numpy(), data.index[chosen]):
         assert_allclose(case.build(subset=subset, **options).fit().params, expected)
 
 
 def test_dropping_that_changes_the_rate_warns():
-    data = CASES["gp"].data.assign(x=lambda d: d.x.where(d.y > 11))
-    with pytest.warns(sme.DataWarning, match="rate"):
+    data = CASES["gp"].data.assign(x=lambda d: d.x.where(d.y > 11), z=lambda d: d.z.where(d.z < 0))
+    with pytest.warns(sme.DataWarning, match="0 of them are exceedances.*rate"):
         sme.GP.from_formula("y ~ x", data, threshold=11, obs_per_year=20)
+    with pytest.warns(sme.DataWarning, match="rate of exceedance by -[45]"):
+        sme.GP(data.y, data[["z"]].assign(const=1), threshold=11, years=25, missing="drop")
+    assert sme.GP.from_formula("y ~ x", data, threshold=11, years=25).n_missing
 
 
 def test_arrays_lists_and_masks():
@@ -86,7 +97,12 @@ def test_arrays_lists_and_masks():
     assert isinstance(res.params, np.ndarray)
     assert_allclose(res.params, case.fit().params)
     at = {"loc_x1": 0.5, "log_scale_x1": -0.3, "shape_x1": 0.5}
-    assert_allclose(*(list(r.interval(sme.risk.ReturnLevel(50, at=a))) for r, a in ((res, at), (case.fit(), case.at))))
+    assert_allclose(
+        *(
+            list(r.interval(sme.risk.ReturnLevel(50, at=a)))
+            for r, a in ((res, at), (case.fit(), case.at))
+        )
+    )
     with pytest.raises(ValueError, match="lacks 'loc_x1'"):
         res.interval(sme.risk.ReturnLevel(50, at={"x1": 0.5}))
     masked = np.ma.masked_equal(np.r_[data.y, -9999], -9999)
@@ -104,7 +120,9 @@ def test_awkward_names_categories_and_local_objects():
     def twice(values):
         return 2 * values
 
-    res = sme.GEV.from_formula('Q("sea level") ~ twice(année) + g', renamed, scale="~ outside").fit()
+    res = sme.GEV.from_formula(
+        'Q("sea level") ~ twice(année) + g', renamed, scale="~ outside"
+    ).fit()
     expected = sme.GEV.from_formula("y ~ I(2 * x) + g", data, scale="~ z").fit()
     assert_allclose(res.params, expected.params)
     assert "loc_twice(année)" in res.params
@@ -168,7 +186,10 @@ STOP = {"threshold": 2, "years": 4}
         (lambda: sme.GEV.from_formula("w ~ 1", {"y": Y}), "'w'"),
         (lambda: sme.GEV.from_formula("y ~ w", {"y": Y}), "'w'"),
         (lambda: sme.GEV.from_formula("y ~ 1", {"y": Y}, scale="y ~ 1"), "nothing left"),
-        (lambda: sme.GEV.from_formula("y ~ t", {"y": Y, "t": pd.date_range("2000", periods=8)}), "dates"),
+        (
+            lambda: sme.GEV.from_formula("y ~ t", {"y": Y, "t": pd.date_range("2000", periods=8)}),
+            "dates",
+        ),
         (lambda: sme.RLargest(np.c_[Y, np.full(8, 2.0)]), "out of order in rows 1, 3"),
         (lambda: sme.RLargest([[3, np.nan, 1], [3, 2, 1], [4, 2, 1]]), "follows a NaN in row 0"),
         (lambda: sme.RLargest(np.c_[Y, Y - 1], r=3), "2 columns"),

@@ -22,11 +22,15 @@ def test_derivatives(case):
     res = case.fit()
     model, steps = res.model, 1e-3 * res.bse.to_numpy()
     params = res.params.to_numpy() + 100 * steps
-    assert_allclose(model.score_obs(params), differences(model.loglikeobs, params, steps), 1e-6, 1e-8)
+    assert_allclose(
+        model.score_obs(params), differences(model.loglikeobs, params, steps), 1e-6, 1e-8
+    )
     assert_allclose(model.hessian(params), differences(model.score, params, steps), 1e-7, 1e-7)
     assert_allclose(model.information(params), -model.hessian(params))
     assert model.loglikeobs(params).shape == (res.nobs,)
-    assert_allclose([model.nloglike(params), model.nloglikeobs(params).sum()], -model.loglike(params))
+    assert_allclose(
+        [model.nloglike(params), model.nloglikeobs(params).sum()], -model.loglike(params)
+    )
 
 
 def test_the_fit_is_a_verified_maximum(case):

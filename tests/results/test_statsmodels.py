@@ -17,7 +17,14 @@ def test_labels_and_counts(case):
     res = case.fit()
     names, size = res.model.exog_names, len(res.params)
     assert isinstance(res.model, GenericLikelihoodModel)
-    for labelled in (res.params, res.bse, res.tvalues, res.pvalues, res.conf_int(), res.cov_params()):
+    for labelled in (
+        res.params,
+        res.bse,
+        res.tvalues,
+        res.pvalues,
+        res.conf_int(),
+        res.cov_params(),
+    ):
         assert list(labelled.index) == names
     assert res.df_model + res.k_constant + res.model.k_extra == size == res.nobs - res.df_resid
     assert len(res.model.endog) == len(res.model.exog) == res.nobs
@@ -27,7 +34,11 @@ def test_labels_and_counts(case):
 
 
 def test_parameter_names():
-    assert CASES["gp-covariates"].build().exog_names == ["log_scale_Intercept", "log_scale_x", "shape"]
+    assert CASES["gp-covariates"].build().exog_names == [
+        "log_scale_Intercept",
+        "log_scale_x",
+        "shape",
+    ]
     assert CASES["process"].build().exog_names == ["loc", "scale", "shape"]
 
 
@@ -85,7 +96,9 @@ def test_wald_tests_with_strings(case, engine, monkeypatch):
         pytest.skip("this statsmodels has only one formula engine")
     res = case.build().fit()
     first, last = res.params.index[[0, -1]]
-    assert_allclose(res.t_test(f"{last} = 0.2").tvalue.item(), (res.params[last] - 0.2) / res.bse[last])
+    assert_allclose(
+        res.t_test(f"{last} = 0.2").tvalue.item(), (res.params[last] - 0.2) / res.bse[last]
+    )
     gap = res.params[[first, last]] - [1, 0]
     expected = gap @ np.linalg.solve(res.cov_params().loc[gap.index, gap.index], gap)
     assert_allclose(res.wald_test(f"{first} = 1, {last} = 0", scalar=True).statistic, expected)
@@ -97,7 +110,9 @@ def test_terms_of_every_formula_are_tested():
     res = CASES["gev"].build(formula="y ~ x + g", scale="~ g").fit()
     table = res.wald_test_terms(skip_single=True, combine_terms=["_g"]).table
     assert table["df_constraint"].to_dict() == {"loc_g": 2, "log_scale_g": 2, "_g": 4}
-    assert_allclose(table.loc["log_scale_g", "statistic"], res.wald_test(np.eye(8)[5:7], scalar=True).statistic)
+    assert_allclose(
+        table.loc["log_scale_g", "statistic"], res.wald_test(np.eye(8)[5:7], scalar=True).statistic
+    )
 
 
 def test_summaries(case):
@@ -131,7 +146,9 @@ def test_summaries_show_any_magnitude(factor):
     shown = [float(row[1]) for row in res.summary().tables[1].data[1:]]
     assert (np.abs(shown - res.params) < 0.01 * res.bse).all()
     row = res.risk_summary(sme.risk.ReturnLevel(10), "tem").tables[0].data[1]
-    assert_allclose([*map(float, row[1:4])], values(res.tem_interval(sme.risk.ReturnLevel(10))), 1e-3)
+    assert_allclose(
+        [*map(float, row[1:4])], values(res.tem_interval(sme.risk.ReturnLevel(10))), 1e-3
+    )
 
 
 def test_prediction_with_stateful_transforms(covariate_case):
@@ -142,7 +159,9 @@ def test_prediction_with_stateful_transforms(covariate_case):
     fitted = res.predict(which="params")
     new = case.data.loc[fitted.index[[7, 2, 30]]]
     pd.testing.assert_frame_equal(res.predict(new, which="params"), fitted.loc[new.index])
-    assert_allclose(res.predict(new, which="quantile", q=[0.5, 0.9]).T, res.to_scipy(new).ppf([[0.5], [0.9]]))
+    assert_allclose(
+        res.predict(new, which="quantile", q=[0.5, 0.9]).T, res.to_scipy(new).ppf([[0.5], [0.9]])
+    )
     assert res.predict(new.assign(z=[0, np.nan, 1])).isna().tolist() == [False, True, False]
     with pytest.raises(ValueError, match="expected levels"):
         res.predict(new.assign(g="new"))
@@ -152,7 +171,10 @@ def test_prediction_errors_are_the_delta_methods(case):
     res, new = case.fit(), pd.DataFrame(case.at or {"x": 0}, index=["here"])
     frame = res.get_prediction(new, which="quantile", q=0.9).summary_frame()
     gradient = [
-        (res.model.predict(res.params + step, new, which="quantile", q=0.9) - frame["predicted"]).item() / 1e-7
+        (
+            res.model.predict(res.params + step, new, which="quantile", q=0.9) - frame["predicted"]
+        ).item()
+        / 1e-7
         for step in 1e-7 * np.eye(len(res.params))
     ]
     assert_allclose(frame.loc["here", "se"], np.sqrt(gradient @ res.cov_params() @ gradient), 1e-5)
@@ -176,7 +198,11 @@ def test_a_column_summary_is_not_recomputed_in_silence():
 def test_fitted_values_and_residuals(case):
     res = case.fit()
     rows = case.data.reindex(res.resid.index).dropna(subset="y")
-    exact = rows.index if "top" not in rows else rows.index[rows["top"].isna() & ~rows["over"].astype(bool)]
+    exact = (
+        rows.index
+        if "top" not in rows
+        else rows.index[rows["top"].isna() & ~rows["over"].astype(bool)]
+    )
     assert_allclose((res.fittedvalues + res.resid)[exact], rows.y[exact])
     assert np.isfinite(res.resid).all()
     assert abs((res.resid > 0).mean() - 0.5) < 0.1
@@ -222,7 +248,9 @@ def test_sandwich_covariances(case):
     own = {"groups": np.arange(len(case.data)), "use_correction": False}
     clustered = case.build().fit(cov_type="cluster", cov_kwds=own)
     assert_allclose(clustered.bse, case.build().fit(cov_type="HAC", cov_kwds={"maxlags": 0}).bse)
-    assert_allclose(clustered.bse, robust.bse, rtol=0.15 if case.model is sme.PointProcess else 1e-9)
+    assert_allclose(
+        clustered.bse, robust.bse, rtol=0.15 if case.model is sme.PointProcess else 1e-9
+    )
 
 
 def test_clusters_follow_dropped_rows_and_lags_are_weighted():
@@ -230,7 +258,10 @@ def test_clusters_follow_dropped_rows_and_lags_are_weighted():
     data = case.data.assign(x=lambda d: d.x.mask(d.index == 110))
     groups = pd.Series(np.arange(500) // 20, data.index)
     res = case.build(data).fit(cov_type="cluster", cov_kwds={"groups": groups})
-    scores, bread = pd.DataFrame(res.score_obsv, res.resid.index), res.normalized_cov_params.to_numpy()
+    scores, bread = (
+        pd.DataFrame(res.score_obsv, res.resid.index),
+        res.normalized_cov_params.to_numpy(),
+    )
     sums = scores.groupby(groups).sum().to_numpy()
     factor = len(sums) / (len(sums) - 1) * (res.nobs - 1) / (res.nobs - 3)
     assert_allclose(res.cov_params(), factor * bread @ sums.T @ sums @ bread, 1e-6)

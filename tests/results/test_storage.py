@@ -48,8 +48,12 @@ def test_format_1_still_opens():
 
 
 def test_a_pickle_names_no_private_class(case):
-    words = {arg for _, arg, _ in pickletools.genops(pickle.dumps(case.fit())) if isinstance(arg, str)}
-    modules = {word for word in words if word.startswith(("sm_extremes", "pandas", "patsy", "statsmodels"))}
+    words = {
+        arg for _, arg, _ in pickletools.genops(pickle.dumps(case.fit())) if isinstance(arg, str)
+    }
+    modules = {
+        word for word in words if word.startswith(("sm_extremes", "pandas", "patsy", "statsmodels"))
+    }
     assert modules == {"sm_extremes._storage"}
 
 
@@ -87,7 +91,7 @@ def test_a_local_function_survives_a_copy_but_not_a_pickle():
 
 
 def test_remove_data(case, tmp_path):
-    model = case.build(shape="~ C(g)")
+    model = case.build(shape="~ 1" if "maxima" in case.options else "~ C(g)")
     with ignoring(sme.ReliabilityWarning):
         res, other = model.fit(), model.fit()
     new, size = case.data.iloc[:9], len(pickle.dumps(res))
@@ -98,9 +102,11 @@ def test_remove_data(case, tmp_path):
         assert light.model.endog is light.model.exog is None
         assert len(pickle.dumps(light)) < size / 2
         assert light.summary().as_text() == other.summary().as_text()
-        pd.testing.assert_frame_equal(*(r.get_prediction(new).summary_frame() for r in (light, other)))
+        pd.testing.assert_frame_equal(
+            *(r.get_prediction(new).summary_frame() for r in (light, other))
+        )
         with pytest.raises(ValueError, match="remove_data"):
-            light.profile("shape_Intercept")
+            light.profile(model.exog_names[0])
     assert other.resid.notna().all()
 
 
@@ -114,7 +120,9 @@ def test_remove_data(case, tmp_path):
 )
 def test_row_labels_are_saved(index):
     res = sme.GEV(CASES["gev"].data.y.set_axis(index)).fit()
-    pd.testing.assert_index_equal(through_pickle(res).resid.index, index)
+    loaded = through_pickle(res).resid.index
+    assert loaded.equals(index)
+    assert (loaded.names, loaded.dtype) == (index.names, index.dtype)
 
 
 def test_irregular_and_robust_fits_are_saved():

@@ -80,7 +80,11 @@ def test_measures_of_one_observation(case):
 
 
 def test_conditional_measures_of_a_process_are_the_gps():
-    for measure in (risk.Quantile(0.9, True), risk.TailProbability(17, True), risk.ExpectedShortfall(0.9, True)):
+    for measure in (
+        risk.Quantile(0.9, True),
+        risk.TailProbability(17, True),
+        risk.ExpectedShortfall(0.9, True),
+    ):
         assert_same_interval(*(CASES[name].fit().interval(measure) for name in ("process", "gp")))
 
 
@@ -108,11 +112,21 @@ def test_derivatives_of_every_measure(case, shape):
         steps = 1e-5 * np.eye(theta.shape[1])
         with np.errstate(all="ignore"):
             t = target.position(theta)
-            for function in (target.working, lambda p, t=t, f=target: f.constraint(p, t + np.zeros(len(p)))):
+            for function in (
+                target.working,
+                lambda p, t=t, f=target: f.constraint(p, t + np.zeros(len(p))),
+            ):
                 jet, up, down = function(theta), function(theta + steps), function(theta - steps)
-                for exact, rise in ((jet.gradient, up.value - down.value), (jet.hessian, up.gradient - down.gradient)):
-                    assert_allclose(exact[0], rise / 2e-5, rtol=1e-5, atol=1e-6, err_msg=repr(measure))
-            rise = target.constraint(theta, t - 1e-6).value - target.constraint(theta, t + 1e-6).value
+                for exact, rise in (
+                    (jet.gradient, up.value - down.value),
+                    (jet.hessian, up.gradient - down.gradient),
+                ):
+                    assert_allclose(
+                        exact[0], rise / 2e-5, rtol=1e-5, atol=1e-6, err_msg=repr(measure)
+                    )
+            rise = (
+                target.constraint(theta, t - 1e-6).value - target.constraint(theta, t + 1e-6).value
+            )
             assert_allclose(target.speed(theta, t), rise / 2e-6, rtol=1e-5)
 
 
@@ -126,8 +140,14 @@ def test_a_python_function_and_its_transforms(portpirie, method):
 
     expected = values(portpirie.interval(risk.ReturnLevel(100), method))
     assert_same_interval(portpirie.interval(level, method), expected, 2e-5)
-    assert_same_interval(np.log(values(portpirie.interval(lambda p: np.exp(5 * quick(p)), method))) / 5, expected, 1e-4)
-    assert_same_interval(1 / values(portpirie.interval(lambda p: 1 / quick(p), method))[[0, 2, 1]], expected, 2e-5)
+    assert_same_interval(
+        np.log(values(portpirie.interval(lambda p: np.exp(5 * quick(p)), method))) / 5,
+        expected,
+        1e-4,
+    )
+    assert_same_interval(
+        1 / values(portpirie.interval(lambda p: 1 / quick(p), method))[[0, 2, 1]], expected, 2e-5
+    )
 
 
 def test_a_python_function_of_any_model(case):
@@ -215,7 +235,9 @@ def test_minima_mirror_maxima(case):
         if "entry" in data:
             mirrored = mirrored.assign(entry=-data["exit"], exit=-data["entry"])
             options["follow_up"] = None
-        model = flipped.build(mirrored, minima=True, **{k: v for k, v in options.items() if v is None})
+        model = flipped.build(
+            mirrored, minima=True, **{k: v for k, v in options.items() if v is None}
+        )
     else:
         model = flipped.build(minima=True)
     res, original = model.fit(), case.fit()

@@ -35,7 +35,9 @@ def test_blocks_equal_a_naive_calculation(seed):
     full, series, hourly = awkward(seed)
     block, length = [("year", 12), ("season", 3), ("month", 1)][seed // 4]
     start_month, apart, sign = 1 + 5 * seed % 12, 1 + seed % 5, 1 if seed % 5 else -1
-    table = sme.block_maxima(series, 3, start_month, block=block, separation=apart, min_coverage=0, minima=sign < 0)
+    table = sme.block_maxima(
+        series, 3, start_month, block=block, separation=apart, min_coverage=0, minima=sign < 0
+    )
     assert table["count"].sum() == series.count()
     for row in table.itertuples():
         assert (row.month - start_month) % length == 0
@@ -45,9 +47,13 @@ def test_blocks_equal_a_naive_calculation(seed):
 
         members, chosen = series[inside(series.index)].dropna(), []
         for time, value in sorted(members.items(), key=lambda item: (-sign * item[1], item[0])):
-            if len(chosen) < 3 and all(abs(steps_apart(time, t, hourly)) >= apart for t, _ in chosen):
+            if len(chosen) < 3 and all(
+                abs(steps_apart(time, t, hourly)) >= apart for t, _ in chosen
+            ):
                 chosen.append((time, value))
-        assert_allclose([row.r1, row.r2, row.r3], [v for _, v in chosen] + [np.nan] * (3 - len(chosen)))
+        assert_allclose(
+            [row.r1, row.r2, row.r3], [v for _, v in chosen] + [np.nan] * (3 - len(chosen))
+        )
         assert [row.date1, row.date2, row.date3][: len(chosen)] == [t for t, _ in chosen]
         assert_allclose(row.coverage, len(members) / inside(full).sum())
 
@@ -76,7 +82,7 @@ def test_centuries_and_other_kinds_of_index():
     days = np.arange("1500-01-01", "2400-01-01", dtype="datetime64[D]")
     table = sme.block_maxima(pd.Series(np.arange(len(days)), days.astype("datetime64[s]")))
     assert table["year"].tolist() == list(range(1500, 2400))
-    assert (table["date1"].dt.dayofyear >= 365).all()
+    assert (table["date1"].dt.day_of_year >= 365).all()
     assert (table["coverage"] == 1).all()
     series, expected = daily(), sme.block_maxima(daily())["r1"]
     for index in (series.index.date, series.index.to_period(), series.index.strftime("%Y-%m-%d")):

@@ -61,7 +61,9 @@ def population_l_moments(law):
 def test_l_moment_estimates_match_the_sample(shape):
     y = gev_sample(shape, 80, 0)
     loc, scale, xi = sme.lmoment_estimates(sme.GEV, y)
-    assert_allclose(population_l_moments(stats.genextreme(-xi, loc, scale)), sample_l_moments(y), 1e-6)
+    assert_allclose(
+        population_l_moments(stats.genextreme(-xi, loc, scale)), sample_l_moments(y), 1e-6
+    )
     assert_allclose(sme.lmoment_estimates(sme.GEV, -y, minima=True), [-loc, scale, xi])
     scale, xi = sme.lmoment_estimates(sme.GP, y, threshold=10)
     found = population_l_moments(stats.genpareto(xi, 10, scale))

@@ -27,7 +27,9 @@ def test_rates_match_exact_theory_for_the_exponential():
 
 
 def test_r_star_has_its_error_rates_for_every_model(case):
-    table = sme.coverage_study(case.fit(), case.level(), methods=["tem"], alpha=0.2, n_limits=10, **QUIET)
+    table = sme.coverage_study(
+        case.fit(), case.level(), methods=["tem"], alpha=0.2, n_limits=10, **QUIET
+    )
     assert_allclose(table[["lower_error", "upper_error"]], 0.1, atol=0.035)
     assert table["failed"].item() < 0.01
 
@@ -35,12 +37,21 @@ def test_r_star_has_its_error_rates_for_every_model(case):
 def test_the_same_seed_gives_the_same_table_whatever_n_jobs():
     case = CASES["r-largest"]
     options = {"methods": ["profile", "bootstrap"], "n_boot": 39, "n_rep": 30, **QUIET}
-    one, two = (sme.coverage_study(case.fit(), case.level([10, 50]), n_jobs=n, **options) for n in (1, 2))
+    one, two = (
+        sme.coverage_study(case.fit(), case.level([10, 50]), n_jobs=n, **options) for n in (1, 2)
+    )
     pd.testing.assert_frame_equal(one, two, check_exact=True)
     assert len(one) == 4
 
 
-@pytest.mark.parametrize("design", [sme.BlockDesign(3000, 20), sme.BlockDesign(1000, 500, 3), sme.ThresholdDesign(3000, 30_000, 50)])
+@pytest.mark.parametrize(
+    "design",
+    [
+        sme.BlockDesign(3000, 20),
+        sme.BlockDesign(1000, 500, 3),
+        sme.ThresholdDesign(3000, 30_000, 50),
+    ],
+)
 def test_true_values_are_those_that_large_samples_estimate(design):
     measures = [
         *(risk.ReturnLevel([10, 20]), risk.MaximumQuantile(5, 0.7), risk.MaximumMean(5)),
@@ -48,13 +59,17 @@ def test_true_values_are_those_that_large_samples_estimate(design):
         *(risk.TailProbability(2.6), risk.ExpectedShortfall(0.95), risk.Endpoint()),
     ]
     parent = stats.genextreme(0.3) if isinstance(design, sme.BlockDesign) else stats.genpareto(-0.3)
-    table = sme.coverage_study(parent, measures, design=design, methods="profile", n_rep=10, **QUIET)
+    table = sme.coverage_study(
+        parent, measures, design=design, methods="profile", n_rep=10, **QUIET
+    )
     assert_allclose(table["bias"], 0, atol=0.04)
 
 
 def test_failures_are_counted():
     design = sme.ThresholdDesign(10, 100, 10)
-    table = sme.coverage_study(stats.expon(), risk.ReturnLevel(50), design=design, n_rep=300, **QUIET)
+    table = sme.coverage_study(
+        stats.expon(), risk.ReturnLevel(50), design=design, n_rep=300, **QUIET
+    )
     table = table.set_index("method")
     assert table.loc["wald", "failed"] == table.loc["wald", "irregular_fit"] > 0.1
     assert table.loc["tem", "no_limits"] >= table.loc["tem", "irregular_fit"]

@@ -27,7 +27,9 @@ def test_penultimate_shapes_match_the_paper(parent, expected):
 def test_penultimate_is_exact_for_stable_parents(shape):
     found = sme.penultimate(stats.genextreme(-shape), block_size=50)
     assert_allclose(found, [(50**shape - 1) / shape, 50**shape, shape], rtol=1e-8)
-    assert_allclose(sme.penultimate(stats.genpareto(shape), threshold=2), [2, 1 + 2 * shape, shape], 1e-8)
+    assert_allclose(
+        sme.penultimate(stats.genpareto(shape), threshold=2), [2, 1 + 2 * shape, shape], 1e-8
+    )
 
 
 def test_penultimate_refuses_other_input():
@@ -38,7 +40,11 @@ def test_penultimate_refuses_other_input():
 
 
 def test_r_largest_information_matches_mev():
-    expected = [[3.910664, -5.043529, 3.597954], [-5.043529, 9.804144, -6.503412], [3.597954, -6.503412, 8.150151]]
+    expected = [
+        [3.910664, -5.043529, 3.597954],
+        [-5.043529, 9.804144, -6.503412],
+        [3.597954, -6.503412, 8.150151],
+    ]
     assert_allclose(sme.expected_information(sme.RLargest, 0.1, r=3), expected, atol=6e-7)
 
 
@@ -53,7 +59,9 @@ def test_gev_information_matches_prescott_and_walden(xi):
 
 def test_gp_information_is_the_mean_hessian():
     model = sme.GP(stats.genpareto.ppf((np.arange(1e5) + 0.5) / 1e5, 0.2, 0, 3), threshold=0)
-    assert_allclose(sme.expected_information(sme.GP, 0.2, 3), model.information([3, 0.2]) / 1e5, 2e-3)
+    assert_allclose(
+        sme.expected_information(sme.GP, 0.2, 3), model.information([3, 0.2]) / 1e5, 2e-3
+    )
 
 
 def test_variance_reduction():
