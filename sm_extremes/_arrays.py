@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+# What ``any`` and ``all`` along an axis give, which NumPy types as a possible scalar.
+Mask: TypeAlias = Any
 Index: TypeAlias = "Array | slice"
 RandomState: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | None"
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sm_extremes._arrays import Array
+from sm_extremes._arrays import Array, Mask
 
 
 def in_range(
@@ -58,7 +58,7 @@ def listing(items: Sequence[Any] | Array | Any, most: int = 5) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 
 
-def name_rows(labels: Any, mask: Array) -> str:
+def name_rows(labels: Any, mask: Mask) -> str:
     """Return 'row 3' or 'rows 3, 8', by label if there are labels."""
     chosen = np.flatnonzero(mask) if labels is None else labels[mask]
     return f"row{'s' * (len(chosen) > 1)} {listing(chosen)}"

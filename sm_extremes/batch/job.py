@@ -88,11 +88,7 @@ class Job:
 
     def _complete_exog(self) -> Exog:
         """Return the designs with a complete row standing in for each incomplete one."""
-        return tuple(
-            None if x is None else np.where(gaps[:, None], x[gaps.argmin()], x)
-            for x in self.exog
-            for gaps in [np.isnan(np.zeros((1, 1)) if x is None else x).any(axis=1)]
-        )
+        return tuple(None if x is None else _fill_gaps(x) for x in self.exog)
 
     def _sample(self, values: Array, fitted: Array, threshold: Array) -> Sample:
         if self.covariates.has_loc:
@@ -166,3 +162,8 @@ class Job:
         values = -np.log(np.linspace(0.02, 0.98, rows))[np.random.default_rng(0).permutation(rows)]
         chunk = Chunk(self.sign * values[None], np.zeros(1), np.ones(1))
         self.limits([measure], "wald", np.zeros(3), chunk, self.fit(chunk))
+
+
+def _fill_gaps(matrix: Array) -> Array:
+    gaps = np.isnan(matrix).any(axis=1, keepdims=True)
+    return np.where(gaps, matrix[gaps.argmin()], matrix)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -19,7 +19,8 @@ from sm_extremes.likelihood.total import Likelihood
 
 ANALYTIC_METHODS = ("wald", *PATH_METHODS)
 
-LINKS = {
+# Each Wald scale's link, its inverse and its derivative.
+LINKS: dict[str, tuple[Callable[[Array], Array], ...]] = {
     "linear": (np.positive, np.positive, np.ones_like),
     "log": (np.log, np.exp, np.reciprocal),
     "logit": (special.logit, special.expit, lambda p: 1 / (p * (1 - p))),
@@ -185,7 +186,7 @@ class Analysis:
         if codes:
             pivots = self.pivots(codes)
             position = walk_to(self.path, np.arange(len(values)), self.target.to_working(values))
-            terms = pivots.corrections and pivots.corrections.at(position)
+            terms = None if pivots.corrections is None else pivots.corrections.at(position)
             impossible = position.root == np.inf
         for column, method in enumerate(methods):
             if method == "wald":

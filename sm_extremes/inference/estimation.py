@@ -27,8 +27,13 @@ class Estimation:
 
     def take(self, index: Array) -> Estimation:
         """Select series."""
-        parts = self.sample, self.coordinates, self.likelihood, self.point
-        return Estimation(*(part.take(index) for part in parts), self.fixed)  # type: ignore[arg-type, call-arg]
+        return Estimation(
+            self.sample.take(index),
+            self.coordinates.take(index),
+            self.likelihood.take(index),
+            self.point.take(index),
+            self.fixed,
+        )
 
     def params(self) -> Array:
         """Return the reported parameters, NaN where there is no estimate."""

@@ -47,16 +47,21 @@ def find_roots(
     count = len(goals)
     statistic, status = pivots.at(start, methods, past_pole=np.ones(count, bool))
     result, last = np.full(count, np.nan), start.take(np.arange(count))
+    low, high = pivots.path.bounds(start.series)
     search = _Search(
-        np.arange(count),
-        methods,
-        goals,
-        start,
-        statistic,
-        *np.ones((2, count)),
-        *np.full((2, count), np.inf) * np.array([[-1], [1]]),
-        *pivots.path.bounds(start.series),
-        *np.zeros((2, count), bool),
+        task=np.arange(count),
+        method=methods,
+        goal=goals,
+        position=start,
+        statistic=statistic,
+        ratio=np.ones(count),
+        trust=np.ones(count),
+        left=np.full(count, -np.inf),
+        right=np.full(count, np.inf),
+        low=low,
+        high=high,
+        slow=np.zeros(count, bool),
+        past_pole=np.zeros(count, bool),
     ).take(np.flatnonzero(status == OK))
     status[search.task] = NOT_CONVERGED
     for _ in range(_MOST_STEPS):

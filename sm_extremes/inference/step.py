@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from sm_extremes._arrays import Array, apply, dot, outer
+from sm_extremes._arrays import Array, Mask, apply, dot, outer
 from sm_extremes.inference.base import Record
 from sm_extremes.inference.jet import Jet
 
@@ -52,7 +52,7 @@ class Bound(Record):
     gradient: Array
 
 
-def _positive_definite(matrix: Array) -> Array:
+def _positive_definite(matrix: Array) -> Mask:
     """Test each matrix; in a well-started search all pass, at the first try."""
     try:
         return np.linalg.cholesky(matrix)[:, -1, -1] > 0

@@ -115,7 +115,7 @@ class Linear(Target):
         low: float = -np.inf,
     ) -> None:
         self.weights, self.low = weights, np.full(1, low)
-        self.known = ~weights.any(axis=1)
+        self.known = np.count_nonzero(weights, axis=1) == 0
         self.origin = np.zeros(1) if origin is None else origin
         self.unit = np.ones(1) if unit is None else unit
 

@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from sm_extremes._arrays import Array, take
+from sm_extremes._arrays import Array, Mask, take
 
 VALUE, LOC, SCALE, SHAPE = 0, 1, 2, 3
 FIRST = slice(1, 4)
@@ -72,7 +72,8 @@ def reduced_variate(residual: Array, scale: Array, shape: Array) -> Array:
 def _use_series(stack: Array, z: Array, shape: Array, product: Array, ratio: Array) -> None:
     """Overwrite the entries that cancellation spoils near shape 0."""
     small = np.abs(shape) < SERIES_SHAPE
-    series = small.any(axis=1).nonzero()[0] if len(shape) == len(product) else slice(None)
+    any_small: Mask = small.any(axis=1)
+    series = any_small.nonzero()[0] if len(shape) == len(product) else slice(None)
     z, shape, product, ratio = take(z, series), shape[series], product[series], ratio[series]
     second = z * z * z * horner(_LOG_SERIES, product)
     # Run backwards, the recurrence between the derivatives is stable.

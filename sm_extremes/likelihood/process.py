@@ -74,10 +74,11 @@ class Process(Sample):
         floor = threshold = self.threshold[0][self.periods]
         ceiling = None
         if self.conditioning != "none":
+            assert self.stopping_level is not None
             stopping = np.arange(self.values.shape[1])[None] == self.stopping_column
-            floor = np.where(stopping, self.stopping_level, threshold)  # type: ignore[arg-type]
+            floor = np.where(stopping, self.stopping_level, threshold)
             if self.conditioning == "full":
-                ceiling = np.where(stopping, np.inf, self.stopping_level)  # type: ignore[arg-type]
+                ceiling = np.where(stopping, np.inf, self.stopping_level)
         return Exceedances(
             self.values, threshold, self.exog, floor=floor, ceiling=ceiling, rows=self.periods
         )

@@ -53,6 +53,7 @@ class ExtremeValueModel(GenericLikelihoodModel):
     """
 
     results_class = ExtremeValueResults
+    endog: Any
 
     _title: ClassVar[str]
     _kind: ClassVar[str] = "maxima"

@@ -77,7 +77,8 @@ class Covariates:
 
     def terms(self) -> dict[str, list[int]]:
         """Return the positions of the coefficients of each term of each formula."""
-        names, terms = self.names, {}
+        names = self.names
+        terms: dict[str, list[int]] = {}
         for which, group in enumerate(self.groups):
             if self.formulas is None or self.columns[which] is None:
                 terms |= {name: [names.index(name)] for name in group}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 import datetime
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -56,11 +56,11 @@ def names_in(terms: Iterable[Any]) -> dict[str, bool]:
     return found
 
 
-def _environment(namespace: dict[str, Any]) -> Any:
+def _environment(namespace: Mapping[str, Any]) -> Any:
     return patsy.EvalEnvironment([namespace, {"np": np}])
 
 
-def learn(termlists: list[Any], frame: pd.DataFrame, namespace: dict[str, Any]) -> list[Any]:
+def learn(termlists: list[Any], frame: pd.DataFrame, namespace: Mapping[str, Any]) -> list[Any]:
     """Return patsy's state for each list of terms."""
     try:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -95,7 +95,7 @@ class Formulas:
     """
 
     def __init__(
-        self, texts: list[str | None], training: pd.DataFrame, namespace: dict[str, Any]
+        self, texts: list[str | None], training: pd.DataFrame, namespace: Mapping[str, Any]
     ) -> None:
         self.texts, self.training, self.namespace = texts, training, namespace
 

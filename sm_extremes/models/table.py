@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sm_extremes._arrays import Array
+from sm_extremes._arrays import Array, Mask
 from sm_extremes._columns import as_flags, as_numbers, is_pandas, refuse_infinite
 from sm_extremes._validation import name_rows, one_of
 from sm_extremes.likelihood.coordinates import Exog, select_rows
@@ -66,7 +66,7 @@ class Table:
         """Name some rows as the user knows them."""
         return name_rows(self.positions if self.labels is None else self.labels, mask)
 
-    def refuse(self, mask: Array, problem: str) -> None:
+    def refuse(self, mask: Mask, problem: str) -> None:
         """Raise an error if any row has a problem."""
         if mask.any():
             raise ValueError(f"{problem} in {self.name(mask)}.")
@@ -164,9 +164,9 @@ def read_table(
     if "upper" not in values:
         refuse_infinite(response, f"The response {response_names[0]!r}", labels)
     for matrix, names in read:
-        for j, name in enumerate(names or []):
-            refuse_infinite(matrix[:, j], f"The covariate {name!r}", labels)  # type: ignore[index]
-            gaps[name] = np.isnan(matrix[:, j]) | gaps.get(name, False)  # type: ignore[index]
+        for name, column in zip(names or [], () if matrix is None else matrix.T, strict=True):
+            refuse_infinite(column, f"The covariate {name!r}", labels)
+            gaps[name] = np.isnan(column) | gaps.get(name, False)
     gaps |= {name: np.isnan(values[name]) for name in REQUIRED_OPTIONS if name in values}
     incomplete = find_incomplete(gaps, labels, missing)
     if incomplete is None:
@@ -187,7 +187,7 @@ def known_excesses(response: Array, options: dict[str, Array], rows: Array) -> A
     return values[known] - thresholds[known]
 
 
-def find_incomplete(gaps: dict[str, Array], labels: Any, missing: str) -> Array | None:
+def find_incomplete(gaps: dict[str, Mask], labels: Any, missing: str) -> Array | None:
     """Return the rows to drop, if any, or refuse them unless dropping is asked for."""
     gaps = {name: gap for name, gap in gaps.items() if gap.any()}
     if not gaps:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class ThresholdModel(ExtremeValueModel):
     """A model for the values beyond a threshold."""
 
     _kind = "exceedances"
-    _row_options: tuple[str, ...] = ("threshold",)  # type: ignore[misc]
+    _row_options: ClassVar[tuple[str, ...]] = ("threshold",)
 
     @property
     def threshold(self) -> float | Array:

@@ -70,7 +70,7 @@ class InferenceMethods(ResultsBase):
            estimate  lower  upper status
         0     0.051  0.042  0.063     ok
         """
-        return Profile(self, as_measure(func))  # type: ignore[arg-type]
+        return Profile(self, as_measure(func))
 
     def interval(
         self,

@@ -27,7 +27,7 @@ _PARAMETERS = ("loc", "scale", "shape")
 
 class _NewRows(NamedTuple):
     design: Design
-    count: int
+    size: int
     labels: pd.Index | None
 
 
@@ -142,7 +142,7 @@ def _evaluate(
     model: ExtremeValueModel, rows: _NewRows, theta: Array, which: str, q: float
 ) -> tuple[Array, Array, Array]:
     """Return one prediction a row, its derivatives in (loc, scale, shape), and the scale."""
-    parameters = [p + np.zeros((1, rows.count)) for p in rows.design.parameters(theta)]
+    parameters = [p + np.zeros((1, rows.size)) for p in rows.design.parameters(theta)]
     loc, scale, shape = parameters
     if which in _PARAMETERS:
         position = _PARAMETERS.index(which)

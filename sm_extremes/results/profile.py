@@ -118,17 +118,13 @@ class Profile:
                     self._shaped(bootstrap.n_failed),
                 )
         codes = np.array([first_problem(found[method][1]) for method in methods])
-        intervals = [
-            Interval(
-                *(self._shaped(column) for column in found[method][0].T),  # type: ignore[call-arg]
-                method=method,
-                alpha=alpha,
-                status=self._shaped(STATUS_NAMES[code]),
-                n_failed=found[method][2],
-                _index=self._index,
+        intervals = []
+        for method, code in zip(methods, codes, strict=True):
+            limits, _, n_failed = found[method]
+            estimate, lower, upper, name = map(self._shaped, (*limits.T, STATUS_NAMES[code]))
+            intervals.append(
+                Interval(estimate, lower, upper, method, alpha, name, n_failed, self._index)
             )
-            for method, code in zip(methods, codes, strict=True)
-        ]
         return intervals, codes
 
     def _warn(self, methods: Sequence[str], status: Array, what: str) -> None:
@@ -331,5 +327,6 @@ def _default_grid(analysis: Analysis) -> Array:
     high += 2 * width * (limits[0, -1] == np.inf or len(known) == 1)
     center = limits[0, 0] if np.isfinite(limits[0, 0]) else np.clip(limits[0, 0], high, low)
     spread = np.abs(known - center)[known != center].min(initial=width)
-    steps = np.linspace(*np.arcsinh((np.array([low, high]) - center) / spread), 80)
+    first, last = np.arcsinh((np.array([low, high]) - center) / spread)
+    steps = np.linspace(first, last, 80)
     return np.unique(inverse(center + spread * np.sinh(np.append(steps, 0.0))))

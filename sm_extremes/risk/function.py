@@ -30,7 +30,7 @@ def as_measure(func: MeasureLike) -> Measure:
         return func
     if isinstance(func, str):
         return Parameter(func)
-    if isinstance(func, type) and issubclass(func, Measure):
+    if isinstance(func, type):
         raise TypeError(f"Pass a measure such as {func.__name__}(...), not its class.")
     if callable(func):
         return Function(func)

@@ -104,7 +104,7 @@ class _OfMaximum(FittedMeasure):
         if over is not None:
             if years and years["period"].tolist() != len(over):
                 raise ValueError(
-                    f"over= has {len(over)} rows, one for each year, but period is {period}."
+                    f"over= has {len(over)} rows, one for each year, but period is {period!r}."
                 )
             years = {}
         super().__init__(at, over, **years, **others)

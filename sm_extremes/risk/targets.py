@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from sm_extremes.risk.odds import Odds
 class _Level(Target):
     """A level, computed in standardised units and reported in the response's."""
 
-    batched: tuple[str, ...] = ("center", "unit", "low", "known")  # type: ignore[misc]
+    batched: ClassVar[tuple[str, ...]] = ("center", "unit", "low", "known")
 
     def __init__(self, context: Context, lowest: Array | None) -> None:
         coordinates = context.coordinates

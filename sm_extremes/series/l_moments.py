@@ -49,7 +49,7 @@ def lmoment_estimates(Model: type[GEV] | type[GP], endog: Any, **options: Any) -
     model = Model(endog, **options)
     if model.nobs < 3:
         raise ValueError(f"Too few values: L-moments need 3, and there are {model.nobs}.")
-    values = np.sort(model._sign * (model.endog - getattr(model, "threshold", 0.0)))
+    values = np.sort(model._sign * np.subtract(model.endog, getattr(model, "threshold", 0.0)))
     first, second, third = l_moments(values[None])
     if Model is GP:
         shape = 2 - first / second

@@ -33,8 +33,9 @@ def read_values(series: Any) -> tuple[Array, pd.Index | None]:
     if np.isnan(values).all():
         raise ValueError(f"{name} has no values.")
     for code in _suspects(values[~np.isnan(values)]):
+        rows = name_rows(index, values == code)
         warn(
-            f"{name} holds {code:g}, far from its other values ({name_rows(index, values == code)}). "
+            f"{name} holds {code:g}, far from its other values ({rows}). "
             "If that is a code for a missing value, replace it with NaN.",
             DataWarning,
         )

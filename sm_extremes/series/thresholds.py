@@ -27,8 +27,8 @@ def _read(series: Any, thresholds: ArrayLike | None, sign: float) -> tuple[Array
         if len(values) < 30:
             raise ValueError(f"With only {len(values)} values, give thresholds= yourself.")
         # From at most 1,000 exceedances, or half the values, down to 15.
-        ends = values[[-min(len(values) // 2, 1000) - 1, -16]]
-        return sign * values, sign * np.unique(np.linspace(*ends, 20))
+        first, last = values[[-min(len(values) // 2, 1000) - 1, -16]]
+        return sign * values, sign * np.unique(np.linspace(first, last, 20))
     return sign * values, sign * np.unique(sign * in_range("thresholds", thresholds))
 
 
@@ -144,7 +144,7 @@ def threshold_stability(
     fits = fit_many(GP, data, threshold=levels, minima=minima)
     table = {"n_exceedances": fits.nobs, "status": fits.status}
     for name, measure in (("shape", "shape"), ("modified_scale", _ModifiedScale())):
-        found = fits.interval(measure, "profile", alpha)  # type: ignore[arg-type]
+        found = fits.interval(measure, "profile", alpha)
         table |= {name: found.estimate, f"{name}_lower": found.lower, f"{name}_upper": found.upper}
     half = _simultaneous_quantile(fits.nobs[fits.status == "ok"], alpha, rng) * fits.bse[:, 1]
     table |= {"band_lower": table["shape"] - half, "band_upper": table["shape"] + half}

@@ -26,8 +26,10 @@ class ParentSource:
                 "A parent distribution needs design=, a BlockDesign or ThresholdDesign."
             )
         self.parent, self.design = Parent(distribution), design
-        is_blocks = isinstance(design, BlockDesign)
-        self.width = design.n_blocks * design.r if is_blocks else design.n_exceedances
+        if isinstance(design, BlockDesign):
+            self.width = design.n_blocks * design.r
+        else:
+            self.width = design.n_exceedances
 
     def truth(self, measure: Measure) -> Array:
         """Return the measure's true values."""

@@ -33,7 +33,7 @@ def test_nothing_is_computed_early(store):
 
     with dask.config.set(scheduler=refuse):
         fits = sme.fit_many(sme.GP, store, dim="year", threshold=store.mean("year"), years=50)
-        assert fits.params.chunks and fits.status.chunks and fits.interval(LEVEL).upper.chunks
+        assert all(a.chunks for a in (fits.params, fits.status, fits.interval(LEVEL).upper))
         with pytest.raises(ValueError, match="years="):
             sme.fit_many(sme.GP, store, dim="year", threshold=9).interval(LEVEL)
 
