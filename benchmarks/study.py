@@ -1,8 +1,9 @@
-"""Rerun Belzile and Davison's simulation study, and two that go beyond it.
+"""Rerun Belzile and Davison's simulation study, and three that go beyond it.
 
 ``python benchmarks/study.py paper`` runs theirs, ``bootstrap`` attacks its worst
-case, and ``models`` covers trends, the point process and censoring. Each cell is
-saved when it ends, so running the same command again resumes the study.
+case, ``sizes`` varies the length of the record, and ``models`` covers trends, the
+point process and censoring. Each cell is saved when it ends, so running the same
+command again resumes the study.
 """
 
 from __future__ import annotations
@@ -86,6 +87,20 @@ def bootstrap() -> Iterator[Cell]:
         )
 
 
+def sizes() -> Iterator[Cell]:
+    """Yield records of many lengths, with shape 0.1 and the default Wald scale."""
+    options = {"methods": ("wald", "profile", "tem"), "n_rep": 13_000, "n_limits": 0}
+    for k in (20, 30, 40, 50, 60, 100, 200, 500, 1000, 2000):
+        # The 100-year level, from one maximum or three exceedances a year.
+        for model, parent, design in (
+            ("GEV", stats.genextreme(-0.1), sme.BlockDesign(k)),
+            ("GP", stats.genpareto(0.1), sme.ThresholdDesign(k, 30 * k, OBS_PER_YEAR)),
+        ):
+            level = risk.ReturnLevel(100)
+            study = partial(sme.coverage_study, parent, level, design=design, **options)
+            yield {"model": model, "k": k}, study
+
+
 def models() -> Iterator[Cell]:
     """Yield fitted models of kinds that the paper did not simulate."""
     venice, level = sme.datasets.load_venice(), risk.ReturnLevel(100, at={"year": 1981})
@@ -150,7 +165,7 @@ def compare(table: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
 
 def main() -> None:
     """Run a study and print its error rates at a nominal 2.5%."""
-    studies = {"paper": paper, "bootstrap": bootstrap, "models": models}
+    studies = {"paper": paper, "bootstrap": bootstrap, "sizes": sizes, "models": models}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--output", type=Path, default=Path("study_output"))

@@ -36,10 +36,18 @@ def axes(ax: Any) -> Any:
     return new_figure(None, (6.4, 4.4)).add_subplot() if ax is None else ax
 
 
-def finish(ax: Any, xlabel: str, ylabel: str) -> Any:
-    """Label the axes, add the legend and return the figure."""
+def finish(ax: Any, xlabel: str, ylabel: str, *, crowded: bool = False) -> Any:
+    """Label the axes, add the legend and return the figure.
+
+    Axes that are ``crowded`` have no free corner, so they get room at the top.
+    """
     # A dollar sign in a column's name must not start mathematics.
     ax.set_xlabel(xlabel, parse_math=False)
     ax.set_ylabel(ylabel, parse_math=False)
-    ax.legend(fontsize="small")
+    if crowded:
+        low, high = ax.get_ylim()
+        ax.set_ylim(low, high + 0.2 * (high - low))
+        ax.legend(fontsize="small", loc="upper center", ncols=2)
+    else:
+        ax.legend(fontsize="small")
     return ax.figure

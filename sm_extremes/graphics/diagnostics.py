@@ -30,7 +30,7 @@ def plot_pp(band: Envelope, detrended: bool, ax: Any) -> Any:
     ax, x = axes(ax), band.table["expected"].to_numpy()
     _with_band(ax, x, band.table.sub(x * detrended, axis=0), band.alpha)
     ylabel = "Fitted less empirical probability" if detrended else "Fitted probability"
-    return finish(ax, "Empirical probability", ylabel)
+    return finish(ax, "Empirical probability", ylabel, crowded=detrended)
 
 
 def plot_qq(band: Envelope, ax: Any) -> Any:
@@ -63,7 +63,7 @@ def plot_sequence(residuals: Array, ax: Any) -> Any:
     ax.plot(order, finite, label="Residuals", **POINTS)
     ax.plot(order, running, label="Running mean", **style(0))
     ax.axhline(0, **GUIDE)
-    return finish(ax, "Fitted row", "Normal residual")
+    return finish(ax, "Fitted row", "Normal residual", crowded=True)
 
 
 def plot_histogram(residuals: Array, ax: Any) -> Any:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from sm_extremes._arrays import Array
 from sm_extremes._validation import in_range
+from sm_extremes.inference.base import BOUNDARY
 from sm_extremes.inference.target import Target
 from sm_extremes.risk.base import FittedMeasure
 from sm_extremes.risk.context import Context
@@ -49,7 +50,7 @@ class _OfObservation(FittedMeasure):
         if threshold is not None:
             beyond = h > law.variate(context.point.theta, threshold).value
             h = self._require(
-                context, h, beyond | (context.point.status > 1), "p", "gives a level short of"
+                context, h, beyond | (context.point.status > BOUNDARY), "p", "gives a level short of"
             )
         return law, h, lowest
 

@@ -44,7 +44,7 @@ def test_format_1_still_opens():
         if entry["limits"] is not None:
             with ignoring(sme.ReliabilityWarning):
                 found = res.tem_interval(sme.risk.ReturnLevel(50, at=at))
-            assert_same_interval(found, entry["limits"], 1e-4)
+            assert_same_interval(found, np.array(entry["limits"]), 1e-4)
 
 
 def test_a_pickle_names_no_private_class(case):

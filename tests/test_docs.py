@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+import pytest
+from run_examples import PAGES, needs_download, rerun
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
+    if needs_download(page) and not os.environ.get("SM_EXTREMES_DATA"):
+        pytest.skip("SM_EXTREMES_DATA does not name a folder with the downloaded data")
+    monkeypatch.chdir(tmp_path)
+    assert rerun(page) == page.read_text(encoding="utf-8")
+
+
+def test_a_wrong_output_is_noticed(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("```python\nprint(1 + 1)\n```\n\n```text\n3\n```\n")
+    assert rerun(page) == "```python\nprint(1 + 1)\n```\n\n```text\n2\n```\n"
+
+
+def test_the_readme_shows_the_quick_start_script():
+    root = Path(__file__).parents[1]
+    script = (root / "examples" / "quick_start.py").read_text(encoding="utf-8")
+    assert script.split('"""\n\n')[1] in (root / "README.md").read_text(encoding="utf-8")
