@@ -58,7 +58,9 @@ def main() -> None:
     count = parser.parse_args().samples
     print("| Model | Envelope (%) | Anderson-Darling (%) | No fit |\n|---|---|---|---|")
     for kind in KINDS:
-        found = np.array(joblib.Parallel(-1)(joblib.delayed(pvalues)(kind, i) for i in range(count)))
+        found = np.array(
+            joblib.Parallel(-1)(joblib.delayed(pvalues)(kind, i) for i in range(count))
+        )
         fitted = found[~np.isnan(found[:, 0])]
         rates = ["" if np.isnan(p).all() else f"{100 * np.mean(p <= 0.05):.1f}" for p in fitted.T]
         print(f"| {kind} | {' | '.join(rates)} | {count - len(fitted)} |", flush=True)

@@ -38,7 +38,7 @@ PARENTS = {
 }
 
 
-def paper_cell(model: str, k: int, name: str, **options: Any) -> Cell:
+def paper_design(model: str, k: int, name: str) -> tuple[Any, Any, dict[str, tuple[Any, float]]]:
     """Return one parent and design, with the paper's measures and true values."""
     design: sme.BlockDesign | sme.ThresholdDesign
     if model == "GEV":
@@ -57,6 +57,12 @@ def paper_cell(model: str, k: int, name: str, **options: Any) -> Cell:
         ),
         "maximum_mean": (risk.MaximumMean(years), loc + scale * mean),
     }
+    return parent, design, targets
+
+
+def paper_cell(model: str, k: int, name: str, **options: Any) -> Cell:
+    """Return the labels and the study of one parent and design."""
+    parent, design, targets = paper_design(model, k, name)
     chosen = options.pop("measures", targets)
     run = partial(
         sme.coverage_study,
@@ -151,18 +157,6 @@ def run(cells: Iterator[Cell], folder: Path, n_jobs: int, n_rep: int | None) -> 
     return pd.concat(tables, ignore_index=True)
 
 
-def compare(table: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
-    """Return the share of error rates within 1 point (2 for Wald) of the paper's."""
-    keys = ["model", "k", "parent", "measure", "method"]
-    theirs = published.melt(keys, var_name="cell", value_name="paper")
-    ours = table.melt([*keys, "nominal"], ["lower_error", "upper_error"], "side", "ours")
-    ours["cell"] = ours["side"].str[:6] + (100 * ours["nominal"]).map("{:g}".format)
-    both = theirs.merge(ours, how="left", on=[*keys, "cell"])
-    both["difference"] = 100 * both["ours"] - both["paper"]
-    both["close"] = both["difference"].abs() <= np.where(both["method"] == "wald", 2, 1)
-    return both.groupby(["model", "k", "method"])[["close", "difference"]].mean()
-
-
 def main() -> None:
     """Run a study and print its error rates at a nominal 2.5%."""
     studies = {"paper": paper, "bootstrap": bootstrap, "sizes": sizes, "models": models}
@@ -171,7 +165,6 @@ def main() -> None:
     parser.add_argument("--output", type=Path, default=Path("study_output"))
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--replicates", type=int, help="fewer, for a trial run")
-    parser.add_argument("--published", type=Path, help="a CSV file of the paper's error rates")
     args = parser.parse_args()
     table = run(studies[args.study](), args.output / args.study, args.jobs, args.replicates)
     table.to_csv(args.output / f"{args.study}.csv", index=False)
@@ -179,8 +172,6 @@ def main() -> None:
     columns = ["lower_error", "upper_error", "failed", "no_limits", "bias", "width"]
     means = table[table["alpha"] == 0.05].groupby(groups, sort=False)[columns].mean()
     print((100 * means).round(2).to_string())
-    if args.published:
-        print(compare(table, pd.read_csv(args.published)).round(3).to_string())
 
 
 if __name__ == "__main__":

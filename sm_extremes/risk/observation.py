@@ -50,7 +50,11 @@ class _OfObservation(FittedMeasure):
         if threshold is not None:
             beyond = h > law.variate(context.point.theta, threshold).value
             h = self._require(
-                context, h, beyond | (context.point.status > BOUNDARY), "p", "gives a level short of"
+                context,
+                h,
+                beyond | (context.point.status > BOUNDARY),
+                "p",
+                "gives a level short of",
             )
         return law, h, lowest
 

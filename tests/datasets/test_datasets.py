@@ -7,7 +7,6 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 import numpy as np
 import pandas as pd
 import pytest
-import rdata
 from numpy.testing import assert_allclose
 
 import sm_extremes as sme
@@ -36,6 +35,7 @@ def server(tmp_path, monkeypatch):
 
 
 def publish(root, monkeypatch, name, content):
+    rdata = pytest.importorskip("rdata", minversion="1.0", reason="this rdata cannot write files")
     rdata.write_rda(root / f"{name}.rda", {name: content})
     checksum = hashlib.sha256((root / f"{name}.rda").read_bytes()).hexdigest()
     monkeypatch.setitem(remote.FILES, name, ("", checksum))

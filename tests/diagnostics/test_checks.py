@@ -54,7 +54,7 @@ def test_pvalues_are_uniform_under_the_model():
         (res.envelope(n_boot=99, rng=i).pvalue, res.anderson_darling(99, rng=i).pvalue)
         for i, res in enumerate(fits)
     ]
-    assert (stats.kstest(pvalues, "uniform").pvalue > 0.01).all()
+    assert all(stats.kstest(test, "uniform").pvalue > 0.01 for test in np.transpose(pvalues))
 
 
 def test_a_wrong_model_is_rejected():
