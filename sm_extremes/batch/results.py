@@ -12,9 +12,11 @@ from sm_extremes._validation import one_of
 from sm_extremes.batch.containers import ArrayGrid
 from sm_extremes.batch.job import LLF, NOBS, STATUS, Job
 from sm_extremes.batch.runner import Runner
+from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.inference.analysis import ANALYTIC_METHODS
 from sm_extremes.inference.base import BOUNDARY
 from sm_extremes.results.interval import Interval, normal_quantiles, warn_of_failures
+from sm_extremes.results.reliability import size_notes
 from sm_extremes.risk.function import Function, MeasureLike, as_measure
 
 
@@ -107,8 +109,17 @@ class BatchResults:
             # The fit has already warned of the series that have no estimates.
             fitted = np.asarray(self._packed[..., STATUS]) <= BOUNDARY
             warn_of_failures(np.asarray(table[..., 3], dtype=int)[fitted], f"the {method} limits")
+            if measures[0]._is_risk and fitted.any():
+                self._caution(method, int(np.median(np.asarray(self._packed)[fitted, NOBS])))
         table = table[..., 0, :] if index is None else table
         fields = {name: table[..., j] for j, name in enumerate(("estimate", "lower", "upper"))}
         fields["status"] = grid.name_status(table[..., 3])
         labelled = {name: grid.label(values, index, name) for name, values in fields.items()}
         return Interval(**labelled, method=method, alpha=alpha, _index=index)
+
+    def _caution(self, method: str, nobs: int) -> None:
+        """Warn if a method is unreliable for a series of the typical size."""
+        job = self._job
+        held = [] if job.fixed is None else np.array(self.param_names)[~np.isnan(job.fixed)]
+        for note in size_notes([method], nobs, of_maxima=job.covariates.has_loc, fixed=list(held)):
+            warn(note, ReliabilityWarning)

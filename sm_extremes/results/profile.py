@@ -129,7 +129,7 @@ class Profile:
 
     def _warn(self, methods: Sequence[str], status: Array, what: str) -> None:
         warn_of_failures(status, what)
-        for note in reliability_notes(self._results, self._measure, methods):
+        for note in reliability_notes(self._results, methods, of_risk=self._measure._is_risk):
             warn(note, ReliabilityWarning)
 
     def conf_int(
@@ -228,7 +228,7 @@ class Profile:
         methods = [methods] if isinstance(methods, str) else list(methods)
         intervals, status = self._intervals(methods, alpha, n_boot, rng, progress)
         warn_of_failures(status, f"the limits for {self._measure!r}")
-        notes = reliability_notes(self._results, self._measure, methods)
+        notes = reliability_notes(self._results, methods, of_risk=self._measure._is_risk)
         return risk_summary(self._results, repr(self._measure), intervals, notes)
 
     def summary_frame(self, values: ArrayLike | None = None) -> pd.DataFrame:

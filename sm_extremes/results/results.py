@@ -13,7 +13,7 @@ from statsmodels.iolib.smpickle import save_pickle
 
 from sm_extremes._arrays import Array, RandomState
 from sm_extremes._validation import whole_number
-from sm_extremes.exceptions import FitWarning, warn
+from sm_extremes.exceptions import FitWarning, ReliabilityWarning, warn
 from sm_extremes.inference.base import quietly
 from sm_extremes.inference.bootstrap import in_blocks, seed_from
 from sm_extremes.results.frozen import freeze
@@ -21,6 +21,7 @@ from sm_extremes.results.nested import LikelihoodRatioTest, likelihood_ratio
 from sm_extremes.results.plots import PlotMethods
 from sm_extremes.results.prediction import PredictionResults, predict, predict_with_errors
 from sm_extremes.results.record import FitRecord
+from sm_extremes.results.reliability import reliability_notes
 from sm_extremes.results.summary import fit_summary, frame_summary
 from sm_extremes.results.tables import FrameSummary, Summary
 from sm_extremes.risk.base import as_table
@@ -133,9 +134,12 @@ class ExtremeValueResults(PlotMethods):
     ) -> PredictionResults:
         """Return what :meth:`predict` does, with standard errors and Wald limits."""
         theta, given = self.model._theta(self.params), [exog, exog_scale, exog_shape]
-        return predict_with_errors(
+        prediction = predict_with_errors(
             self.model, theta, self.cov_params_default, given, which, q, transform, row_labels
         )
+        for note in reliability_notes(self, ["wald"], of_risk=q is not None and q > 0.9):
+            warn(note, ReliabilityWarning)
+        return prediction
 
     @quietly
     def _levels(self, residuals: Array | float) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,9 @@ class Measure(ABC):
     >>> isinstance(risk.ReturnLevel(100), risk.Measure)
     True
     """
+
+    # False for a parameter, to which the cautions about rare events do not apply.
+    _is_risk: ClassVar[bool] = True
 
     @abstractmethod
     def _table(self) -> dict[str, Array]:

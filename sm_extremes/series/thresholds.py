@@ -76,6 +76,8 @@ def mean_residual_life(
 class _ModifiedScale(Measure):
     """``scale - shape * threshold``, which is the same at every valid threshold."""
 
+    _is_risk = False
+
     def _table(self) -> dict[str, Array]:
         return {}
 

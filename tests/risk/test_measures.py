@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cases import CASES, LIKELIHOOD_METHODS, assert_same_interval, gev_sample, values
+from cases import CASES, LIKELIHOOD_METHODS, assert_same_interval, gev_sample, ignoring, values
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
 
@@ -246,8 +246,7 @@ def test_minima_mirror_maxima(case):
     assert_allclose(model.score(res.params), 0, atol=1e-6)
     assert_allclose(res.cov_params(), np.linalg.inv(-model.hessian(res.params)), 1e-5, 1e-9)
     for method in ("wald", "tem"):
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("sm_extremes.results.profile.reliability_notes", lambda *_: [])
+        with ignoring(sme.ReliabilityWarning):
             got = -values(res.interval(flipped.level(), method))[[0, 2, 1]]
             assert_same_interval(got, original.interval(case.level(), method))
     chance = res.interval(risk.ExceedanceProbability(-19, at=flipped.at))
