@@ -127,6 +127,10 @@ def models() -> Iterator[Cell]:
         "r-largest with a trend": (sme.RLargest.from_formula("r1 + r2 + r3 ~ year", venice), level),
         "point process": (sme.PointProcess(tail, threshold=0, years=20), risk.ReturnLevel(100)),
         "censored and truncated GP": (censored, risk.Quantile(0.98)),
+        "probability with a trend": (
+            sme.GEV.from_formula("r1 ~ year", venice),
+            risk.ExceedanceProbability(194, at={"year": 1981}),
+        ),
     }
     for name, (model, measure) in cases.items():
         results = model.fit()

@@ -1,4 +1,4 @@
-"""Was the 410.4 mm of rain at Maiquetía in December 1999 foreseeable?"""
+"""The 410.4 mm of rain at Maiquetía in December 1999, seen from before and after."""
 
 import matplotlib.pyplot as plt
 import numpy as np

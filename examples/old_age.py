@@ -1,4 +1,4 @@
-"""Is there a limit to human life? French deaths from age 105, truncated on both sides."""
+"""The limit of human life, from French deaths beyond 105, truncated on both sides."""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,4 +1,4 @@
-"""How likely was a flood like that of 1966 in the Venice of 1981? Runs offline."""
+"""The chance of a flood like that of 1966 in the Venice of 1981. Runs offline."""
 
 import sm_extremes as sme
 from sm_extremes import risk

@@ -1,4 +1,4 @@
-"""How fast is the chance of a flood like that of 1966 rising in Venice?"""
+"""The rising chance of a flood like that of 1966 in Venice."""
 
 import numpy as np
 import pandas as pd

@@ -10,6 +10,7 @@ import pandas as pd
 
 from sm_extremes._arrays import Array
 from sm_extremes._validation import listing, name_rows
+from sm_extremes.exceptions import DataWarning, warn
 
 _NUMBER = re.compile(
     r"[<>≤≥~=($€£]*\s*[-+\u2212]?[$€£]?[.,]?\d[\d.,'\u2019\s]*([eE][-+]?\d+)?[-)*]?(\s*[%€]|\s+\D{1,6})?"
@@ -107,6 +108,7 @@ def as_covariate(column: pd.Series, *, categorical: bool) -> pd.Series:
             values = column.to_numpy(dtype=object)
             message = _text_message(name, values, column.notna().to_numpy(), column.index)
             raise ValueError(f"{message} If it is a category, write C({column.name}).")
+        _warn_of_stray_spaces(present.astype(str), name)
         return column.astype(object).where(column.notna(), None)
     numbers = as_numbers(column, name)
     refuse_infinite(numbers, name, column.index)
@@ -114,3 +116,14 @@ def as_covariate(column: pd.Series, *, categorical: bool) -> pd.Series:
     if whole:
         return column.astype(object).where(column.notna(), None)
     return pd.Series(numbers, index=column.index, name=column.name)
+
+
+def _warn_of_stray_spaces(labels: pd.Series, name: str) -> None:
+    distinct = labels.drop_duplicates()
+    alike = distinct[distinct.str.strip().duplicated(keep=False)]
+    if len(alike):
+        warn(
+            f"{name} has labels that differ only in spaces: {listing([*map(repr, alike)])}. Each "
+            "is a category of its own; .str.strip() merges them.",
+            DataWarning,
+        )

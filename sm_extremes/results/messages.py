@@ -34,7 +34,7 @@ LIMIT_PROBLEMS = {
     "invalid": "the data cannot be fitted",
 }
 
-SIGN_CONVENTION = "A positive shape is a heavy tail (the opposite of c in scipy.stats.genextreme)."
+SIGN_CONVENTION = "A positive shape is a heavy tail (scipy.stats.genextreme has c = -shape)."
 
 NOT_ROBUST = (
     "Likelihood intervals do not use the {} covariance: they assume that the model, and "

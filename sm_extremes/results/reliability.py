@@ -18,8 +18,8 @@ _LEAST_FOR_WALD = {"maxima": 1000, "exceedances": 2000}
 _LEAST_FOR_PROFILE, _LEAST_FOR_TEM = 50, 30
 
 _WALD = (
-    "Wald limits for a rare event are unreliable: with 50 values, the upper limit is too low "
-    "5 to 8 times as often as it claims. Use the method 'tem'."
+    "Wald limits for a rare event are unreliable. For a 100-year level from 50 values, one "
+    "misses 5 to 8 times as often as it claims. Use the method 'tem'."
 )
 _PROFILE = (
     "With {} exceedances, profile and Severini upper limits for a rare event are too low about "

@@ -117,8 +117,11 @@ def _dates(index: pd.Index) -> pd.DatetimeIndex | None:
             return pd.DatetimeIndex(index).as_unit("us")
         return pd.DatetimeIndex(np.array(index, dtype="datetime64[us]"))
     except (ValueError, TypeError) as error:
+        wrong = pd.to_datetime(
+            index.astype(str), format="ISO8601", errors="coerce", utc=True
+        ).isna()
         raise ValueError(
-            f"The index does not hold unambiguous dates (it begins {index[0]!r}). Convert it "
+            f"The index does not hold unambiguous dates (see {index[wrong.argmax()]!r}). Convert it "
             "with pandas.to_datetime and a format, or pass the values alone."
         ) from error
 

@@ -219,3 +219,10 @@ def test_input_that_cannot_be_fitted(make, message):
 def test_an_interval_astride_the_threshold_warns():
     with pytest.warns(sme.DataWarning, match="row 3"):
         assert sme.CensoredGP(Y, threshold=1.8, upper=Y + 0.5).nobs == 6
+
+
+def test_labels_that_differ_only_in_spaces_warn():
+    data = CASES["gev"].data
+    data.loc[data.index[:20], "g"] += " "
+    with pytest.warns(sme.DataWarning, match="'g' has labels.*'a '"):
+        sme.GEV.from_formula("y ~ g", data)

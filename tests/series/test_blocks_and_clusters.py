@@ -137,3 +137,8 @@ def test_extremal_index_and_extremogram_of_a_moving_maximum():
     later = series.shift(-2)[series > 0.995].dropna()
     assert table["extremogram"][2] == (later > 0.995).mean()
     assert ((table["lower"] < 0.015) & (table["upper"] > 0.015) & (table["upper"] < 0.03)).all()
+
+
+def test_a_row_of_totals_is_named():
+    with pytest.raises(ValueError, match="'Total'"):
+        sme.block_maxima(pd.Series([1.0, 2.0, 3.0], ["2000-01-01", "2000-01-02", "Total"]))
