@@ -1,6 +1,6 @@
-"""The two functions that saved files name. They must keep their names and place.
+"""The functions that saved files name. They must keep their names and place.
 
-A pickle of results holds ``load_results``, ``load_model`` and plain data. To
+A pickle of a model or of results holds these functions and plain data. To
 change what is saved, raise ``FORMAT`` and upgrade older states in ``_current``.
 """
 
@@ -34,3 +34,10 @@ def load_model(saved: dict[str, Any]) -> Any:
 def load_results(model: Any, saved: dict[str, Any], wrapped: bool) -> Any:
     """Rebuild results."""
     return model.results_class._from_saved(model, _current(saved), wrapped)
+
+
+def load_batch(saved: dict[str, Any]) -> Any:
+    """Rebuild the results of ``fit_many`` without fitting again."""
+    package, saved = importlib.import_module("sm_extremes"), _current(saved)
+    model_class = getattr(package, saved["class"])
+    return package.BatchResults(model_class, saved["data"], saved["arguments"], saved["fits"])

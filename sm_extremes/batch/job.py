@@ -22,6 +22,7 @@ from sm_extremes.risk.base import Measure
 from sm_extremes.risk.context import Context
 
 # A fit is packed as params, bse and then these, so that it is one array for Dask.
+# This layout is part of the saved format.
 LLF, NOBS, STATUS = -3, -2, -1
 
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sm_extremes import _storage
 from sm_extremes._validation import one_of
-from sm_extremes.batch.containers import ArrayGrid
-from sm_extremes.batch.job import LLF, NOBS, STATUS, Job
-from sm_extremes.batch.runner import Runner
+from sm_extremes.batch.job import LLF, NOBS, STATUS
+from sm_extremes.batch.plan import plan_fits
 from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.inference.analysis import ANALYTIC_METHODS
 from sm_extremes.inference.base import BOUNDARY
@@ -38,10 +38,21 @@ class BatchResults:
     {'r1': 221.0, 'r2': 157.0}
     """
 
-    def __init__(self, job: Job, grid: ArrayGrid, runner: Runner, options: tuple[Any, Any]) -> None:
-        self._job, self._grid, self._runner, self._options = job, grid, runner, options
-        self.param_names = job.covariates.names
-        self._packed = grid.apply(runner, job.fit, (job.width,), *options)
+    def __init__(
+        self, Model: Any, data: Any, arguments: dict[str, Any], packed: Any = None
+    ) -> None:
+        self._job, self._grid, self._runner, self._options = plan_fits(Model, data, **arguments)
+        self._call = {"class": Model.__name__, "data": data, "arguments": arguments}
+        self.param_names = self._job.covariates.names
+        if packed is None:
+            packed = self._grid.apply(
+                self._runner, self._job.fit, (self._job.width,), *self._options
+            )
+        self._packed = packed
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        saved = {"format": _storage.FORMAT, **self._call, "fits": self._packed}
+        return _storage.load_batch, (saved,)
 
     def __repr__(self) -> str:
         return f"<BatchResults of {self.param_names} on a grid of shape {self._grid.shape}>"
@@ -120,6 +131,6 @@ class BatchResults:
     def _caution(self, method: str, nobs: int) -> None:
         """Warn if a method is unreliable for a series of the typical size."""
         job = self._job
-        held = [] if job.fixed is None else np.array(self.param_names)[~np.isnan(job.fixed)]
-        for note in size_notes([method], nobs, of_maxima=job.covariates.has_loc, fixed=list(held)):
+        held = [] if job.fixed is None else list(np.array(self.param_names)[~np.isnan(job.fixed)])
+        for note in size_notes([method], nobs, of_maxima=job.covariates.has_loc, fixed=held):
             warn(note, ReliabilityWarning)

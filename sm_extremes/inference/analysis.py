@@ -118,15 +118,6 @@ class Analysis:
         return center, np.where(status == OK, error, np.nan), status
 
     @quietly
-    def standard_error(self) -> Array:
-        """Return the delta method's standard errors, in the target's own units."""
-        values = np.where(self._known, 0.0, np.nan)
-        if len(self.usable):
-            _, inverse, slope = LINKS[self.wald_scale]
-            values[self.usable] = self._wald[1] / slope(inverse(self._wald[0]))
-        return values
-
-    @quietly
     def limits(self, methods: Sequence[str], quantiles: Array) -> tuple[Array, Array]:
         """Return where each method's statistic meets each normal quantile.
 

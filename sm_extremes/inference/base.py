@@ -10,6 +10,7 @@ import numpy as np
 
 from sm_extremes._arrays import Array, Index
 
+# Saved files hold these codes, so add new ones at the end.
 STATUS_NAMES = np.array(
     [
         "ok",

@@ -10,6 +10,8 @@ import numpy as np
 from sm_extremes._arrays import Array, Index, take
 from sm_extremes.likelihood.kernel import FIRST, SCALE, SECOND, VALUE
 
+PARAMETERS = ("loc", "scale", "shape")
+
 Triple = tuple[Array, Array, Array]
 
 

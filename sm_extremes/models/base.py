@@ -19,13 +19,14 @@ from sm_extremes._arrays import Array
 from sm_extremes._validation import one_of
 from sm_extremes.inference.base import quietly
 from sm_extremes.likelihood.coordinates import NO_EXOG, Coordinates, plain_coordinates
+from sm_extremes.likelihood.design import PARAMETERS
 from sm_extremes.likelihood.sample import Sample
 from sm_extremes.likelihood.total import Likelihood
 from sm_extremes.models.covariates import Covariates
 from sm_extremes.models.fitting import fit_model, parameter_vector
 from sm_extremes.models.formula_input import read_formulas
 from sm_extremes.models.state import ModelState
-from sm_extremes.models.table import PARAMETERS, Table, check_rank
+from sm_extremes.models.table import Table, check_rank
 from sm_extremes.results.prediction import predict
 from sm_extremes.results.results import ExtremeValueResults, ExtremeValueResultsWrapper
 

@@ -13,8 +13,8 @@ from sm_extremes._arrays import Array
 from sm_extremes._columns import as_numbers
 from sm_extremes._validation import name_rows
 from sm_extremes.likelihood.coordinates import Exog
+from sm_extremes.likelihood.design import PARAMETERS
 from sm_extremes.models.formulas import Formulas
-from sm_extremes.models.table import PARAMETERS
 from sm_extremes.risk.context import Rows
 
 PREFIXES = ("loc_", "log_scale_", "shape_")

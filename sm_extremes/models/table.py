@@ -13,7 +13,6 @@ from sm_extremes._columns import as_flags, as_numbers, is_pandas, refuse_infinit
 from sm_extremes._validation import name_rows, one_of
 from sm_extremes.likelihood.coordinates import Exog, select_rows
 
-PARAMETERS = ("loc", "scale", "shape")
 # A gap in one of these makes a row incomplete; in any other option it means "none".
 REQUIRED_OPTIONS = ("threshold", "censored")
 

@@ -18,6 +18,7 @@ from sm_extremes._arrays import Array
 from sm_extremes._validation import number
 from sm_extremes.inference.base import STATUS_NAMES, quietly
 from sm_extremes.inference.estimation import Estimation, restore
+from sm_extremes.likelihood.design import PARAMETERS
 from sm_extremes.results.record import FitRecord
 from sm_extremes.risk.context import Rows
 
@@ -41,7 +42,7 @@ class ResultsBase(GenericLikelihoodModelResults):
         self.cov_params_default = record.covariance
         self.cov_type, self.cov_kwds, self._use_t = record.cov_type, record.cov_kwds, record.use_t
         self.k_constant = model.k_constant
-        held_constants = len(record.fixed.keys() & {"loc", "scale", "shape"})
+        held_constants = len(record.fixed.keys() & set(PARAMETERS))
         self.df_model = model.df_model - len(record.fixed) + held_constants
         self.df_resid = model.df_resid + len(record.fixed)
         if "n_groups" in record.cov_kwds:

@@ -14,15 +14,13 @@ from sm_extremes._columns import as_numbers, is_pandas
 from sm_extremes._validation import in_range, one_of
 from sm_extremes.inference.base import quietly
 from sm_extremes.likelihood.coordinates import Exog
-from sm_extremes.likelihood.design import Design
+from sm_extremes.likelihood.design import PARAMETERS, Design
 from sm_extremes.likelihood.kernel import growth
 from sm_extremes.results.interval import normal_quantiles
 from sm_extremes.risk.base import as_table
 
 if TYPE_CHECKING:
     from sm_extremes.models.base import ExtremeValueModel
-
-_PARAMETERS = ("loc", "scale", "shape")
 
 
 class _NewRows(NamedTuple):
@@ -144,8 +142,8 @@ def _evaluate(
     """Return one prediction a row, its derivatives in (loc, scale, shape), and the scale."""
     parameters = [p + np.zeros((1, rows.size)) for p in rows.design.parameters(theta)]
     loc, scale, shape = parameters
-    if which in _PARAMETERS:
-        position = _PARAMETERS.index(which)
+    if which in PARAMETERS:
+        position = PARAMETERS.index(which)
         value, slopes = parameters[position], np.eye(3)[position, :, None, None] + 0 * loc
     else:
         h = -np.log(-np.log(q)) if model._covariates.has_loc else -np.log1p(-q)
@@ -165,7 +163,7 @@ def predict(
     transform: bool = True,
 ) -> Any:
     """Return predictions; ``given`` holds exog, exog_scale and exog_shape."""
-    names = _PARAMETERS if model._covariates.has_loc else _PARAMETERS[1:]
+    names = PARAMETERS if model._covariates.has_loc else PARAMETERS[1:]
     one_of("which", which, ("median", "quantile", "params", *names))
     probabilities, rows = _probabilities(which, q), _new_rows(model, given, transform)
     if which == "params":
@@ -191,7 +189,7 @@ def predict_with_errors(
     row_labels: Any,
 ) -> PredictionResults:
     """Return one prediction a row with its standard error."""
-    names = _PARAMETERS if model._covariates.has_loc else _PARAMETERS[1:]
+    names = PARAMETERS if model._covariates.has_loc else PARAMETERS[1:]
     one_of("which", which, ("median", "quantile", *names))
     probability, rows = _probabilities(which, q), _new_rows(model, given, transform)
     if probability.ndim:

@@ -71,6 +71,9 @@ class Profile:
     def __repr__(self) -> str:
         return f"<Profile of {self._measure!r}>"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Profile, (self._results, self._measure)
+
     def _shaped(self, values: Array) -> Any:
         return values[0].item() if self._index is None else values
 

@@ -121,8 +121,8 @@ def _dates(index: pd.Index) -> pd.DatetimeIndex | None:
             index.astype(str), format="ISO8601", errors="coerce", utc=True
         ).isna()
         raise ValueError(
-            f"The index does not hold unambiguous dates (see {index[wrong.argmax()]!r}). Convert it "
-            "with pandas.to_datetime and a format, or pass the values alone."
+            f"The index does not hold unambiguous dates (see {index[wrong.argmax()]!r}). "
+            "Convert it with pandas.to_datetime and a format, or pass the values alone."
         ) from error
 
 

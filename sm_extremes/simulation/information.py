@@ -11,12 +11,12 @@ from sm_extremes._arrays import Array
 from sm_extremes._validation import in_range, number, whole_number
 from sm_extremes.inference.base import quietly
 from sm_extremes.likelihood.coordinates import NO_EXOG, plain_coordinates
+from sm_extremes.likelihood.design import PARAMETERS
 from sm_extremes.likelihood.kernel import SECOND, level_at
 from sm_extremes.likelihood.terms import Intensity
 from sm_extremes.models.gev import GEV
 from sm_extremes.models.gp import GP
 from sm_extremes.models.r_largest import RLargest
-from sm_extremes.models.table import PARAMETERS
 from sm_extremes.risk.means import gauss_legendre
 
 

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from cases import CASES, assert_same_interval, ignoring, values
+import xarray as xr
+from cases import CASES, assert_same_interval, gev_sample, ignoring, values
 from numpy.testing import assert_allclose
 
 import sm_extremes as sme
@@ -45,6 +46,29 @@ def test_format_1_still_opens():
             with ignoring(sme.ReliabilityWarning):
                 found = res.tem_interval(sme.risk.ReturnLevel(50, at=at))
             assert_same_interval(found, np.array(entry["limits"]), 1e-4)
+
+
+def test_the_other_objects_of_format_1_still_open():
+    with FORMAT_1.with_name("format_1_others.pickle").open("rb") as file:
+        saved = pickle.load(file)
+    assert_allclose(values(saved["interval"]), [4.71053, 4.50305, 5.30723], rtol=1e-5)
+    assert_same_interval(saved["profile"].conf_int(method="tem"), saved["interval"])
+    assert_allclose(saved["batch"].interval(saved["level"], "tem").upper, [5.30723, 6.30723], 1e-5)
+    res = saved["profile"]._results
+    assert_allclose(res.interval(saved["difference"]).estimate, 4.6884 - 0.19804, rtol=1e-4)
+    assert_allclose(saved["prediction"].summary_frame()["predicted"], res.fittedvalues)
+    assert (saved["design"], saved["test"].df) == (sme.BlockDesign(40, 365), 1)
+
+
+@pytest.mark.parametrize("labelled", [False, True])
+def test_many_fits_are_saved(labelled):
+    grid, options = gev_sample(0.1, (3, 200), 0), {"threshold": 10, "years": 20}
+    if labelled:
+        grid, options["dim"] = xr.DataArray(grid, dims=("site", "time")).chunk(site=2), "time"
+    fits, level = sme.fit_many(sme.GP, grid, **options), sme.risk.ReturnLevel(50)
+    twin = through_pickle(fits)
+    assert_allclose(twin.params, fits.params, rtol=0)
+    assert_allclose(values(twin.interval(level)), values(fits.interval(level)))
 
 
 def test_a_pickle_names_no_private_class(case):
