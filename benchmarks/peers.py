@@ -13,7 +13,7 @@ import pandas as pd
 _EVD = """
 if (!requireNamespace("evd", quietly = TRUE)) quit(status = 3)
 samples <- as.matrix(read.table(file("stdin")))
-best <- function(work, times) min(replicate(3, system.time(
+best <- function(work, times) min(replicate(7, system.time(
   for (k in seq_len(times)) for (i in seq_len(nrow(samples))) work(as.numeric(samples[i, ]))
 )[["elapsed"]])) / nrow(samples) / times
 interval <- function(y) capture.output(

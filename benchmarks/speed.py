@@ -33,8 +33,8 @@ def draw(count: int, n: int = 50) -> np.ndarray:
     return stats.genextreme.rvs(-0.1, 10, 2, size=(count, n), random_state=0)
 
 
-def seconds(work: Callable[[], Any], repeats: int = 3) -> float:
-    """Return the best of a few timings."""
+def seconds(work: Callable[[], Any], repeats: int = 7) -> float:
+    """Return the best of several timings."""
     timings = []
     for _ in range(repeats):
         begin = time.perf_counter()
@@ -60,10 +60,10 @@ def peak_megabytes(work: Callable[[], Any]) -> float:
 
 def row(task: str, taken: float, peer: str = "", peer_taken: float | None = None) -> None:
     """Print one line of the table."""
-    ratio = f"{peer_taken / taken:,.3g}x {peer}" if peer_taken else peer and f"({peer} absent)"
-    ratio = (
-        f"{peer_taken / taken:,.0f}x {peer}" if peer_taken and peer_taken > 99 * taken else ratio
-    )
+    ratio = peer and f"({peer} absent)"
+    if peer_taken:
+        times = peer_taken / taken
+        ratio = f"{times:,.0f}x {peer}" if times > 99 else f"{times:.3g}x {peer}"
     print(f"| {task} | {1e3 * taken:.4g} | {ratio} |", flush=True)
 
 
@@ -120,7 +120,7 @@ def long_record(rows: int) -> Callable[[], Any]:
 def scaling() -> None:
     """Show that time and memory grow linearly."""
     print("\n| Task | Size | Seconds | MB beyond input and output |\n|---|---|---|---|")
-    for size in (100_000, 1_000_000):
+    for size in (100_000, 300_000, 1_000_000):
         for task, work in (
             ("`fit_many`, series", partial(fit_grid, draw(size))),
             ("GP with ten covariates and its TEM interval, exceedances", long_record(size)),

@@ -121,9 +121,15 @@ class Pivots:
         """
         series, root = position.series, position.root
         statistic, status = root, np.where(position.found, OK, position.point.status)
+        if terms is None and methods.max() == TEM:
+            # Searches begin in the gap, where Q is not needed.
+            inside, bridged = self._bridge(position)
+            if (inside & (position.point.status == OK) & (self.status[series, TEM] == OK)).all():
+                return np.where(methods == TEM, bridged, root), status
         if self.corrections is not None and methods.max() > PROFILE:
             terms = self.corrections.at(position) if terms is None else terms
-            higher = self._modified_root(position, terms)
+            inside, bridged = self._bridge(position)
+            higher = np.where(inside, bridged, root + _adjustment(root, terms.q))
             reason = terms.reason(higher)
             if methods.max() > TEM:
                 own = np.arange(len(root)), np.maximum(methods - SEVERINI_TEM, 0)
@@ -143,12 +149,12 @@ class Pivots:
         status = np.where(self.status[series, methods] == OK, status, self.status[series, methods])
         return np.where(status == OK, statistic, np.nan), status
 
-    def _modified_root(self, position: Position, terms: Terms) -> Array:
+    def _bridge(self, position: Position) -> tuple[Array, Array]:
+        """Return which positions are in the gap about the estimate, and R* there."""
         root = position.root
         (low, high), (at_low, at_high) = self._nodes[position.series].transpose(1, 2, 0)
         bridge = at_low + (at_high - at_low) * (root - low) / (high - low)
-        inside = (root >= low) & (root <= high)
-        return root + np.where(inside, bridge, _adjustment(root, terms.q))
+        return (root >= low) & (root <= high), root + bridge
 
 
 def _adjustment(root: Array, q: Array) -> Array:
