@@ -7,6 +7,7 @@ from numbers import Integral
 from typing import Any, TypeVar
 
 import joblib
+import numpy as np
 
 T = TypeVar("T")
 
@@ -21,6 +22,13 @@ def worker_count(n_jobs: Any) -> int:
 def in_order(work: Callable[..., T], pieces: Iterable[tuple[Any, ...]], n_jobs: int) -> Iterator[T]:
     """Yield ``work(*piece)`` for each piece; with one job, no pool is started."""
     if worker_count(n_jobs) == 1:
-        return (work(*piece) for piece in pieces)
+        return (_run(work, piece) for piece in pieces)
     pool = joblib.Parallel(n_jobs, return_as="generator", max_nbytes=None, batch_size=1)
-    return pool(joblib.delayed(work)(*piece) for piece in pieces)
+    return pool(joblib.delayed(_run)(work, piece) for piece in pieces)
+
+
+def _run(work: Callable[..., T], piece: tuple[Any, ...]) -> T:
+    # Once it has freed a block this large, glibc keeps its heap between sweeps instead
+    # of faulting the pages in again. The block is never touched, so it costs nothing.
+    np.empty(30_000_000, np.uint8)
+    return work(*piece)

@@ -15,7 +15,7 @@ from sm_extremes._progress import progress_bar
 from sm_extremes.batch.job import Chunk
 
 # Enough series to hide the cost of a Python step, and few enough to bound memory.
-_MOST_SERIES, _MOST_VALUES = 4096, 2**21
+_MOST_SERIES, _MOST_VALUES = 8192, 2**21
 
 
 @dataclass(frozen=True)
