@@ -47,7 +47,7 @@ def plot_spacings(bands: list[Envelope], fig: Any) -> Any:
     """Draw a detrended probability plot for each order statistic."""
     columns = min(len(bands), 3)
     rows = -(-len(bands) // columns)
-    fig = new_figure(fig, (4.2 * columns, 3.6 * rows))
+    fig = new_figure(fig, (4.8 * columns, 3.8 * rows))
     for order, band in enumerate(bands, 1):
         ax = fig.add_subplot(rows, columns, order)
         plot_pp(band, True, ax)
