@@ -23,7 +23,7 @@ def store(tmp_path):
     cube = gev_sample(0.05, (50, 24, 50), 0)
     cube[:, 0, 0] = np.nan
     array = xr.DataArray(cube, {"lat": np.arange(24.0)}, ("year", "lat", "lon"), "rain")
-    array.chunk({"year": 25, "lat": 1}).to_zarr(tmp_path / "in.zarr", **ZARR)
+    array.chunk({"year": 25, "lat": 1}).to_dataset().to_zarr(tmp_path / "in.zarr", **ZARR)
     return xr.open_zarr(tmp_path / "in.zarr", consolidated=False)["rain"]
 
 
