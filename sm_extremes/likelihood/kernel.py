@@ -123,6 +123,11 @@ def level_at(h: Array, loc: Array, scale: Array, shape: Array) -> Array:
     return loc + scale * z
 
 
+def maximum_variate(residual: Array) -> Array:
+    """Return the ``h`` that a block's maximum passes with probability ``exp(-residual)``."""
+    return -np.log(-np.log1p(-np.exp(-residual)))
+
+
 def growth(h: Array, shape: Array) -> tuple[Array, Array, Array]:
     """Return ``expm1(shape * h) / shape`` and its two derivatives in the shape."""
     product = shape * h

@@ -9,7 +9,7 @@ import numpy as np
 from sm_extremes._arrays import Array, apply
 from sm_extremes.likelihood.censoring import record
 from sm_extremes.likelihood.coordinates import NO_EXOG, Coordinates, Exog, Start
-from sm_extremes.likelihood.kernel import level_at, variate
+from sm_extremes.likelihood.kernel import level_at, maximum_variate, variate
 from sm_extremes.likelihood.moments import gev_start
 from sm_extremes.likelihood.sample import Sample, present_rows, typical_value
 from sm_extremes.likelihood.terms import Intensity, Probability, Term
@@ -121,8 +121,7 @@ class Maxima(Sample):
 
     def level_of(self, coordinates: Coordinates, theta: Array, residual: Array) -> Array:
         """Return the level at which each block's maximum has the given residual."""
-        h = -np.log(-np.log1p(-np.exp(-residual)))
-        return level_at(h, *coordinates.natural(theta, self.exog))
+        return level_at(maximum_variate(residual), *coordinates.natural(theta, self.exog))
 
     def spacings(self, coordinates: Coordinates, theta: Array) -> Array:
         """Return the gaps between successive values of Lambda in each block."""

@@ -111,9 +111,14 @@ class Formulas:
         """Patsy's state for each parameter."""
         return learn(self._termlists, self.training, self.namespace)
 
+    @property
+    def _factors(self) -> list[tuple[Any, Any]]:
+        """Each factor of each formula, with patsy's state for it."""
+        return [item for info in self.infos for item in info.factor_infos.items()]
+
     def designs(self) -> list[pd.DataFrame]:
         """Return the design matrices of the training rows."""
-        for factor, state in (item for info in self.infos for item in info.factor_infos.items()):
+        for factor, state in self._factors:
             timed = state.type == "categorical" and isinstance(state.categories[0], _TIMES)
             if timed and not factor.code.startswith("C("):
                 raise ValueError(
@@ -168,12 +173,11 @@ class Formulas:
 
     def reduced(self) -> Formulas:
         """Return formulas that keep only the training rows needed to predict."""
-        factors = [item for info in self.infos for item in info.factor_infos.items()]
-        if any(state.state["transforms"] for _, state in factors) or not self.row_by_row:
+        if any(state.state["transforms"] for _, state in self._factors) or not self.row_by_row:
             return self
         # Without stateful transforms, one row for each level of each category will do.
         rows = {0}
-        for factor, state in factors:
+        for factor, state in self._factors:
             if state.type == "categorical":
                 info = learn([[patsy.Term([factor])]], self.training, self.namespace)[0]
                 rows.update(np.unique(evaluate(info, self.training), True, axis=0)[1])

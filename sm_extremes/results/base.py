@@ -76,13 +76,11 @@ class ResultsBase(GenericLikelihoodModelResults):
     def _rows_at(self, at: pd.DataFrame | None) -> Rows:
         """Return the designs at some covariates, with the threshold if there is one."""
         model = self.model
-        rows, constant = (
-            model._covariates.rows(at, "at", model._sign),
-            model._facts.get("threshold"),
-        )
-        return (
-            rows if constant is None else Rows(rows.exog, np.full((1, 1), model._sign * constant))
-        )
+        rows = model._covariates.rows(at, "at", model._sign)
+        constant = model._facts.get("threshold")
+        if constant is None:
+            return rows
+        return Rows(rows.exog, np.full((1, 1), model._sign * constant))
 
     def _by_row(self, values: Array, columns: Any = None) -> Any:
         """Label values of the fitted rows if the data were labelled."""

@@ -16,12 +16,13 @@ from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.inference.base import quietly
 from sm_extremes.inference.bootstrap import seed_from
 from sm_extremes.inference.estimation import Estimation
+from sm_extremes.likelihood.kernel import maximum_variate
 from sm_extremes.results.base import ResultsBase
 
 _SCALES: dict[str, Callable[[Array], Array]] = {
     "exponential": np.positive,
     "uniform": lambda e: -np.expm1(-e),
-    "gumbel": lambda e: -np.log(-np.log1p(-np.exp(-e))),
+    "gumbel": maximum_variate,
     "normal": lambda e: -special.ndtri_exp(-e),
 }
 

@@ -16,12 +16,12 @@ from sm_extremes.graphics import diagnostics as draw
 from sm_extremes.graphics.axes import new_figure
 from sm_extremes.graphics.risk import plot_band
 from sm_extremes.inference.base import quietly
-from sm_extremes.likelihood.kernel import level_at, variate
+from sm_extremes.likelihood.kernel import level_at, maximum_variate, variate
 from sm_extremes.likelihood.process import Process
 from sm_extremes.results.checks import CheckMethods
 from sm_extremes.results.inference import InferenceMethods
 from sm_extremes.risk.base import as_table
-from sm_extremes.risk.function import MeasureLike, as_measure
+from sm_extremes.risk.function import MeasureLike
 from sm_extremes.risk.maximum import ReturnLevel
 
 
@@ -129,7 +129,7 @@ class PlotMethods(InferenceMethods, CheckMethods):
             h = h[seen]
             exact = np.ones(len(h), bool)
         elif model._kind == "maxima":
-            h = -np.log(-np.log1p(-np.exp(-h)))
+            h = maximum_variate(h)
         rank = np.arange(len(h), 0, -1)
         share = rank / (len(h) + 1)
         if isinstance(sample, Process):
@@ -170,7 +170,8 @@ class PlotMethods(InferenceMethods, CheckMethods):
         -------
         Figure
         """
-        profile, index = self.profile(func), as_measure(func)._index()
+        profile = self.profile(func)
+        index = profile._index
         if index is None or index.nlevels > 1 or len(index) < 2:
             raise ValueError("Exactly one covariate or argument of the measure must vary.")
         methods = [method] if isinstance(method, str) else list(method)
