@@ -55,7 +55,8 @@ def fetch_venice() -> pd.DataFrame:
     """Return the ten largest sea levels (cm) in Venice in each year of 1887-2019.
 
     The data are from Pirazzoli (1982), Smith (1986) and the City of Venice, whose
-    later years are under CC BY-NC-SA 3.0.
+    later years are under CC BY-NC-SA 3.0. The source has 44 for the fifth level of
+    2019, between 144 and 139; it is corrected here to 144.
 
     The file is downloaded once and cached. If the environment variable
     ``SM_EXTREMES_DATA`` names a folder, it is looked for and kept there. This
@@ -72,7 +73,10 @@ def fetch_venice() -> pd.DataFrame:
     >>> sme.datasets.fetch_venice().shape
     (133, 11)
     """
-    return _read("venice").rename(columns=str).astype({"year": int}).reset_index(drop=True)
+    table = _read("venice").rename(columns=str).astype({"year": int}).reset_index(drop=True)
+    if "r5" in table:
+        table.loc[table["year"] == 2019, "r5"] = 144
+    return table
 
 
 def fetch_maiquetia() -> pd.DataFrame:

@@ -72,6 +72,12 @@ def test_a_wrong_checksum_is_refused(server, monkeypatch):
         sme.datasets.fetch_venice()
 
 
+def test_the_misprint_in_venice_is_corrected(server, monkeypatch):
+    levels = {"year": [2018.0, 2019], "r4": [130.0, 144], "r5": [44.0, 44], "r6": [40.0, 139]}
+    publish(server[0], monkeypatch, "venice", pd.DataFrame(levels))
+    assert sme.datasets.fetch_venice()["r5"].tolist() == [44, 144]
+
+
 def test_offline_the_error_says_what_to_do(server):
     server[2].shutdown()
     server[2].server_close()
