@@ -26,6 +26,7 @@ from study import paper_design
 
 import sm_extremes as sme
 from sm_extremes.inference.base import quietly
+from sm_extremes.risk.base import analyse
 from sm_extremes.simulation.sources import ParentSource
 
 KEYS = ["model", "k", "parent", "measure", "method", "cell"]
@@ -56,7 +57,7 @@ def rates(model: str, k: int, name: str) -> list[tuple[Any, ...]]:
     kept, rows = found.params()[:, -1] > -0.5, []
     for label in ("return_level", "maximum_mean"):
         measure, truth = targets[label]
-        analysis = context.analyse(found.likelihood, measure)
+        analysis = analyse(measure, context, found.likelihood)
         analysis.wald_scale = "log"
         ours = analysis.statistics(METHODS, np.full(len(kept), truth))[0]
         expected = np.column_stack([expected_wald(model, k, found, analysis, truth), ours[:, 1:]])

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import Any, TypeAlias, TypeVar
+from functools import cached_property, partial
+from typing import Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ Index: TypeAlias = "Array | slice"
 RandomState: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | None"
 
 MaybeArray = TypeVar("MaybeArray", bound="Array | None")
+AnyBatched = TypeVar("AnyBatched", bound="Batched")
 
 _vecdot = getattr(np, "vecdot", partial(np.einsum, "...i,...i->..."))  # New in NumPy 2.
 
@@ -24,6 +25,64 @@ def take(array: MaybeArray, index: Index) -> MaybeArray:
     if array is None or len(array) == 1:
         return array
     return array[index]  # type: ignore[return-value]
+
+
+def take_rows(array: Array, rows: Array) -> Array:
+    """Select each series' own ``rows`` (series, k) along the second axis.
+
+    Either of the array's first two axes may be shared.
+    """
+    if array.shape[1] == 1:
+        return array
+    if len(rows) == 1:
+        return array[:, rows[0]]
+    return array[0][rows] if len(array) == 1 else array[np.arange(len(rows))[:, None], rows]
+
+
+def to_front(keep: Mask) -> tuple[Array, Array]:
+    """Return each series' kept rows in order, and which of those places are filled.
+
+    A series with fewer than the others is padded with its own first row.
+    """
+    counts = keep.sum(axis=1)
+    filled = np.arange(counts.max(initial=1)) < counts[:, None]
+    rows = np.repeat(keep.argmax(axis=1)[:, None], filled.shape[1], axis=1)
+    rows[filled] = np.nonzero(keep)[1]
+    return rows, filled
+
+
+class Batched:
+    """An object whose ``batched`` attributes have a leading series axis.
+
+    Each is an array, another such object, or a list, tuple or dict of them.
+    """
+
+    batched: ClassVar[tuple[str, ...]] = ()
+    _derived: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        cached = (name for name, value in vars(cls).items() if isinstance(value, cached_property))
+        cls._derived = (*cls._derived, *cached)
+
+    def take(self: AnyBatched, index: Index) -> AnyBatched:
+        """Select series."""
+        part, fields = object.__new__(type(self)), vars(self).copy()
+        for name in self._derived:
+            fields.pop(name, None)
+        for name in self.batched:
+            fields[name] = _take_field(getattr(self, name), index)
+        vars(part).update(fields)
+        return part
+
+
+def _take_field(field: Any, index: Index) -> Any:
+    if field is None or isinstance(field, np.ndarray):
+        return take(field, index)
+    if isinstance(field, list | tuple):
+        return type(field)([_take_field(each, index) for each in field])
+    if isinstance(field, dict):
+        return {name: _take_field(each, index) for name, each in field.items()}
+    return field.take(index)
 
 
 def dot(left: Array, right: Array) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -23,8 +24,17 @@ def in_order(work: Callable[..., T], pieces: Iterable[tuple[Any, ...]], n_jobs: 
     """Yield ``work(*piece)`` for each piece; with one job, no pool is started."""
     if worker_count(n_jobs) == 1:
         return (_run(work, piece) for piece in pieces)
-    pool = joblib.Parallel(n_jobs, return_as="generator", max_nbytes=None, batch_size=1)
-    return pool(joblib.delayed(_run)(work, piece) for piece in pieces)
+    tasks = (joblib.delayed(_run)(work, piece) for piece in pieces)
+    if joblib.parallel.get_active_backend()[0].supports_return_generator:
+        return joblib.Parallel(n_jobs, return_as="generator", max_nbytes=None, batch_size=1)(tasks)
+    return _in_rounds(tasks, n_jobs)
+
+
+def _in_rounds(tasks: Iterator[Any], n_jobs: int) -> Iterator[Any]:
+    """Run a few tasks at a time, on a backend that returns only whole lists."""
+    with joblib.Parallel(n_jobs, max_nbytes=None, batch_size=1) as pool:
+        while some := list(islice(tasks, 4 * worker_count(n_jobs))):
+            yield from pool(some)
 
 
 def _run(work: Callable[..., T], piece: tuple[Any, ...]) -> T:

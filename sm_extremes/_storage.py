@@ -1,43 +1,69 @@
 """The functions that saved files name. They must keep their names and place.
 
-A pickle of a model or of results holds these functions and plain data. To
-change what is saved, raise ``FORMAT`` and upgrade older states in ``_current``.
+A pickle holds these functions and plain data. Each finds by name the module that
+reads its kind of object, since those modules import this one in order to save.
 """
 
 from __future__ import annotations
 
-import importlib
+from importlib import import_module
 from typing import Any
 
-FORMAT = 1
+FORMAT = 2
+
+_MAXIMUM = ("ReturnLevel", "ReturnPeriod", "MaximumQuantile", "MaximumMean")
+_OBSERVATION = ("Quantile", "TailProbability", "ExpectedShortfall", "Endpoint")
+# The module of each class that is saved by name. Format 1 names these modules itself.
+CLASSES = {
+    **dict.fromkeys((*_MAXIMUM, "ExceedanceProbability"), "risk.maximum"),
+    **dict.fromkeys(_OBSERVATION, "risk.observation"),
+    **dict.fromkeys(("Difference", "Ratio"), "risk.combined"),
+    **dict.fromkeys(("Parameter", "Function"), "risk.function"),
+    "Interval": "results.interval",
+    "PredictionResults": "results.prediction",
+    "Envelope": "diagnostics.goodness",
+    "Clusters": "series.clusters",
+}
 
 
-def _current(saved: dict[str, Any]) -> dict[str, Any]:
+def _reader(module: str, saved: dict[str, Any]) -> Any:
     if saved["format"] > FORMAT:
         raise ValueError(
             f"This file has format {saved['format']}, but this sm_extremes reads formats up "
             f"to {FORMAT}. Upgrade sm_extremes."
         )
-    return saved
+    return import_module(f"sm_extremes.{module}")
 
 
 def load_model(saved: dict[str, Any]) -> Any:
     """Rebuild a model."""
-    # Looked up by name, since the classes import this module in order to save.
-    state = importlib.import_module("sm_extremes.models.state").ModelState.decode(_current(saved))
-    model_class = saved["class"]
-    if isinstance(model_class, str):
-        model_class = getattr(importlib.import_module("sm_extremes"), model_class)
-    return model_class._from_state(state)
+    return _reader("models.storage", saved).load_model(saved)
 
 
 def load_results(model: Any, saved: dict[str, Any], wrapped: bool) -> Any:
     """Rebuild results."""
-    return model.results_class._from_saved(model, _current(saved), wrapped)
+    return _reader("models.storage", saved).load_results(model, saved, wrapped)
+
+
+def load_profile(results: Any, measure: Any) -> Any:
+    """Rebuild a profile."""
+    return results.profile(measure)
 
 
 def load_batch(saved: dict[str, Any]) -> Any:
     """Rebuild the results of ``fit_many`` without fitting again."""
-    package, saved = importlib.import_module("sm_extremes"), _current(saved)
-    model_class = getattr(package, saved["class"])
-    return package.BatchResults(model_class, saved["data"], saved["arguments"], saved["fits"])
+    return _reader("batch.results", saved).load_batch(saved)
+
+
+def load_object(saved: dict[str, Any]) -> Any:
+    """Rebuild a measure, an interval or another object that is just its fields."""
+    kind = saved["class"]
+    module = _reader(CLASSES.get(kind, "_storage"), saved)
+    thing = object.__new__(getattr(module, kind) if isinstance(kind, str) else kind)
+    vars(thing).update(saved["fields"])
+    return thing
+
+
+def load_plain(kind: str, *parts: Any) -> Any:
+    """Rebuild an object of pandas or xarray."""
+    return import_module("sm_extremes.inputs.plain").BUILDERS[kind](*parts)

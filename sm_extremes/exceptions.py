@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import os
 import warnings
+from typing import Any
 
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ModelWarning
 
@@ -27,6 +28,17 @@ class ReliabilityWarning(ModelWarning):
 
 class DataWarning(ModelWarning):
     """The data look wrong, or some of them were left out."""
+
+
+class UnfittableError(ValueError):
+    """Some series cannot be fitted. A single fit raises this, and a batch records it.
+
+    ``series`` marks them, and the message is about the first.
+    """
+
+    def __init__(self, message: str, series: Any = None) -> None:
+        super().__init__(message)
+        self.series = series
 
 
 def warn(message: str, category: type[Warning]) -> None:

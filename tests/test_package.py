@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import inspect
 import subprocess
 import sys
@@ -7,13 +8,50 @@ from pathlib import Path
 import pytest
 
 import sm_extremes as sme
+from sm_extremes.models.base import family_of
 
 PACKAGE = Path(sme.__file__).parent
 # A layer may import only those before it.
 LAYERS = [
-    *("likelihood", "inference", "risk", "diagnostics", "graphics", "results"),
-    *("models", "batch", "series", "simulation", "datasets"),
+    *("likelihood", "inference", "inputs", "problem", "risk.calculus", "risk", "diagnostics"),
+    *("graphics", "results", "models", "batch", "series", "simulation", "datasets"),
 ]
+MODULES = {
+    ".".join(path.relative_to(PACKAGE).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
+    for path in PACKAGE.rglob("*.py")
+    if path != PACKAGE / "__init__.py"
+}
+
+
+def imports_of(tree):
+    """Return the package's modules that a file imports anywhere, even just for typing."""
+    names = set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level
+            names |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
+    return {name.removeprefix("sm_extremes.") for name in names} & MODULES.keys()
+
+
+def layer_of(module):
+    """Return a module's place among the layers; the small shared helpers come before all."""
+    places = [j for j, layer in enumerate(LAYERS) if f"{module}.".startswith(f"{layer}.")]
+    assert places or module.startswith("_") or module == "exceptions"
+    return min(places, default=-1)
+
+
+def private_names(*trees):
+    """Return the private attributes and methods that classes in some files define."""
+    names = set()
+    for node in (n for tree in trees for n in ast.walk(tree) if isinstance(n, ast.ClassDef)):
+        for member in node.body:
+            targets = getattr(member, "targets", [getattr(member, "target", None)])
+            names |= {getattr(member, "name", ""), *(getattr(t, "id", "") for t in targets)}
+        stored = (n for n in ast.walk(node) if isinstance(getattr(n, "ctx", None), ast.Store))
+        names |= {getattr(target, "attr", "") for target in stored}
+    return {name for name in names if name.startswith("_") and not name.startswith("__")}
 
 
 def test_import_loads_no_heavy_package():
@@ -30,15 +68,40 @@ def test_missing_extra_is_named(monkeypatch, portpirie):
         portpirie.profile("shape").plot()
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_run_one_way(layer):
-    imported = {
-        node.module.split(".")[1]
-        for path in (PACKAGE / layer).glob("*.py")
-        for node in ast.parse(path.read_text(encoding="utf-8")).body
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("sm_extremes.")
-    }
-    assert not imported & set(LAYERS[LAYERS.index(layer) + 1 :])
+def test_imports_run_one_way():
+    graph = {module: imports_of(tree) for module, tree in MODULES.items()}
+    assert "problem" in graph["results.fit"]
+    upward = [(a, b) for a, needs in graph.items() for b in needs if layer_of(b) > layer_of(a)]
+    assert not upward
+    # Nor do the files of one package form a circle.
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_only_the_models_read_their_private_attributes():
+    inside = {name: tree for name, tree in MODULES.items() if name.startswith("models.")}
+    private = private_names(*inside.values())
+    assert {"_problem", "_family", "_likelihood"} <= private
+    readers = [
+        (module, node.lineno)
+        for module in MODULES.keys() - inside.keys()
+        for node in ast.walk(MODULES[module])
+        if (isinstance(node, ast.Constant) and node.value in private)
+        or (
+            isinstance(node, ast.Attribute)
+            and node.attr in private
+            and getattr(node.value, "id", None) != "self"
+        )
+    ]
+    assert not readers
+
+
+@pytest.mark.parametrize("name", ["GEV", "RLargest", "GP", "CensoredGP", "PointProcess"])
+def test_a_constructor_takes_the_options_that_its_family_declares(name):
+    model = getattr(sme, name)
+    declared = {option.name: option.default for option in family_of(model).options}
+    parameters = inspect.signature(model).parameters.items()
+    taken = {k: p.default for k, p in parameters if not k.startswith(("endog", "exog", "missing"))}
+    assert taken == declared
 
 
 @pytest.mark.parametrize("module", [sme, sme.risk, sme.datasets, sme.graphics])

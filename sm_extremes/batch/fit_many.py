@@ -5,20 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
+import patsy
 
-from sm_extremes._arrays import Array
-from sm_extremes.batch.job import STATUS
 from sm_extremes.batch.results import BatchResults
-from sm_extremes.exceptions import FitWarning, warn
-from sm_extremes.inference.base import OK, STATUS_NAMES
-from sm_extremes.models.gev import GEV
-from sm_extremes.models.gp import GP
-from sm_extremes.models.r_largest import RLargest
+from sm_extremes.models.base import ExtremeValueModel, caller_scope
 
 
 def fit_many(
-    Model: type[GEV] | type[GP] | type[RLargest],
+    Model: type[ExtremeValueModel],
     data: Any,
     axis: int = -1,
     dim: Any = None,
@@ -29,12 +23,19 @@ def fit_many(
     exog_shape: Any = None,
     threshold: Any = None,
     years: Any = None,
-    obs_per_year: float | None = None,
+    obs_per_year: Any = None,
     r: int | None = None,
     minima: bool = False,
     fixed: Mapping[str, float] | None = None,
     progress: bool | None = None,
     chunk_size: int | None = None,
+    formula: str | None = None,
+    scale: str | None = None,
+    shape: str | None = None,
+    by: Any = None,
+    subset: Any = None,
+    eval_env: int | Mapping[str, Any] | patsy.EvalEnvironment = 0,
+    **options: Any,
 ) -> BatchResults:
     """Fit one model to each of many series, with the answers of single fits.
 
@@ -44,31 +45,37 @@ def fit_many(
 
     Parameters
     ----------
-    Model : {GEV, GP, RLargest}
-    data : array_like, DataFrame or xarray.DataArray
-        The series of a DataFrame are its columns. For ``RLargest`` the order
-        statistics are on an array's last axis, or a DataFrame's second column
-        level.
+    Model : {GEV, RLargest, GP, CensoredGP, PointProcess}
+    data : array_like, DataFrame, xarray.DataArray or xarray.Dataset
+        Without a formula, the series of a DataFrame are its columns, and the order
+        statistics of ``RLargest`` are on an array's last axis or a DataFrame's
+        second column level. With a formula, a Dataset or a long DataFrame.
     axis : int
         The axis of an array along which each series runs; by default the last,
         apart from any order statistics.
-    dim : str or tuple of str
-        That dimension of a DataArray; for ``RLargest``, a pair whose second is
-        the dimension of the order statistics.
+    dim : str or list of str
+        That dimension of xarray input. Several are pooled, as for the members of
+        an ensemble. The order statistics of a DataArray are on its dimension "r",
+        "rank" or "order", or else on the last of the list.
     exog, exog_scale, exog_shape : array_like, optional
-        Designs that all series share, as in the model. No intercept is added.
+        Designs as in the model, to which no intercept is added. One that differs
+        between series has the data's axes and then its columns, or is a Dataset.
     n_jobs : int
         The number of processes, -1 for all cores. With 1, no pool is started.
-    threshold, years : float or array_like, optional
-        For ``GP``: one value, or one for each series.
-    obs_per_year, r, minima
-        As in the model.
+    threshold, years, obs_per_year, r, minima, **options
+        The model's options. A number may be given for each series. What may vary
+        by row may also have the data's shape. With a formula, either may be the
+        name of a column or variable.
     fixed : dict, optional
         As in the model's ``fit``.
     progress : bool, optional
         Whether to show a progress bar; by default, after three seconds.
     chunk_size : int, optional
         How many series to fit together. It changes speed and memory only.
+    formula, scale, shape, subset, eval_env : optional
+        As in the model's ``from_formula``.
+    by : str or list of str, optional
+        The columns of a long DataFrame that name its series.
 
     Returns
     -------
@@ -81,36 +88,13 @@ def fit_many(
     >>> grid = np.random.default_rng(0).gumbel(size=(4, 5, 60))
     >>> sme.fit_many(sme.GEV, grid).params.shape
     (4, 5, 3)
+    >>> long = sme.datasets.load_venice().melt("year", ["r1", "r2"], "rank", "level")
+    >>> fits = sme.fit_many(sme.GEV, long, formula="level ~ year", by="rank")
+    >>> fits.params["loc_year"].round(2).to_dict()
+    {'r1': 0.56, 'r2': 0.5}
     """
-    arguments = {
-        "axis": axis,
-        "dim": dim,
-        "exog": exog,
-        "n_jobs": n_jobs,
-        "exog_scale": exog_scale,
-        "exog_shape": exog_shape,
-        "threshold": threshold,
-        "years": years,
-        "obs_per_year": obs_per_year,
-        "r": r,
-        "minima": minima,
-        "fixed": fixed,
-        "progress": progress,
-        "chunk_size": chunk_size,
-    }
-    results = BatchResults(Model, data, arguments)
-    if not results._grid.lazy:
-        _warn_once(np.asarray(results._packed[..., STATUS], dtype=int))
-    return results
-
-
-def _warn_once(codes: Array) -> None:
-    failed, counts = np.unique(codes[codes != OK], return_counts=True)
-    if len(failed):
-        kinds = ", ".join(
-            f"{n} {name}" for n, name in zip(counts, STATUS_NAMES[failed], strict=True)
-        )
-        warn(
-            f"{counts.sum()} of {codes.size} series have no regular fit ({kinds}); see status.",
-            FitWarning,
-        )
+    arguments = dict(locals())
+    for name in ("Model", "data", "eval_env", "options"):
+        del arguments[name]
+    scope = {} if formula is None else caller_scope(eval_env)
+    return BatchResults(Model, data, arguments | options, scope=scope)

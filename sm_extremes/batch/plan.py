@@ -1,4 +1,4 @@
-"""Check the arguments of ``fit_many``, and turn them into a job on a grid."""
+"""Turn the arguments of ``fit_many`` into a job on a grid."""
 
 from __future__ import annotations
 
@@ -6,121 +6,101 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from sm_extremes._arrays import Array
-from sm_extremes._columns import is_pandas, refuse_infinite
 from sm_extremes._parallel import worker_count
 from sm_extremes._validation import whole_number
-from sm_extremes.batch.containers import ArrayGrid, as_grid, is_xarray
 from sm_extremes.batch.job import Job
 from sm_extremes.batch.runner import Runner
 from sm_extremes.exceptions import DataWarning, warn
+from sm_extremes.inputs.chunks import Variables
+from sm_extremes.inputs.formula_reader import ModelFormulas, read_formulas
+from sm_extremes.inputs.frames import named_grid
+from sm_extremes.inputs.grid import Grid
+from sm_extremes.inputs.matrices import design_arguments, read_matrices
+from sm_extremes.inputs.reader import Reader
+from sm_extremes.inputs.sources import many_series
+from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.design import PARAMETERS
-from sm_extremes.models.covariates import Covariates
-from sm_extremes.models.fitting import fixed_vector
-from sm_extremes.models.gev import GEV
-from sm_extremes.models.gp import GP
-from sm_extremes.models.r_largest import RLargest
-from sm_extremes.models.table import check_rank, read_design
-from sm_extremes.models.threshold import time_scale
+from sm_extremes.models.base import family_of, refuse_keywords
+from sm_extremes.problem import Family, Problem, dependent_columns, rank_message
+
+_OF_THE_RUN = ("axis", "dim", "n_jobs", "fixed", "progress", "chunk_size", "missing")
+_OF_A_FORMULA = ("formula", "scale", "shape", "by", "subset")
 
 
 class Plan(NamedTuple):
-    """What to fit, to which series, and how; ``options`` are the thresholds and years."""
+    """What to fit, to which series, and how; ``outline`` is the problem of no series."""
 
     job: Job
-    grid: ArrayGrid
+    grid: Grid
+    variables: Variables
     runner: Runner
-    options: tuple[Any, Any]
+    outline: Problem
 
 
 def plan_fits(
-    Model: type[GEV] | type[GP] | type[RLargest],
-    data: Any,
-    *,
-    axis: int,
-    dim: Any,
-    exog: Any,
-    n_jobs: int,
-    exog_scale: Any,
-    exog_shape: Any,
-    threshold: Any,
-    years: Any,
-    obs_per_year: float | None,
-    r: int | None,
-    minima: bool,
-    fixed: Mapping[str, float] | None,
-    progress: bool | None,
-    chunk_size: int | None,
+    Model: Any, data: Any, arguments: Mapping[str, Any], scope: Mapping[str, Any]
 ) -> Plan:
-    """Return the plan for the arguments of ``fit_many``."""
-    if Model not in (GEV, GP, RLargest):
-        raise TypeError(f"Model must be the class GEV, GP or RLargest, not {Model!r}.")
-    is_gp, wide = Model is GP, Model is RLargest
-    unused = {} if is_gp else {"threshold": threshold, "years": years, "obs_per_year": obs_per_year}
-    unused |= ({"exog_scale": exog_scale} if is_gp else {}) | ({} if wide else {"r": r})
-    for name, value in unused.items():
-        if value is not None:
-            raise TypeError(f"{Model.__name__} takes no {name}=.")
-    if is_gp and threshold is None:
-        raise ValueError("GP needs threshold=.")
-    scale = time_scale(years if np.ndim(years) == 0 else 1.0, obs_per_year)
-    worker_count(n_jobs)
+    """Return the plan. Whatever would be wrong for every series is an error now."""
+    family = family_of(Model)
+    given: dict[str, Any] = {"missing": "drop"}
+    given |= {name: value for name, value in arguments.items() if value is not None}
+    designs = [name for name in design_arguments(family.has_loc) if name]
+    unused = designs if "formula" in given else _OF_A_FORMULA
+    if clash := [name for name in unused if name in given]:
+        raise TypeError(
+            f"{clash[0]}= {'cannot go with' if 'formula' in given else 'needs'} formula=."
+        )
+    known = [*(option.name for option in family.options), *designs, *_OF_A_FORMULA, *_OF_THE_RUN]
+    refuse_keywords(Model, given, known)
+    worker_count(given["n_jobs"])
+    size = whole_number("chunk_size", given["chunk_size"]) if "chunk_size" in given else None
 
-    grid = as_grid(data, axis, dim, wide)
-    if r is not None and whole_number("r", r) > grid.n_columns:
-        raise ValueError(f"r is {r}, but there are {grid.n_columns} order statistics.")
-    if not grid.n_rows:
-        raise ValueError("The series have no rows.")
-    given = (None, exog, exog_shape) if is_gp else (exog, exog_scale, exog_shape)
-    designs, columns = zip(
-        *(_shared_design(x, name, grid) for x, name in zip(given, PARAMETERS, strict=True)),
-        strict=True,
-    )
-    covariates = Covariates.of(designs, columns, not is_gp)
-    job = Job(
-        covariates,
-        designs,
-        -1.0 if minima else 1.0,
-        fixed_vector(fixed, covariates.names),
-        r,
-        scale["obs_per_year"],
-        has_rate=years is not None or obs_per_year is not None,
-        labelled=grid.labelled,
-    )
-    chunk_size = None if chunk_size is None else whole_number("chunk_size", chunk_size)
-    options = (
-        grid.per_series(np.nan if threshold is None else threshold, "threshold"),
-        grid.per_series(np.nan if years is None else years, "years"),
-    )
-    return Plan(job, grid, Runner(1 + wide, n_jobs, progress, chunk_size), options)
+    grid, reader, variables = _read(family, data, given, scope)
+    job = Job(family, reader, given.get("fixed"), grid.container != "array")
+    stack = grid.stack(variables)
+    nothing = reader.table(stack.select(np.zeros(0, int)))
+    _check_shared_designs(nothing, lazy=stack.lazy)
+    runner = Runner(given["n_jobs"], given.get("progress"), size)
+    return Plan(job, grid, variables, runner, job.pose(nothing)[0])
 
 
-def _from_xarray(exog: Any, rows: int) -> Any:
-    if hasattr(exog, "data_vars"):
-        return exog.to_dataframe()[list(exog.data_vars)]
-    table = exog.to_pandas()
-    return table.rename(exog.name) if exog.ndim == 1 else table if len(table) == rows else table.T
+def _read(
+    family: Family, data: Any, given: dict[str, Any], scope: Mapping[str, Any]
+) -> tuple[Grid, Reader, Variables]:
+    if "formula" not in given:
+        source = many_series(data, given["axis"], given.get("dim"), family.wide)
+        return source.grid, *read_matrices(source, family.has_loc, family.options, given)
+    parsed = ModelFormulas(family.has_loc, *map(given.get, ("formula", "scale", "shape")))
+    columns = [given[o.name] for o in family.options if o.varies == "row" and o.name in given]
+    others = [*parsed.covariates, *(name for name in columns if isinstance(name, str))]
+    where = {name: given.get(name) for name in ("dim", "by", "subset")}
+    grid = named_grid(data, parsed.responses, others, **where)
+    return grid, *read_formulas(grid, parsed, scope, family.options, given)
 
 
-def _shared_design(exog: Any, parameter: str, grid: ArrayGrid) -> tuple[Array | None, Any]:
-    """Read a design; its incomplete rows become gaps in every series."""
-    if is_xarray(exog):
-        exog = _from_xarray(exog, grid.n_rows)
-    name = f"The design of the {parameter}"
-    matrix, columns = read_design(exog, name, grid.n_rows)
-    if matrix is None or columns is None:
-        return None, None
-    positional = (
-        not is_pandas(exog) or grid.row_labels is None or isinstance(exog.index, pd.RangeIndex)
-    )
-    if not positional and not exog.index.equals(grid.row_labels):
-        raise ValueError(f"{name} has an index that is not aligned with the data's.")
-    refuse_infinite(matrix, name, None)
-    complete = matrix[~np.isnan(matrix).any(axis=1)]
-    check_rank(complete, columns, parameter)
-    basis = np.linalg.qr(complete)[0]
-    if parameter == "loc" and not np.allclose(basis @ basis.sum(axis=0), 1):
-        warn("exog has no intercept; statsmodels.api.add_constant adds one.", DataWarning)
-    return matrix, columns
+def _check_shared_designs(table: Table, *, lazy: bool) -> None:
+    """Refuse a design that all series share and none could use."""
+    covariates = table.covariates
+    matrices = [None if x is None or not len(x) else x[0] for x in table.exog]
+    if covariates.formulas:
+        # Lazy covariates have stand-ins in the template, whose rank says nothing.
+        template = covariates.formulas[0]
+        matrices = [None] * 3 if lazy else [*template.designs(template.training)]
+    for parameter, matrix, names in zip(PARAMETERS, matrices, covariates.columns, strict=True):
+        if matrix is None or names is None:
+            continue
+        if np.isinf(matrix).any() and not covariates.formulas:
+            raise ValueError(f"The design of the {parameter} has an infinite value.")
+        complete = matrix[np.isfinite(matrix).all(axis=1)]
+        if len(complete) < len(names):
+            raise ValueError(f"Too few values: the {parameter} has {len(names)} coefficients.")
+        if (redundant := dependent_columns(complete[None])[0]).any():
+            raise ValueError(rank_message(names[redundant.argmax()], parameter))
+        basis = np.linalg.qr(complete)[0]
+        if (
+            parameter == "loc"
+            and not covariates.formulas
+            and not np.allclose(basis @ basis.sum(axis=0), 1)
+        ):
+            warn("exog has no intercept; statsmodels.api.add_constant adds one.", DataWarning)

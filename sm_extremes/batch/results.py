@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
 from typing import Any
 
@@ -10,14 +12,23 @@ import pandas as pd
 
 from sm_extremes import _storage
 from sm_extremes._validation import one_of
-from sm_extremes.batch.job import LLF, NOBS, STATUS
+from sm_extremes.batch.format_1 import upgrade_batch
+from sm_extremes.batch.job import FITS, LLF, NOBS, STATUS
+from sm_extremes.batch.labels import apart_from_grid, key_of, label, locate, looked_up
 from sm_extremes.batch.plan import plan_fits
-from sm_extremes.exceptions import ReliabilityWarning, warn
+from sm_extremes.exceptions import DataWarning, FitWarning, ReliabilityWarning, warn
 from sm_extremes.inference.analysis import ANALYTIC_METHODS
-from sm_extremes.inference.base import BOUNDARY
+from sm_extremes.inference.base import BOUNDARY, OK, STATUS_NAMES, quietly
+from sm_extremes.inputs.containers import is_lazy
+from sm_extremes.inputs.namespace import Namespace
+from sm_extremes.inputs.plain import portable
+from sm_extremes.models.base import family_of
+from sm_extremes.models.storage import loaded_class, saved_class
+from sm_extremes.problem import CAUTIONS
 from sm_extremes.results.interval import Interval, normal_quantiles, warn_of_failures
 from sm_extremes.results.reliability import size_notes
-from sm_extremes.risk.function import Function, MeasureLike, as_measure
+from sm_extremes.risk.calculus.context import Context
+from sm_extremes.risk.function import MeasureLike, as_measure
 
 
 class BatchResults:
@@ -39,20 +50,68 @@ class BatchResults:
     """
 
     def __init__(
-        self, Model: Any, data: Any, arguments: dict[str, Any], packed: Any = None
+        self,
+        Model: Any,
+        data: Any,
+        arguments: dict[str, Any],
+        packed: Any = None,
+        *,
+        scope: Mapping[str, Any] | None = None,
     ) -> None:
-        self._job, self._grid, self._runner, self._options = plan_fits(Model, data, **arguments)
-        self._call = {"class": Model.__name__, "data": data, "arguments": arguments}
-        self.param_names = self._job.covariates.names
+        self._model_class, self._call = Model, {"data": data, "arguments": arguments}
+        self._scope = _Noted(scope or {})
+        plan = plan_fits(Model, data, arguments, self._scope)
+        self._job, self._grid, self._variables, self._runner, self._outline = plan
+        self._scope.close()
+        self.param_names = list(self._outline.names)
         if packed is None:
-            packed = self._grid.apply(
-                self._runner, self._job.fit, (self._job.width,), *self._options
-            )
+            size = len(self.param_names)
+            found = self._apply(partial(self._job.fit, size), (2 * size + 5,))
+            self._screening, packed = found[..., :2], found[..., 2:]
+            if not is_lazy(found):
+                self._warn(packed[..., STATUS].astype(int))
         self._packed = packed
 
+    def _apply(self, work: Any, shape: tuple[int, ...], more: dict[Any, Any] | None = None) -> Any:
+        return self._runner.apply(work, shape, self._grid.stack(self._variables | (more or {})))
+
+    @cached_property
+    def _screening(self) -> Any:
+        return self._apply(self._job.screen, (2,))
+
+    def _warn(self, codes: Any) -> None:
+        """Warn once of the irregular fits, and once of each kind of doubtful data."""
+        bits = self._screening[..., 1].astype(int).ravel()
+        for place, caution in enumerate(CAUTIONS.values()):
+            if len(series := np.flatnonzero(bits >> place & 1)):
+                key = key_of(self._grid, series[0])
+                warn(
+                    f"In {len(series)} of {len(bits)} series, {caution}. See cautions, and "
+                    f"result({key!r}) for what to do.",
+                    DataWarning,
+                )
+        failed, counts = np.unique(codes[codes != OK], return_counts=True)
+        if len(failed):
+            names = STATUS_NAMES[failed]
+            kinds = ", ".join(f"{n} {name}" for n, name in zip(counts, names, strict=True))
+            warn(
+                f"{counts.sum()} of {codes.size} series have no regular fit ({kinds}); see status.",
+                FitWarning,
+            )
+
     def __reduce__(self) -> tuple[Any, ...]:
-        saved = {"format": _storage.FORMAT, **self._call, "fits": self._packed}
-        return _storage.load_batch, (saved,)
+        saved = {
+            "format": _storage.FORMAT,
+            "class": saved_class(self._model_class),
+            "namespace": Namespace(self._scope.used).saved(),
+            "fits": self._packed,
+        }
+        return _storage.load_batch, (saved | portable(self._call),)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> BatchResults:
+        # Unlike a pickle, a copy can keep any function that a formula uses.
+        data, arguments, packed = copy.deepcopy((*self._call.values(), self._packed), memo)
+        return BatchResults(self._model_class, data, arguments, packed, scope=self._scope.used)
 
     def __repr__(self) -> str:
         return f"<BatchResults of {self.param_names} on a grid of shape {self._grid.shape}>"
@@ -60,7 +119,11 @@ class BatchResults:
     def _by_parameter(self, block: int, name: str) -> Any:
         size = len(self.param_names)
         values = self._packed[..., block * size : (block + 1) * size].copy()
-        return self._grid.label(values, pd.Index(self.param_names, name="parameter"), name)
+        return label(self._grid, values, self._parameters, name)
+
+    @property
+    def _parameters(self) -> pd.Index:
+        return apart_from_grid(self._grid, pd.Index(self.param_names, name="parameter"))
 
     @cached_property
     def params(self) -> Any:
@@ -75,17 +138,62 @@ class BatchResults:
     @cached_property
     def llf(self) -> Any:
         """The log likelihoods."""
-        return self._grid.label(self._packed[..., LLF].copy(), None, "llf")
+        return label(self._grid, self._packed[..., LLF].copy(), None, "llf")
 
     @cached_property
     def nobs(self) -> Any:
         """The number of blocks or exceedances in each series, gaps left out."""
-        return self._grid.label(self._packed[..., NOBS].astype(int), None, "nobs")
+        return label(self._grid, self._packed[..., NOBS].astype(int), None, "nobs")
 
     @cached_property
     def status(self) -> Any:
         """A single fit's status; or "empty", or "invalid" where that would raise."""
-        return self._grid.label(self._grid.name_status(self._packed[..., STATUS]), None, "status")
+        return label(self._grid, looked_up(STATUS_NAMES, self._packed[..., STATUS]), None, "status")
+
+    @cached_property
+    def n_missing(self) -> Any:
+        """The number of rows of each series that were left out as incomplete."""
+        return label(self._grid, self._screening[..., 0].astype(int), None, "n_missing")
+
+    @cached_property
+    def cautions(self) -> Any:
+        """The kinds of ``DataWarning`` that a single fit of each series gives; "" for none."""
+        names = [
+            " ".join(kind for place, kind in enumerate(CAUTIONS) if bits >> place & 1)
+            for bits in range(2 ** len(CAUTIONS))
+        ]
+        return label(
+            self._grid,
+            looked_up(np.array(names, object), self._screening[..., 1]),
+            None,
+            "cautions",
+        )
+
+    def result(self, key: Any) -> Any:
+        """Return the full results of one series, for summaries and plots.
+
+        The series is fitted alone, so it gives its own warnings, or the error
+        behind the status "invalid" or "empty".
+
+        Parameters
+        ----------
+        key : object
+            Its label, or its position where there are no labels. On a grid, a
+            tuple of them, or a dict such as ``{"lat": 50, "lon": 4}``.
+
+        Returns
+        -------
+        ExtremeValueResults
+
+        Examples
+        --------
+        >>> import sm_extremes as sme
+        >>> fits = sme.fit_many(sme.GEV, sme.datasets.load_venice()[["r1", "r2"]])
+        >>> round(fits.result("r2").llf, 2)
+        -201.67
+        """
+        table = self._job.reader.single(self._grid, self._variables, locate(self._grid, key))
+        return self._model_class(table).fit(fixed=self._job.fixed)
 
     def interval(
         self, func: MeasureLike | None = None, method: str = "profile", alpha: float = 0.05
@@ -106,31 +214,58 @@ class BatchResults:
             ``to_dataset()`` is ready to save.
         """
         one_of("The method for many series", method, ANALYTIC_METHODS)
-        grid, job = self._grid, self._job
+        grid = self._grid
         measures = [as_measure(each) for each in (self.param_names if func is None else [func])]
-        index = (
-            pd.Index(self.param_names, name="parameter") if func is None else measures[0]._index()
-        )
-        if grid.lazy and not isinstance(measures[0], Function):
-            job.check(measures[0], grid.n_rows)
-        work = partial(job.limits, measures, method, normal_quantiles(alpha))
-        shape = (1 if index is None else len(index), 4)
-        table = grid.apply(self._runner, work, shape, *self._options, self._packed)
-        if not grid.lazy:
+        index = self._parameters if func is None else measures[0]._index()
+        index = None if index is None else apart_from_grid(grid, index)
+        # A mistake is then an error now, and not later on a worker.
+        quietly(measures[0]._bind)(Context.unfitted(self._outline).for_each(measures[0]._size())[0])
+        work = partial(self._job.limits, measures, method, normal_quantiles(alpha))
+        table = self._apply(work, (1 if index is None else len(index), 4), {FITS: self._packed})
+        if not is_lazy(table):
             # The fit has already warned of the series that have no estimates.
-            fitted = np.asarray(self._packed[..., STATUS]) <= BOUNDARY
-            warn_of_failures(np.asarray(table[..., 3], dtype=int)[fitted], f"the {method} limits")
+            fitted = self._packed[..., STATUS] <= BOUNDARY
+            warn_of_failures(table[..., 3].astype(int)[fitted], f"the {method} limits")
             if measures[0]._is_risk and fitted.any():
-                self._caution(method, int(np.median(np.asarray(self._packed)[fitted, NOBS])))
+                self._caution(method, int(np.median(self._packed[fitted, NOBS])))
         table = table[..., 0, :] if index is None else table
         fields = {name: table[..., j] for j, name in enumerate(("estimate", "lower", "upper"))}
-        fields["status"] = grid.name_status(table[..., 3])
-        labelled = {name: grid.label(values, index, name) for name, values in fields.items()}
+        fields["status"] = looked_up(STATUS_NAMES, table[..., 3])
+        labelled = {name: label(grid, values, index, name) for name, values in fields.items()}
         return Interval(**labelled, method=method, alpha=alpha, _index=index)
 
     def _caution(self, method: str, nobs: int) -> None:
         """Warn if a method is unreliable for a series of the typical size."""
-        job = self._job
-        held = [] if job.fixed is None else list(np.array(self.param_names)[~np.isnan(job.fixed)])
-        for note in size_notes([method], nobs, of_maxima=job.covariates.has_loc, fixed=held):
+        of_maxima, fixed = not self._job.family.has_threshold, self._job.fixed or {}
+        for note in size_notes([method], nobs, of_maxima=of_maxima, fixed=fixed):
             warn(note, ReliabilityWarning)
+
+
+class _Noted(Mapping[str, Any]):
+    """The caller's names, of which only those that a formula has used are kept."""
+
+    def __init__(self, scope: Mapping[str, Any]) -> None:
+        self._scope, self.used = scope, dict[str, Any]()
+
+    def close(self) -> None:
+        self._scope = self.used
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._scope
+
+    def __getitem__(self, name: str) -> Any:
+        return self.used.setdefault(name, self._scope[name])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.used)
+
+    def __len__(self) -> int:
+        return len(self.used)
+
+
+def load_batch(saved: dict[str, Any]) -> BatchResults:
+    """Return the fits that were saved, in any format."""
+    Model = loaded_class(saved["class"])
+    saved = upgrade_batch(saved, family_of(Model).wide) if saved["format"] == 1 else saved
+    scope = Namespace.from_saved(saved["namespace"])
+    return BatchResults(Model, saved["data"], saved["arguments"], saved["fits"], scope=scope)

@@ -1,18 +1,24 @@
-"""Apply a job to every series of an array, chunk by chunk."""
+"""Apply work to every series of a grid, chunk by chunk."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import tee
 from typing import Any
 
 import numpy as np
 
 from sm_extremes._arrays import Array
+from sm_extremes._optional import require
 from sm_extremes._parallel import in_order, worker_count
 from sm_extremes._progress import progress_bar
-from sm_extremes.batch.job import Chunk
+from sm_extremes.inputs.chunks import Chunk, Key, Stack
+from sm_extremes.inputs.containers import is_lazy
+
+Work = Callable[[Chunk], Array]
 
 # Enough series to hide the cost of a Python step, and few enough to bound memory.
 _MOST_SERIES, _MOST_VALUES = 8192, 2**21
@@ -20,47 +26,56 @@ _MOST_SERIES, _MOST_VALUES = 8192, 2**21
 
 @dataclass(frozen=True)
 class Runner:
-    """How to divide the work; ``core`` is the number of axes that make one series."""
+    """How to divide the work."""
 
-    core: int
     n_jobs: int = 1
     progress: bool | None = False
     chunk_size: int | None = None
 
-    def run(
-        self,
-        work: Callable[..., Array],
-        result_shape: tuple[int, ...],
-        values: Array,
-        threshold: Array,
-        years: Array,
-        *fits: Array,
-    ) -> Array:
-        """Return ``work(chunk, *fits)`` for all series, in the shape of the grid.
-
-        The input is never copied whole, whatever its type or memory order.
-        """
-        grid = values.shape[: values.ndim - self.core]
-        count, workers = math.prod(grid), worker_count(self.n_jobs)
-        width = math.prod(values.shape[len(grid) :]) * math.prod(result_shape[:-1])
-        size = self.chunk_size or max(
-            min(_MOST_SERIES // math.prod(result_shape[:-1]), _MOST_VALUES // max(width, 1)), 1
+    def apply(self, work: Work, shape: tuple[int, ...], stack: Stack) -> Any:
+        """Return the work's result, of the given shape for each series; lazy if any input is."""
+        if not stack.lazy:
+            return self._compute(work, shape, stack)
+        # Dask's scheduler does the work of the pool and of the progress bar.
+        run = partial(
+            replace(self, n_jobs=1, progress=False).run, work, shape, list(stack.variables)
         )
-        if self.chunk_size is None:
-            # Equal chunks, the same number for each worker.
-            size = max(math.ceil(count / (workers * max(math.ceil(count / size / workers), 1))), 1)
-        arrays = [values, np.broadcast_to(threshold, grid), np.broadcast_to(years, grid), *fits]
-        starts = range(0, count, size)
+        arrays = [x.rechunk({-1: -1}) if is_lazy(x) else x for x in stack.variables.values()]
+        inputs = ",".join(f"(rows{j})" for j in range(len(arrays)))
+        sizes = {f"result{j}": size for j, size in enumerate(shape)}
+        return require("dask.array", "dask").apply_gufunc(
+            run,
+            f"{inputs}->({','.join(sizes)})",
+            *arrays,
+            output_dtypes=float,
+            output_sizes=sizes,
+            allow_rechunk=True,
+        )
 
-        def pieces() -> Iterator[tuple[Any, ...]]:
-            for begin in starts:
-                flat = np.arange(begin, min(begin + size, count))
-                parts = [array[np.unravel_index(flat, grid) if grid else None] for array in arrays]
-                yield Chunk(*parts[:3]), *parts[3:]
+    def run(self, work: Work, shape: tuple[int, ...], keys: list[Key], *blocks: Array) -> Array:
+        """Return the result for one block of each lazy variable."""
+        grid = np.broadcast_shapes(*(block.shape[:-1] for block in blocks))
+        return self._compute(work, shape, Stack(dict(zip(keys, blocks, strict=True)), grid))
 
-        result = np.empty((count, *result_shape))
-        with progress_bar(count, "series", self.progress) as bar:
-            for begin, part in zip(starts, in_order(work, pieces(), self.n_jobs), strict=True):
-                result[begin : begin + len(part)] = part
+    def _compute(self, work: Work, shape: tuple[int, ...], stack: Stack) -> Array:
+        """Return the result now. The input is never copied whole, whatever its memory order."""
+        places, wanted = tee(self._chunks(stack, math.prod(shape[:-1])))
+        pieces = ((stack.select(series),) for series in wanted)
+        result = np.empty((stack.count, *shape))
+        with progress_bar(stack.count, "series", self.progress) as bar:
+            for series, part in zip(places, in_order(work, pieces, self.n_jobs), strict=True):
+                result[series] = part
                 bar.update(len(part))
-        return result.reshape(*grid, *result_shape)
+        return result.reshape((*stack.shape, *shape))
+
+    def _chunks(self, stack: Stack, answers: int) -> Iterator[Array]:
+        """Yield the series of each chunk: equal chunks, the same number for each worker."""
+        workers = worker_count(self.n_jobs)
+        for series, rows in stack.by_length():
+            count, values = len(series), rows * stack.width * answers
+            size = max(min(_MOST_SERIES // answers, _MOST_VALUES // values), 1)
+            size = self.chunk_size or math.ceil(
+                count / (workers * math.ceil(count / size / workers))
+            )
+            for begin in range(0, count, size):
+                yield np.asarray(series[begin : begin + size])

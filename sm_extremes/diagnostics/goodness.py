@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array
+from sm_extremes.inputs.plain import Portable
 
 
 @dataclass(frozen=True, eq=False)
-class Envelope:
+class Envelope(Portable):
     """Ordered residuals with a simultaneous band, from ``results.envelope``.
 
     Attributes

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,6 @@ import pandas as pd
 from sm_extremes._arrays import Array
 from sm_extremes._labels import METHOD_LABELS
 from sm_extremes.graphics.axes import BAND, POINTS, axes, finish, style
-
-if TYPE_CHECKING:
-    from sm_extremes.results.interval import Interval
 
 
 def _view(values: Array, log_y: bool) -> tuple[float, float]:
@@ -32,7 +29,7 @@ def _view(values: Array, log_y: bool) -> tuple[float, float]:
 
 def plot_band(
     x: Array,
-    bands: Sequence[Interval],
+    bands: Sequence[Any],
     labels: tuple[str, str],
     ax: Any,
     *,
@@ -40,7 +37,7 @@ def plot_band(
     log_y: bool = False,
     points: pd.Series | None = None,
 ) -> Any:
-    """Draw intervals against ``x``; an unbounded limit runs to the edge, with a marker."""
+    """Draw ``Interval`` objects against ``x``; an unbounded limit is marked at the edge."""
     ax, order = axes(ax), np.argsort(x)
     x, curves = x[order], np.array([[b.estimate, b.lower, b.upper] for b in bands])[..., order]
     low, high = _view(np.append(curves, [] if points is None else points), log_y)

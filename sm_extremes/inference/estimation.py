@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sm_extremes._arrays import Array
+from sm_extremes._arrays import Array, Batched, take
 from sm_extremes.inference.base import BOUNDARY, OK, quietly
 from sm_extremes.inference.fit import TOLERANCE, fit
 from sm_extremes.inference.newton import Point
@@ -16,7 +16,7 @@ from sm_extremes.likelihood.total import Likelihood
 
 
 @dataclass(frozen=True)
-class Estimation:
+class Estimation(Batched):
     """A batch of samples, with their working coordinates and fits."""
 
     sample: Sample
@@ -25,15 +25,7 @@ class Estimation:
     point: Point
     fixed: Array | None
 
-    def take(self, index: Array) -> Estimation:
-        """Select series."""
-        return Estimation(
-            self.sample.take(index),
-            self.coordinates.take(index),
-            self.likelihood.take(index),
-            self.point.take(index),
-            self.fixed,
-        )
+    batched = ("sample", "coordinates", "likelihood", "point")
 
     def params(self) -> Array:
         """Return the reported parameters, NaN where there is no estimate."""
@@ -45,7 +37,8 @@ class Estimation:
             factor = -1 / theta[boundary, -1:]
             theta[boundary, -1] = -1.0
             if layout.log_scale:
-                theta[boundary, layout.slices[1]] += np.log(factor) * self.coordinates.lifts[1]
+                lifts = take(self.coordinates.lifts[1], boundary)
+                theta[boundary, layout.slices[1]] += np.log(factor) * lifts
             else:
                 theta[boundary, layout.slices[1]] *= factor
         return self.coordinates.params(theta)
@@ -93,7 +86,7 @@ def prepare(
 ) -> tuple[Coordinates, Likelihood, Array]:
     """Return the working coordinates of a sample, its likelihood and a start."""
     coordinates, start = standard_coordinates(
-        sample.start(), sample.exog, sample.has_loc, sign, fixed
+        sample.start(), sample.exog, sample.present, sample.has_loc, sign, fixed
     )
     return coordinates, sample.likelihood(coordinates), start
 

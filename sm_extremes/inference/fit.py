@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sm_extremes._arrays import Array
+from sm_extremes._arrays import Array, dot
 from sm_extremes.inference.base import BOUNDARY, NO_MAXIMUM, NOT_CONVERGED, OK, quietly
 from sm_extremes.inference.newton import MAXITER, Point, maximize
 from sm_extremes.inference.target import Constraint, Linear
@@ -81,12 +81,11 @@ def _profile(likelihood: Likelihood, start: Array) -> Point:
     likelihood = likelihood.take(series)
     shapes = np.tile(_SHAPES, len(start))
     theta = likelihood.with_shape(start[series], shapes, 1 - 0.2 * np.minimum(1 + shapes, 1))
-    weights = np.zeros((1, start.shape[1]))
+    weights = np.zeros((len(likelihood.lifts[2]), start.shape[1]))
     weights[:, likelihood.layout.slices[2]] = likelihood.lifts[2]
-    if not weights.any():
-        # A shape without an intercept is surveyed along its first coefficient.
-        weights[:, likelihood.layout.slices[2].start] = 1.0
-    constraint = Constraint(Linear(weights), theta @ weights[0])
+    # A shape without an intercept is surveyed along its first coefficient.
+    weights[~weights.any(axis=1), likelihood.layout.slices[2].start] = 1.0
+    constraint = Constraint(Linear(weights), dot(theta, weights))
     return maximize(likelihood, theta, constraint, tolerance=1e-6, maxiter=40)
 
 

@@ -2,32 +2,13 @@
 
 from __future__ import annotations
 
-import copy
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from sm_extremes._arrays import Array, Index, take
+from sm_extremes._arrays import Array, Batched, Index
 from sm_extremes.inference.jet import Jet
-
-AnyBatched = TypeVar("AnyBatched", bound="Batched")
-
-
-class Batched:
-    """An object some of whose attributes have a batch axis."""
-
-    batched: ClassVar[tuple[str, ...]] = ()
-
-    def take(self: AnyBatched, index: Index) -> AnyBatched:
-        """Select series."""
-        part = copy.copy(self)
-        for name in self.batched:
-            field = getattr(self, name)
-            if field is not None:
-                is_array = isinstance(field, np.ndarray)
-                setattr(part, name, take(field, index) if is_array else field.take(index))
-        return part
 
 
 class Target(Batched, ABC):

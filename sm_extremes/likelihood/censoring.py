@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sm_extremes._arrays import Array
@@ -15,7 +17,7 @@ def record(
     *,
     floor: Array | float = -np.inf,
     ceiling: Array | float = np.inf,
-    follow_up: tuple[Array | None, Array | None] = (None, None),
+    follow_up: Sequence[Array | None] = (None, None),
 ) -> tuple[Array, Array]:
     """Return the two ends of each simulated value as it would be recorded.
 

@@ -6,21 +6,21 @@ parameters taken out, so that its path does not depend on the data's units.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from sm_extremes._arrays import Array, Index, apply, take
+from sm_extremes._arrays import Array, Batched, apply, take_rows
 from sm_extremes.likelihood.design import Design, Layout, Triple, make_layout
 
-# The design matrices of loc, scale and shape, each (rows, columns) or
-# (series, rows, columns). None stands for a parameter without covariates.
+# The design matrices of loc, scale and shape, each (series, rows, columns), with one
+# series if all share it. None stands for a parameter without covariates.
 Exog = tuple[Array | None, ...]
 NO_EXOG: Exog = (None, None, None)
 
-_ONE, _NONE = np.ones((1, 1)), np.ones((1, 0))
+_ONE, _NONE = np.ones((1, 1, 1)), np.ones((1, 1, 0))
 
 
 class Start(NamedTuple):
@@ -31,9 +31,9 @@ class Start(NamedTuple):
     shape: Array
 
 
-def select_rows(exog: Exog, rows: Index) -> Exog:
-    """Select rows of shared design matrices; 2-D ``rows`` gives one set a series."""
-    return tuple(None if matrix is None else matrix[rows] for matrix in exog)
+def select_rows(exog: Exog, rows: Array) -> Exog:
+    """Select each series' own ``rows`` (series, k) of the design matrices."""
+    return tuple(None if matrix is None else take_rows(matrix, rows) for matrix in exog)
 
 
 def column_counts(exog: Exog, has_loc: bool) -> list[int]:
@@ -43,7 +43,7 @@ def column_counts(exog: Exog, has_loc: bool) -> list[int]:
 
 
 @dataclass(frozen=True)
-class Coordinates:
+class Coordinates(Batched):
     """Working coordinates ``theta`` for a batch of series.
 
     A working level is ``(y - center) / unit``. The coefficients of predictor
@@ -61,14 +61,7 @@ class Coordinates:
     lifts: list[Array]
     sign: float
 
-    def take(self, index: Index) -> Coordinates:
-        """Select series."""
-        return replace(
-            self,
-            center=take(self.center, index),
-            unit=take(self.unit, index),
-            origins=[take(origin, index) for origin in self.origins],
-        )
+    batched = ("center", "unit", "bases", "origins", "lifts")
 
     def level(self, values: Array) -> Array:
         """Standardise levels of shape (series, rows)."""
@@ -84,14 +77,13 @@ class Coordinates:
         for which, matrix in enumerate(exog):
             origin, basis = self.origins[which], self.bases[which]
             offset: Array | None
-            if not len(basis):
+            if not basis.shape[1]:
                 offset = threshold
             elif matrix is None:
-                offset = None if basis.size else origin
+                offset = None if basis.shape[2] else origin
             else:
                 offset = apply(matrix, origin)
-                matrix = (matrix @ basis).swapaxes(-1, -2)
-                matrix = np.ascontiguousarray(matrix if matrix.ndim == 3 else matrix[None])
+                matrix = np.ascontiguousarray((matrix @ basis).swapaxes(1, 2))
             matrices.append(matrix)
             offsets.append(None if offset is None else self._standardise(which, offset))
         return Design(self.layout, matrices, offsets)
@@ -113,14 +105,14 @@ class Coordinates:
     @cached_property
     def affine(self) -> tuple[Array, Array]:
         """The ``origin`` and ``jacobian`` of ``params = origin + jacobian @ theta``."""
-        size = sum(len(basis) for basis in self.bases)
+        size = sum(basis.shape[1] for basis in self.bases)
         origin = np.empty((len(self.unit), size))
         jacobian = np.zeros((len(self.unit), size, len(self.layout.owner)))
         unit = self.unit[..., None]
         factors = (self.sign * unit, 1.0 if self.layout.log_scale else unit, 1.0)
         begin = 0
         for which, basis in enumerate(self.bases):
-            rows = slice(begin, begin + len(basis))
+            rows = slice(begin, begin + basis.shape[1])
             origin[:, rows] = self.origins[which] * (1.0 if which else self.sign)
             jacobian[:, rows, self.layout.slices[which]] = factors[which] * basis
             begin = rows.stop
@@ -148,22 +140,25 @@ def plain_coordinates(exog: Exog, has_loc: bool, sign: float) -> Coordinates:
         make_layout(tuple(counts), exog[1] is not None),
         np.zeros((1, 1)),
         np.ones((1, 1)),
-        [np.eye(count) for count in counts],
+        [np.eye(count)[None] for count in counts],
         [np.zeros((1, count)) for count in counts],
-        [np.zeros(count) for count in counts],
+        [np.zeros((1, count)) for count in counts],
         sign,
     )
 
 
 def standard_coordinates(
-    start: Start, exog: Exog, has_loc: bool, sign: float, fixed: Array | None = None
+    start: Start, exog: Exog, present: Array, has_loc: bool, sign: float, fixed: Array | None
 ) -> tuple[Coordinates, Array]:
     """Return coordinates in which the start has unit size, and that start.
 
+    Only the ``present`` rows count, so a series has the same coordinates in any batch.
     ``fixed`` has the reported value of each held parameter, and NaN elsewhere.
     """
     loc, unit = start.loc, start.scale[:, None]
-    center = loc if loc.shape[1] == 1 else loc.mean(axis=1, keepdims=True)
+    center = loc
+    if loc.shape[1] > 1:
+        center = np.where(present, loc, 0).sum(axis=1, keepdims=True) / present.sum(1)[:, None]
     log_scale = exog[1] is not None
     bases, origins, lifts = [], [], []
     begin = 0
@@ -175,17 +170,17 @@ def standard_coordinates(
         matrix = exog[which]
         if matrix is not None:
             wanted = (loc, np.log(unit), np.zeros((1, 1)))[which]
-            basis, origin, lift = _orthonormal(matrix, held, wanted)
+            basis, origin, lift = _orthonormal(matrix, present, held, wanted)
         elif not count:
-            basis, origin, lift = np.ones((0, 0)), _NONE, _NONE[0]
+            basis, origin, lift = np.ones((1, 0, 0)), _NONE[0], _NONE[0]
         elif held is None or np.isnan(held[0]):
-            basis, origin, lift = _ONE, center if which == 0 else 0 * _ONE, _ONE[0]
+            basis, origin, lift = _ONE, center if which == 0 else 0 * _ONE[0], _ONE[0]
         else:
             basis, origin, lift = _NONE, held[None], _NONE[0]
         bases.append(basis)
         origins.append(origin)
         lifts.append(lift)
-    layout = make_layout(tuple(len(lift) for lift in lifts), log_scale)
+    layout = make_layout(tuple(lift.shape[1] for lift in lifts), log_scale)
     theta = np.zeros((len(unit), len(layout.owner)))
     if not log_scale:
         theta[:, layout.slices[1]] = 1.0
@@ -193,19 +188,21 @@ def standard_coordinates(
     return Coordinates(layout, center, unit, bases, origins, lifts, sign), theta
 
 
-def _orthonormal(matrix: Array, held: Array | None, wanted: Array) -> Triple:
+def _orthonormal(matrix: Array, present: Array, held: Array | None, wanted: Array) -> Triple:
     """Return the basis, origin and lift of a predictor with covariates.
 
     The origin is the least-squares fit of the free columns to ``wanted``.
     """
-    rows, count = matrix.shape
+    rows, count = np.full((1, 1), matrix.shape[1]), matrix.shape[2]
+    if not present.all():
+        matrix, rows = matrix * present[..., None], present.sum(axis=1, keepdims=True)
     held = np.full(count, np.nan) if held is None else held
     free = np.isnan(held)
     origin = np.where(free, 0.0, held)
-    basis = np.zeros((count, free.sum()))
+    basis = np.zeros((len(matrix), count, free.sum()))
     if free.any():
-        triangle = np.linalg.qr(matrix[:, free], mode="r")
-        basis[free] = np.linalg.inv(triangle) * np.sqrt(rows)
+        triangle = np.linalg.qr(matrix[..., free], mode="r")
+        basis[:, free] = np.linalg.inv(triangle) * np.sqrt(rows)[..., None]
     columns = matrix @ basis
-    fitted = (wanted - matrix @ origin) @ columns / rows
-    return basis, origin + fitted @ basis.T, columns.mean(axis=0)
+    fitted = ((wanted - matrix @ origin)[:, None] @ columns)[:, 0] / rows
+    return basis, origin + apply(basis, fitted), columns.sum(axis=1) / rows

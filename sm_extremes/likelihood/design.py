@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from sm_extremes._arrays import Array, Index, take
+from sm_extremes._arrays import Array, Batched
 from sm_extremes.likelihood.kernel import FIRST, SCALE, SECOND, VALUE
 
 PARAMETERS = ("loc", "scale", "shape")
@@ -36,7 +36,7 @@ def make_layout(sizes: tuple[int, ...], log_scale: bool) -> Layout:
     return Layout(sizes, log_scale, slices, owner, owner + 1, SECOND[np.ix_(owner, owner)])
 
 
-class Design:
+class Design(Batched):
     """The three predictors on a set of rows.
 
     Parameters
@@ -49,6 +49,8 @@ class Design:
         For each predictor, an array that broadcasts to (series, rows), or None.
     """
 
+    batched = ("matrices", "offsets")
+
     def __init__(
         self, layout: Layout, matrices: list[Array | None], offsets: list[Array | None]
     ) -> None:
@@ -56,14 +58,6 @@ class Design:
         self.matrices = matrices
         self.offsets = offsets
         self.stationary = not layout.log_scale and all(m is None for m in matrices)
-
-    def take(self, index: Index) -> Design:
-        """Select series."""
-        return Design(
-            self.layout,
-            [take(matrix, index) for matrix in self.matrices],
-            [take(offset, index) for offset in self.offsets],
-        )
 
     def rows(self, columns: Array) -> Design:
         """Select rows, the same ones in every series."""

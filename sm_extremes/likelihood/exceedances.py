@@ -8,7 +8,7 @@ import numpy as np
 
 from sm_extremes._arrays import Array
 from sm_extremes.likelihood.censoring import record
-from sm_extremes.likelihood.coordinates import NO_EXOG, Coordinates, Exog, Start, select_rows
+from sm_extremes.likelihood.coordinates import NO_EXOG, Coordinates, Exog, Start
 from sm_extremes.likelihood.design import Triple
 from sm_extremes.likelihood.kernel import level_at, variate
 from sm_extremes.likelihood.moments import gp_start
@@ -24,8 +24,7 @@ class Exceedances(Sample):
     censoring interval, and equals the value where that is exact. ``floor`` and
     ``ceiling`` are truncation bounds, the floor at or above the threshold.
     ``follow_up`` holds the levels below and above which each row would have been
-    censored, NaN where that is not known. ``rows`` gives each value's row of
-    ``exog``, if that is not its own column.
+    censored, NaN where that is not known.
     """
 
     values: Array
@@ -35,10 +34,9 @@ class Exceedances(Sample):
     floor: Array | None = None
     ceiling: Array | None = None
     follow_up: tuple[Array | None, Array | None] = (None, None)
-    rows: Array | None = None
 
     has_loc = False
-    batched = ("values", "threshold", "upper", "floor", "ceiling", "rows")
+    batched = ("values", "threshold", "exog", "upper", "floor", "ceiling", "follow_up")
 
     @property
     def n_units(self) -> int:
@@ -55,6 +53,11 @@ class Exceedances(Sample):
         """The highest level that each series is known to have reached."""
         return np.fmax.reduce(self.values, axis=1)
 
+    @property
+    def present(self) -> Array:
+        """Which values each series has."""
+        return ~np.isnan(self.values)
+
     def n_densities(self) -> Array:
         """Return the number of exact values in each series."""
         return self.counts if self.upper is None else (self.values == self.upper).sum(1)
@@ -69,14 +72,9 @@ class Exceedances(Sample):
         scale = np.where(at_risk > 0, at_risk / np.maximum(ended, 1), 1.0)
         return Start(self.threshold, scale, np.full(len(scale), 0.02))
 
-    @property
-    def own_exog(self) -> Exog:
-        """The covariates of each value."""
-        return self.exog if self.rows is None else select_rows(self.exog, self.rows)
-
     def terms(self, coordinates: Coordinates) -> list[Term]:
         """Return log densities or probabilities, less the truncation's."""
-        design, units = coordinates.design(self.own_exog, self.threshold), np.arange(self.n_units)
+        design, units = coordinates.design(self.exog, self.threshold), np.arange(self.n_units)
         level = coordinates.level(self.values)
         floor = None if self.floor is None else coordinates.level(self.floor)
         ceiling = None if self.ceiling is None else coordinates.level(self.ceiling)
@@ -102,7 +100,7 @@ class Exceedances(Sample):
 
     def _window(self, coordinates: Coordinates, theta: Array) -> tuple[Triple, Array, Array]:
         """Return the parameters, and the reduced variates of the two bounds."""
-        parameters = coordinates.natural(theta, self.own_exog, self.threshold)
+        parameters = coordinates.natural(theta, self.exog, self.threshold)
         floor = self.threshold if self.floor is None else self.floor
         ceiling = np.full((1, 1), np.inf) if self.ceiling is None else self.ceiling
         return parameters, variate(floor, *parameters), variate(ceiling, *parameters)
@@ -127,7 +125,7 @@ class Exceedances(Sample):
             rng,
             floor=floor[0],
             ceiling=np.inf if self.ceiling is None else self.ceiling[0],
-            follow_up=self.follow_up,
+            follow_up=[None if levels is None else levels[0] for levels in self.follow_up],
         )
         return replace(self, values=np.maximum(lower, floor), upper=upper)
 

@@ -30,7 +30,7 @@ class Maxima(Sample):
     upper: Array | None = None
     first_unit: int = 0
 
-    batched = ("values", "upper")
+    batched = ("values", "exog", "upper")
 
     @property
     def n_units(self) -> int:
@@ -47,6 +47,11 @@ class Maxima(Sample):
         """The highest level that each series is known to have reached."""
         return np.fmax.reduce(self.values[..., 0], axis=1)
 
+    @property
+    def present(self) -> Array:
+        """Which blocks each series has."""
+        return ~np.isnan(self.values[..., 0])
+
     def n_densities(self) -> Array:
         """Return the number of exact values in each series."""
         if self.upper is None:
@@ -60,7 +65,7 @@ class Maxima(Sample):
         loc, scale, shape = gev_start(values - trend)
         if not scale.min() > 0:
             # The maxima are all alike, or lie on the trend: any spread will do.
-            spread = np.nanstd(np.nan_to_num(self.values, posinf=0, neginf=0), axis=(1, 2))
+            spread = np.nanstd(np.where(np.isinf(self.values), 0, self.values), axis=(1, 2))
             usable = scale > 0
             scale = np.where(usable, scale, np.where(spread > 0, spread, 1.0))
             loc = np.where(usable, loc, np.nanmean(values - trend, axis=1))
@@ -132,9 +137,7 @@ class Maxima(Sample):
 def _trend(values: Array, exog: Array) -> Array:
     """Return each series' least-squares fit to the rows that it has."""
     present = values == values
-    columns = np.linalg.qr(exog)[0]
-    moments = np.where(present, values, 0.0) @ columns
-    if not present.all():
-        gram = (columns.T * present[:, None]) @ columns
-        moments = apply(np.linalg.pinv(gram, hermitian=True), moments)
-    return moments @ columns.T
+    weighted = exog if present.all() else exog * present[..., None]
+    columns, triangle = np.linalg.qr(weighted)
+    moments = np.where(present, values, 0.0)[:, None] @ columns
+    return apply(exog, apply(np.linalg.inv(triangle), moments[:, 0]))

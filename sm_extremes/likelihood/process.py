@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from sm_extremes._arrays import Array
-from sm_extremes.likelihood.coordinates import Coordinates, Exog, Start
+from sm_extremes._arrays import Array, take_rows
+from sm_extremes.likelihood.coordinates import Coordinates, Exog, Start, select_rows
 from sm_extremes.likelihood.exceedances import Exceedances
 from sm_extremes.likelihood.kernel import level_at, variate
 from sm_extremes.likelihood.maxima import Maxima
@@ -27,7 +28,8 @@ class Process(Sample):
 
     ``values`` is (series, events), NaN where absent, and ``periods`` gives the
     period of each event. ``exog``, ``threshold`` and ``years`` have one row for
-    each period. Under a stopping rule, ``stopping_column`` holds the stopping event.
+    each period. Under a stopping rule, ``stopping_column`` holds the stopping event;
+    it and ``stopping_level`` are (series, 1).
     """
 
     values: Array
@@ -36,11 +38,14 @@ class Process(Sample):
     years: Array
     exog: Exog
     maxima: Array | None = None
-    stopping_level: float | None = None
+    stopping_level: Array | None = None
     conditioning: str = "none"
-    stopping_column: int = 0
+    stopping_column: Array | None = None
 
-    batched = ("values", "periods", "years", "maxima")
+    batched = (
+        *("values", "periods", "threshold", "years", "exog"),
+        *("maxima", "stopping_level", "stopping_column"),
+    )
 
     @property
     def n_units(self) -> int:
@@ -50,13 +55,18 @@ class Process(Sample):
     @property
     def counts(self) -> Array:
         """The number of recorded values in each series."""
-        return self.n_units - np.isnan(self.values).sum(axis=1)
+        return self._sizes.counts + (0 if self._maxima is None else self._maxima.counts)
 
     @property
     def largest(self) -> Array:
         """The highest level that each series is known to have reached."""
         largest = self._sizes.largest
-        return largest if self.maxima is None else np.fmax(largest, self.maxima.max(axis=1))
+        return largest if self._maxima is None else np.fmax(largest, self._maxima.largest)
+
+    @property
+    def present(self) -> Array:
+        """Which periods each series has."""
+        return self.years > 0
 
     @property
     def simulated_width(self) -> int:
@@ -68,10 +78,15 @@ class Process(Sample):
         """Return the number of events and maxima in each series."""
         return self.counts
 
+    def observed(self) -> list[Any]:
+        """Return the events and the exposure, whose periods depend on the covariates."""
+        rule = self.stopping_level, self.conditioning == "partial"
+        return [*self._sizes.observed(), self.years.sum().round(9), self.maxima, *rule]
+
     @cached_property
     def _sizes(self) -> Exceedances:
         """The events given their number, truncated as the conditioning has it."""
-        floor = threshold = self.threshold[0][self.periods]
+        floor = threshold = take_rows(self.threshold, self.periods)
         ceiling = None
         if self.conditioning != "none":
             assert self.stopping_level is not None
@@ -79,9 +94,8 @@ class Process(Sample):
             floor = np.where(stopping, self.stopping_level, threshold)
             if self.conditioning == "full":
                 ceiling = np.where(stopping, np.inf, self.stopping_level)
-        return Exceedances(
-            self.values, threshold, self.exog, floor=floor, ceiling=ceiling, rows=self.periods
-        )
+        exog = select_rows(self.exog, self.periods)
+        return Exceedances(self.values, threshold, exog, floor=floor, ceiling=ceiling)
 
     @cached_property
     def _maxima(self) -> Maxima | None:
@@ -107,7 +121,7 @@ class Process(Sample):
             sizes = self._sizes
             terms = [
                 Intensity(
-                    coordinates.design(sizes.own_exog),
+                    coordinates.design(sizes.exog),
                     coordinates.level(self.values),
                     np.arange(sizes.n_units),
                     floor=coordinates.level(sizes.threshold),
@@ -132,7 +146,7 @@ class Process(Sample):
             values=np.zeros(periods.shape),
             periods=np.maximum(periods, 0),
             years=years,
-            stopping_column=0,
+            stopping_column=np.zeros((1, 1), int),
         ).simulate_same_count(coordinates, theta, count, rng)
         return replace(events, values=np.where(periods >= 0, events.values, np.nan))
 
@@ -164,7 +178,7 @@ class Process(Sample):
                     "A stopped record with covariates or a varying threshold cannot be "
                     "simulated, since they are unknown beyond its end."
                 )
-            stopping_rate = np.exp(-variate(np.array(self.stopping_level), *parameters))
+            stopping_rate = np.exp(-variate(self.stopping_level, *parameters))
             if not rates < _MOST_EVENTS * stopping_rate:
                 raise SimulationError(
                     f"A record would hold over {_MOST_EVENTS} events before it stopped."

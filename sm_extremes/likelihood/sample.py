@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from sm_extremes._arrays import Array, take
+from sm_extremes._arrays import Array, Batched
 from sm_extremes.likelihood.coordinates import Coordinates, Exog, Start
 from sm_extremes.likelihood.terms import Term
 from sm_extremes.likelihood.total import Likelihood
@@ -18,7 +17,7 @@ class SimulationError(ValueError):
     """Samples cannot be drawn at these parameters."""
 
 
-class Sample(ABC):
+class Sample(Batched, ABC):
     """A batch of series from one family, in their own units.
 
     Arrays have a leading series axis, of length 1 where the series share them.
@@ -26,7 +25,6 @@ class Sample(ABC):
     """
 
     has_loc: ClassVar[bool] = True
-    batched: ClassVar[tuple[str, ...]]
     values: Array
     exog: Exog
 
@@ -44,6 +42,11 @@ class Sample(ABC):
     @abstractmethod
     def largest(self) -> Array:
         """The highest level that each series is known to have reached."""
+
+    @property
+    @abstractmethod
+    def present(self) -> Array:
+        """Which rows of the designs each series has; the others repeat one of them."""
 
     @property
     def simulated_width(self) -> int:
@@ -79,10 +82,10 @@ class Sample(ABC):
     def n_densities(self) -> Array:
         """Return how many densities, each per unit of level, a series contributes."""
 
-    def take(self, index: Array) -> Sample:
-        """Select series."""
-        selected = {name: take(getattr(self, name), index) for name in self.batched}
-        return replace(self, **selected)  # type: ignore[type-var]
+    def observed(self) -> list[Any]:
+        """Return all that the likelihood takes from the data, apart from the covariates."""
+        skipped = ("exog", "follow_up")
+        return [getattr(self, name) for name in self.batched if name not in skipped]
 
     def simulate_same_count(
         self, coordinates: Coordinates, theta: Array, count: int, rng: np.random.Generator

@@ -6,13 +6,11 @@ a row that a series does not have.
 
 from __future__ import annotations
 
-import copy
 from abc import ABC, abstractmethod
-from typing import ClassVar, TypeVar
 
 import numpy as np
 
-from sm_extremes._arrays import Array, Index, take
+from sm_extremes._arrays import Array, Batched
 from sm_extremes.likelihood.design import Design, Triple
 from sm_extremes.likelihood.kernel import (
     FIRST,
@@ -29,10 +27,8 @@ from sm_extremes.likelihood.kernel import (
     variate,
 )
 
-AnyTerm = TypeVar("AnyTerm", bound="Term")
 
-
-class Term(ABC):
+class Term(Batched, ABC):
     """A sum over rows, with the pieces that higher-order inference needs.
 
     Attributes
@@ -45,18 +41,9 @@ class Term(ABC):
         The number of rows.
     """
 
-    batched: ClassVar[tuple[str, ...]]
     design: Design
     units: Array | None
     width: int
-
-    def take(self: AnyTerm, index: Index) -> AnyTerm:
-        """Select series."""
-        part = copy.copy(self)
-        part.design = self.design.take(index)
-        for name in self.batched:
-            setattr(part, name, take(getattr(self, name), index))
-        return part
 
     @abstractmethod
     def stack(self, loc: Array, scale: Array, shape: Array) -> Array:
@@ -106,7 +93,7 @@ class Intensity(Term):
     had to fall; they enter only through V.
     """
 
-    batched = ("level", "weight", "closing", "floor", "ceiling")
+    batched = ("design", "level", "weight", "closing", "floor", "ceiling")
 
     def __init__(
         self,
@@ -178,7 +165,7 @@ class Intensity(Term):
 class Exposure(Term):
     """``-years * Lambda(u)``, the expected number of exceedances of a process."""
 
-    batched = ("level", "years")
+    batched = ("design", "level", "years")
 
     def __init__(self, design: Design, level: Array, years: Array) -> None:
         self.design, self.units, self.width = design, None, years.shape[1]
@@ -218,7 +205,7 @@ class Probability(Term):
     are the truncation bounds of a censored value.
     """
 
-    batched = ("lower", "upper", "absent", "bounded", "floor", "ceiling")
+    batched = ("design", "lower", "upper", "absent", "bounded", "floor", "ceiling")
 
     def __init__(
         self,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sm_extremes._arrays import Array, Index, apply, take
+from sm_extremes._arrays import Array, Batched, Index, apply, take
 from sm_extremes.likelihood.design import Triple
 from sm_extremes.likelihood.kernel import FIRST, VALUE
 from sm_extremes.likelihood.terms import Term
@@ -28,7 +28,7 @@ class Anchor(NamedTuple):
         return Anchor([take(v, index) for v in self.directions], take(self.scores, index))
 
 
-class Likelihood:
+class Likelihood(Batched):
     """The log likelihoods of a batch of series, in working coordinates.
 
     Parameters
@@ -41,14 +41,12 @@ class Likelihood:
         The number of independent units, absent ones included.
     """
 
+    batched = ("terms", "lifts")
+
     def __init__(self, terms: list[Term], lifts: list[Array], n_units: int) -> None:
         self.terms, self.lifts, self.n_units = terms, lifts, n_units
         self.layout = terms[0].design.layout
         self.width = sum(term.width for term in terms)
-
-    def take(self, index: Index) -> Likelihood:
-        """Select series."""
-        return Likelihood([t.take(index) for t in self.terms], self.lifts, self.n_units)
 
     def _sweep(
         self, work: Callable[[Likelihood, slice], tuple[Array, ...]], count: int
@@ -76,7 +74,7 @@ class Likelihood:
             totals.append(term.design.total(term.stack(*parameters), parameters[1]))
         if len(totals) == 1:
             return totals[0]
-        value, gradient, hessian = (sum(part) for part in zip(*totals, strict=True))
+        value, gradient, hessian = (sum(part[1:], part[0]) for part in zip(*totals, strict=True))
         return value, gradient, hessian
 
     def by_unit(self, theta: Array, *, share: bool = True) -> tuple[Array, Array]:

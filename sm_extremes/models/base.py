@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import inspect
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
@@ -15,18 +14,21 @@ import patsy
 from numpy.typing import ArrayLike
 from statsmodels.base.model import GenericLikelihoodModel
 
+from sm_extremes import _storage
 from sm_extremes._arrays import Array
 from sm_extremes._validation import one_of
+from sm_extremes.exceptions import DataWarning, warn
 from sm_extremes.inference.base import quietly
-from sm_extremes.likelihood.coordinates import NO_EXOG, Coordinates, plain_coordinates
-from sm_extremes.likelihood.design import PARAMETERS
-from sm_extremes.likelihood.sample import Sample
+from sm_extremes.inputs.formula_reader import ModelFormulas, read_formulas
+from sm_extremes.inputs.frames import TableGrid
+from sm_extremes.inputs.matrices import read_matrices
+from sm_extremes.inputs.sources import one_series
+from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.total import Likelihood
-from sm_extremes.models.covariates import Covariates
-from sm_extremes.models.fitting import fit_model, parameter_vector
-from sm_extremes.models.formula_input import read_formulas
-from sm_extremes.models.state import ModelState
-from sm_extremes.models.table import Table, check_rank
+from sm_extremes.models.storage import save_model
+from sm_extremes.problem import Family, Problem
+from sm_extremes.results.fit import Fit
+from sm_extremes.results.fitting import fit_problem
 from sm_extremes.results.prediction import predict
 from sm_extremes.results.results import ExtremeValueResults, ExtremeValueResultsWrapper
 
@@ -56,86 +58,52 @@ class ExtremeValueModel(GenericLikelihoodModel):
     results_class = ExtremeValueResults
     endog: Any
 
-    _title: ClassVar[str]
-    _kind: ClassVar[str] = "maxima"
-    _row_options: ClassVar[tuple[str, ...]] = ()
-    _wide: ClassVar[bool] = False
+    _family: ClassVar[Family]
 
-    def _setup(self, table: Table, **settings: Any) -> None:
-        """Finish construction from checked input and the options that are not per row."""
-        if not isinstance(settings["minima"], bool | np.bool_):
-            raise ValueError(f"minima must be True or False, not {settings['minima']!r}.")
-        if len(table.response) < 2:
-            raise ValueError(f"Too few values: there are {len(table.response)} rows.")
-        self._settings, self.minima = settings, bool(settings["minima"])
-        self._sign = -1.0 if self.minima else 1.0
-        excesses = table.dropped_excesses
-        table = table if excesses is None else replace(table, dropped_excesses=None)
-        self._table: Table | None = table
-        sample, fitted, facts = self._build(table)
-        self._stored: tuple[Sample, Table] | None = sample, fitted
-        self._check(fitted)
-        facts |= {
-            "nobs": len(fitted.response),
-            "n_missing": table.n_missing,
-            "response_names": table.response_names,
-            "labelled": table.labels is not None,
-        }
-        covariates = Covariates.of(table.exog, table.columns, sample.has_loc)
-        if "threshold" in facts and facts["threshold"] is None:
-            covariates.threshold_name = "threshold"
-        self._attach(facts, covariates, fitted)
-        self._check_dropped(excesses)
+    def _construct(self, arguments: dict[str, Any]) -> None:
+        """Read a constructor's arguments, unless ``endog`` is a table that has been read."""
+        family, table = self._family, arguments["endog"]
+        if not isinstance(table, Table):
+            source = one_series(table, family.wide, list(arguments.values()))
+            reader, variables = read_matrices(source, family.has_loc, family.options, arguments)
+            table = reader.single(source.grid, variables)
+        self._attach(family.pose(table))
+        for caution in self._problem.cautions:
+            warn(caution.message, DataWarning)
 
-    def _build(self, table: Table) -> tuple[Sample, Table, dict[str, Any]]:
-        """Return the sample, the rows that are its units, and facts worth keeping.
+    @classmethod
+    def _of(cls: type[AnyModel], problem: Problem) -> AnyModel:
+        model = object.__new__(cls)
+        model._attach(problem)
+        return model
 
-        The facts may hold ``threshold``, ``rate`` and ``share`` for the measures,
-        and ``notes`` for the summary.
-        """
-        raise NotImplementedError("ExtremeValueModel is a base class; use GEV, GP or another.")
-
-    def _check(self, fitted: Table) -> None:
-        values = fitted.response
-        if np.fmax.reduce(values, axis=None) == np.fmin.reduce(values, axis=None):
-            problem = "Too few values" if len(values) < 2 else "The data are constant"
-            raise ValueError(
-                f"{problem}: the {len(values)} fitted value(s) of "
-                f"{fitted.response_names[0]!r} equal {values[0, 0]:g}."
-            )
-        for parameter, matrix, names in zip(PARAMETERS, fitted.exog, fitted.columns, strict=True):
-            if matrix is not None and names is not None:
-                check_rank(matrix, names, parameter)
-
-    def _check_dropped(self, excesses: Array | None) -> None:
-        """Warn if dropping the incomplete rows has changed what the measures mean."""
-
-    def _attach(self, facts: dict[str, Any], covariates: Covariates, fitted: Table | None) -> None:
+    def _attach(self, problem: Problem) -> None:
         """Set the attributes that statsmodels expects."""
-        self._facts, self._covariates = facts, covariates
-        names = facts["response_names"]
-        values = np.zeros((1, len(names))) if fitted is None else fitted.response
+        self._problem, names = problem, problem.response_names
+        units = None if problem.stored is None else problem.stored.units
+        values = np.zeros((1, len(names))) if units is None else units.response[0].copy()
         endog: Any = values[:, 0] if len(names) == 1 else values
-        if facts["labelled"]:
-            labels = None if fitted is None else fitted.labels
+        if problem.labelled:
+            labels = None if units is None else units.row_labels()
             endog = (pd.Series if endog.ndim == 1 else pd.DataFrame)(endog, labels, copy=False)
         super().__init__(endog)
-        self.data.xnames = covariates.names
+        self.data.xnames = list(problem.names)
         self.data.ynames = " + ".join(names)
-        self.nobs, self.n_missing = facts["nobs"], facts["n_missing"]
-        self.nparams = len(covariates.names)
+        self.nobs, self.n_missing = int(problem.nobs[0]), int(problem.n_missing[0])
+        self.minima, self.nparams = problem.sign < 0, len(problem.names)
         self.k_constant = 1
-        self.k_extra = 1 + covariates.has_loc
+        self.k_extra = 1 + problem.family.has_loc
         self.df_model = self.nparams - self.k_constant - self.k_extra
         self.df_resid = self.nobs - self.nparams
-        if fitted is None:
+        if units is None:
             self.endog = self.exog = self.exog_scale = self.exog_shape = None
             self.data.endog = self.data.orig_endog = None
             return
-        main = fitted.exog[0 if covariates.has_loc else 1]
-        self.endog = values if self._wide else values[:, 0]
+        designs = [None if matrix is None else matrix[0] for matrix in units.exog]
+        main = designs[0 if problem.family.has_loc else 1]
+        self.endog = values if problem.family.wide else values[:, 0]
         self.exog = np.ones((self.nobs, 1)) if main is None else main
-        self.exog_scale, self.exog_shape = fitted.exog[1:]
+        self.exog_scale, self.exog_shape = designs[1:]
 
     def initialize(self) -> None:
         """Do nothing: a model is complete once it is constructed."""
@@ -163,7 +131,7 @@ class ExtremeValueModel(GenericLikelihoodModel):
         formula : str
             The response, and the covariates of the location. For a GP, which has
             no location, they are those of the scale.
-        data : DataFrame or dict
+        data : DataFrame, dict, Polars or Arrow table, or a Dataset with one dimension
         subset : array_like, optional
             Booleans or labels of the rows to use.
         scale, shape : str, optional
@@ -187,117 +155,44 @@ class ExtremeValueModel(GenericLikelihoodModel):
         >>> sme.GEV.from_formula("r1 ~ year", venice, scale="~ year").exog_names
         ['loc_Intercept', 'loc_year', 'log_scale_Intercept', 'log_scale_year', 'shape']
         """
-        arguments = list(inspect.signature(cls.__init__).parameters)[2:]
-        own = [name for name in arguments if not name.startswith(("exog", "missing"))]
-        for name in options:
-            try:
-                one_of(f"A keyword of {cls.__name__}.from_formula", name, [*own, "scale", "shape"])
-            except ValueError as error:
-                raise TypeError(str(error)) from None
-        has_loc = "exog_scale" in arguments
-        if not has_loc and scale is not None:
-            raise ValueError(f"In {cls.__name__} the main formula models the scale; omit scale=.")
-        if not isinstance(eval_env, Mapping):
-            eval_env = patsy.EvalEnvironment.capture(eval_env, reference=1).namespace
-        per_row = {name: options.pop(name) for name in cls._row_options if name in options}
-        read = read_formulas(
-            [formula, scale, shape] if has_loc else [None, formula, shape],
-            data,
-            {name: value for name, value in per_row.items() if value is not None},
-            subset=subset,
-            missing=missing,
-            scope=eval_env,
+        family = cls._family
+        declared = [option.name for option in family.options]
+        # A subclass may have arguments of its own.
+        own = {name: options.pop(name) for name in list(options) if name not in declared}
+        if own and not own.keys() <= _keywords(cls):
+            refuse_keywords(cls, own, [*declared, "scale", "shape"])
+        parsed, grid = ModelFormulas(family.has_loc, formula, scale, shape), TableGrid(data, subset)
+        reader, variables = read_formulas(
+            grid, parsed, caller_scope(eval_env), family.options, options | {"missing": missing}
         )
-        keys = ("exog", "exog_scale", "exog_shape") if has_loc else (None, "exog", "exog_shape")
-        designs = {key: x for key, x in zip(keys, read.designs, strict=True) if key}
-        model = cls(read.response, **designs, **read.options, **options, missing=missing)
-        model._note_origin(read.positions, read.n_given, read.n_missing)
-        model._check_dropped(read.dropped_excesses)
-        model._covariates.formulas = read.formulas
-        if model._covariates.threshold_name and isinstance(per_row["threshold"], str):
-            model._covariates.threshold_name = per_row["threshold"]
-        return model
-
-    def _note_origin(self, positions: Array, n_given: int, n_missing: int) -> None:
-        """Count the rows that were left out before the constructor saw the data."""
-        sample, fitted = self._data()
-        assert self._table is not None
-        self.n_missing = self._facts["n_missing"] = self.n_missing + n_missing
-        self._table, fitted = (
-            replace(
-                table,
-                positions=np.where(table.positions < 0, -1, positions[table.positions]),
-                n_given=n_given,
-                n_missing=self.n_missing,
-            )
-            for table in (self._table, fitted)
-        )
-        self._stored = sample, fitted
+        return cls(reader.single(grid, variables), **own)
 
     @property
     def formula(self) -> str | None:
         """The main formula, or None for a model built from arrays."""
-        formulas = self._covariates.formulas
-        return None if formulas is None else next(text for text in formulas.texts if text)
-
-    def _data(self) -> tuple[Sample, Table]:
-        """Return the sample and its rows, which ``remove_data`` takes away."""
-        if self._stored is None:
-            raise ValueError("This needs the data, which were removed with remove_data().")
-        return self._stored
-
-    def _without_covariates(self: AnyModel) -> AnyModel:
-        self._data()
-        assert self._table is not None
-        model = object.__new__(type(self))
-        model._setup(replace(self._table, exog=NO_EXOG, columns=(None,) * 3), **self._settings)
-        return model
-
-    def _without_data(self: AnyModel) -> AnyModel:
-        formulas = self._covariates.formulas
-        covariates = replace(self._covariates, formulas=formulas and formulas.reduced())
-        settings = {name: v for name, v in self._settings.items() if np.ndim(v) == 0}
-        return self._from_state(ModelState(settings, self._facts, covariates, None))
-
-    @classmethod
-    def _from_state(cls: type[AnyModel], state: ModelState) -> AnyModel:
-        model = object.__new__(cls)
-        if state.table is None:
-            model._settings, model.minima = state.settings, state.settings["minima"]
-            model._sign, model._table, model._stored = 1.0 - 2 * model.minima, None, None
-            model._attach(state.facts, state.covariates, None)
-        else:
-            model._setup(state.table, **state.settings)
-            model._covariates = state.covariates
-        return model
-
-    def _state(self) -> ModelState:
-        return ModelState(self._settings, self._facts, self._covariates, self._table)
+        formulas = self._problem.covariates.formulas
+        return next(text for text in formulas[0].texts if text) if formulas else None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._state().reduce(type(self))
+        return _storage.load_model, (save_model(type(self), self._problem),)
 
     def __deepcopy__(self: AnyModel, memo: dict[int, Any]) -> AnyModel:
         # Unlike a pickle, a copy can keep any function that a formula uses.
-        state = self._state()
-        return self._from_state(replace(state, table=copy.deepcopy(state.table, memo)))
+        problem = self._problem
+        if problem.stored is None:
+            return self._of(problem)
+        memo[id(problem.covariates)] = problem.covariates
+        return self._of(problem.family.pose(copy.deepcopy(problem.stored.table, memo)))
 
-    @cached_property
-    def _plain(self) -> Coordinates:
-        covariates = self._covariates
-        return plain_coordinates(covariates.placeholder, covariates.has_loc, self._sign)
+    def __copy__(self: AnyModel) -> AnyModel:
+        return self._of(self._problem)
+
+    def _results_of(self, fit: Fit) -> ExtremeValueResultsWrapper:
+        return ExtremeValueResultsWrapper(self.results_class(self, fit, self._of))
 
     @cached_property
     def _likelihood(self) -> Likelihood:
-        return self._data()[0].likelihood(self._plain)
-
-    @cached_property
-    def _signs(self) -> Array:
-        """The factors that turn reported parameters into plain coordinates, and back."""
-        return np.where(self._plain.layout.owner == 0, self._sign, 1.0)
-
-    def _theta(self, params: ArrayLike) -> Array:
-        return (parameter_vector(params, self.exog_names, "params") * self._signs)[None]
+        return self._problem.data.sample.likelihood(self._problem.plain)
 
     @quietly
     def loglikeobs(self, params: ArrayLike) -> Array:
@@ -305,7 +200,7 @@ class ExtremeValueModel(GenericLikelihoodModel):
 
         A point process's expected count is divided equally among them.
         """
-        values = self._likelihood.by_unit(self._theta(params))[0][0]
+        values = self._likelihood.by_unit(self._problem.theta(params))[0][0]
         return np.where(values < np.inf, values, -np.inf)
 
     def loglike(self, params: ArrayLike) -> float:
@@ -319,8 +214,8 @@ class ExtremeValueModel(GenericLikelihoodModel):
     @quietly
     def score_obs(self, params: ArrayLike) -> Array:
         """Return the analytic gradient of ``loglikeobs``; NaN off the support."""
-        values, scores = self._likelihood.by_unit(self._theta(params))
-        return np.where(np.isfinite(values), scores[0], np.nan).T * self._signs
+        values, scores = self._likelihood.by_unit(self._problem.theta(params))
+        return np.where(np.isfinite(values), scores[0], np.nan).T * self._problem.signs
 
     def score(self, params: ArrayLike) -> Array:
         """Return the analytic gradient of the log likelihood."""
@@ -329,8 +224,10 @@ class ExtremeValueModel(GenericLikelihoodModel):
     @quietly
     def hessian(self, params: ArrayLike) -> Array:
         """Return the analytic Hessian of the log likelihood; NaN off the support."""
-        value, _, hessian = self._likelihood.evaluate(self._theta(params))
-        return np.where(np.isfinite(value), hessian[0], np.nan) * np.outer(self._signs, self._signs)
+        value, _, hessian = self._likelihood.evaluate(self._problem.theta(params))
+        return np.where(np.isfinite(value), hessian[0], np.nan) * np.outer(
+            *[self._problem.signs] * 2
+        )
 
     def information(self, params: ArrayLike) -> Array:
         """Return the observed information, minus the Hessian."""
@@ -357,16 +254,7 @@ class ExtremeValueModel(GenericLikelihoodModel):
         exog_shape: Any = None,
     ) -> Any:
         """Return parameters or quantiles at ``params``; see the results' ``predict``."""
-        return predict(self, self._theta(params), [exog, exog_scale, exog_shape], which, q)
-
-    def _check_identified(self, fixed: Mapping[str, float]) -> None:
-        """Refuse a likelihood that cannot tell its free parameters apart."""
-
-    def _sandwich_scores(
-        self, likelihood: Likelihood, theta: Array, *, ordered: bool
-    ) -> tuple[Array, Table]:
-        """Return the scores (rows, parameters) for a sandwich, and the rows they are of."""
-        return likelihood.by_unit(theta, share=False)[1][0].T, self._data()[1]
+        return predict(self._problem, params, [exog, exog_scale, exog_shape], which, q)
 
     def fit(
         self,
@@ -417,5 +305,36 @@ class ExtremeValueModel(GenericLikelihoodModel):
         >>> res.status, res.params.round(3).tolist()
         ('ok', [3.869, 0.195, 0.0])
         """
-        results = fit_model(self, start_params, method, maxiter, fixed, cov_type, cov_kwds, use_t)
-        return ExtremeValueResultsWrapper(results)
+        return self._results_of(
+            fit_problem(
+                self._problem, start_params, method, maxiter, fixed, cov_type, cov_kwds, use_t
+            )
+        )
+
+
+def family_of(Model: Any) -> Family:
+    """Return the family of a model class."""
+    if not (isinstance(Model, type) and hasattr(Model, "_family")):
+        raise TypeError(f"Model must be a model class, such as GEV or GP, not {Model!r}.")
+    return Model._family
+
+
+def caller_scope(eval_env: int | Mapping[str, Any] | patsy.EvalEnvironment) -> Mapping[str, Any]:
+    """Return where a formula finds names, counting frames from the caller's caller."""
+    if isinstance(eval_env, Mapping):
+        return eval_env
+    return patsy.EvalEnvironment.capture(eval_env, reference=2).namespace
+
+
+def refuse_keywords(Model: type, given: Mapping[str, Any], known: list[str]) -> None:
+    """Raise an error for the first keyword that a model does not know."""
+    for name in given:
+        try:
+            one_of("A keyword", name, known)
+        except ValueError as error:
+            raise TypeError(f"{Model.__name__} takes no {name}=. {error}") from None
+
+
+def _keywords(Model: type) -> set[str]:
+    names = inspect.signature(Model).parameters
+    return {name for name in names if not name.startswith(("endog", "exog"))}

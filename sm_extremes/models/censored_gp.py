@@ -2,16 +2,83 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from sm_extremes._arrays import Array
-from sm_extremes.exceptions import DataWarning, warn
+from sm_extremes._arrays import Array, Mask
+from sm_extremes.inputs.table import Finding, Table
 from sm_extremes.likelihood.exceedances import Exceedances
-from sm_extremes.models.censoring import censoring_notes, oriented, oriented_interval
-from sm_extremes.models.table import Table, read_table
-from sm_extremes.models.threshold import ThresholdModel, compact, time_scale
+from sm_extremes.models.censoring import (
+    censoring_notes,
+    check_intervals,
+    interval_ends,
+    oriented,
+    refuse_one_sided,
+    unless_exact,
+)
+from sm_extremes.models.options import CENSORED, FOLLOW_UP, LTRUNC, RTRUNC, UPPER
+from sm_extremes.models.threshold import (
+    THRESHOLD_OPTIONS,
+    ThresholdFamily,
+    ThresholdModel,
+    compact,
+    oriented_threshold,
+)
+from sm_extremes.problem import Data, Problem, Rates
+
+
+class _CensoredGPFamily(ThresholdFamily):
+    title = "Censored and truncated generalized Pareto"
+    options = (*THRESHOLD_OPTIONS, LTRUNC, RTRUNC, CENSORED, UPPER, FOLLOW_UP)
+    has_loc = False
+
+    def fitted_rows(self, table: Table) -> Mask:
+        threshold = oriented_threshold(table)
+        lower, upper = oriented(*interval_ends(table), table.sign)
+        starts_at_threshold = np.isinf(lower) | ((lower == threshold) & np.isfinite(upper))
+        return table.present & ((lower > threshold) | (starts_at_threshold & (upper > threshold)))
+
+    def build(self, table: Table) -> tuple[Data, Rates]:
+        check_intervals(table)
+        _check_bounds(table)
+        units, rates = self.exceedances(table)
+        refuse_one_sided(units)
+        sign, threshold = table.sign, oriented_threshold(units)
+        lower, upper = oriented(*interval_ends(units), sign)
+        floor, ceiling = (np.broadcast_to(x, lower.shape) for x in oriented(*_bounds(units), sign))
+        floor, follow_up = np.maximum(floor, threshold), units.options.get("follow_up")
+        sample = Exceedances(
+            np.maximum(lower, floor),
+            compact(threshold),
+            units.exog,
+            upper=unless_exact(lower, upper),
+            floor=floor if _truncated(units).any() else None,
+            ceiling=ceiling if np.isfinite(ceiling).any() else None,
+            follow_up=(None, follow_up) if sign > 0 or follow_up is None else (-follow_up, None),
+        )
+        return Data(table, units, sample), replace(rates, share=None)
+
+    def cautions(self, problem: Problem) -> list[Finding]:
+        table = problem.data.table
+        upper = oriented(*interval_ends(table), table.sign)[1]
+        astride = table.present & ~self.fitted_rows(table)
+        astride &= np.isfinite(upper) & (upper > oriented_threshold(table))
+        found = table.find(
+            astride.any(axis=1),
+            lambda i: (
+                f"The threshold falls inside the interval of {table.name(astride, i)}, left "
+                "out here, which biases the fit. Put it on the edge of an interval."
+            ),
+            "astride",
+        )
+        return found + super().cautions(problem)
+
+    def notes(self, problem: Problem) -> list[str]:
+        units = problem.data.units
+        truncated = f"Truncated rows: {_truncated(units).sum()}."
+        return [*super().notes(problem), *censoring_notes(units), truncated]
 
 
 class CensoredGP(ThresholdModel):
@@ -55,8 +122,7 @@ class CensoredGP(ThresholdModel):
     array([1.48, 0.  ])
     """
 
-    _title = "Censored and truncated generalized Pareto"
-    _row_options = ("threshold", "ltrunc", "rtrunc", "censored", "upper", "follow_up")
+    _family = _CensoredGPFamily()
 
     def __init__(
         self,
@@ -75,57 +141,27 @@ class CensoredGP(ThresholdModel):
         minima: bool = False,
         missing: str = "none",
     ) -> None:
-        designs = {"": None, "exog": exog, "exog_shape": exog_shape}
-        given = (threshold, ltrunc, rtrunc, censored, upper, follow_up)
-        options = dict(zip(self._row_options, given, strict=True))
-        table = read_table(endog, designs, options, missing)
-        self._setup(table, minima=minima, **time_scale(years, obs_per_year))
-
-    def _build(self, table: Table) -> tuple[Exceedances, Table, dict[str, Any]]:
-        threshold = self._threshold(table)
-        floor, ceiling = oriented(*_checked_bounds(table), self._sign)
-        lower, upper = oriented_interval(table, self._sign)
-        starts_at_threshold = np.isinf(lower) | ((lower == threshold) & np.isfinite(upper))
-        beyond = (lower > threshold) | (starts_at_threshold & (upper > threshold))
-        astride = ~beyond & np.isfinite(upper) & (upper > threshold)
-        if astride.any():
-            warn(
-                f"The threshold falls inside the interval of {table.name(astride)}, left out "
-                "here, which biases the fit. Put it on the edge of an interval.",
-                DataWarning,
-            )
-        facts, fitted = self._describe(table, beyond), table.select(beyond)
-        lower, upper, threshold, floor, ceiling = (
-            levels[beyond] for levels in (lower, upper, threshold, floor, ceiling)
-        )
-        truncated = (floor > threshold) | np.isfinite(ceiling)
-        facts["share"] = None
-        facts["notes"] += censoring_notes(lower, upper, self._sign)
-        facts["notes"] += [f"Truncated rows: {truncated.sum()}."]
-        floor = np.maximum(floor, threshold)
-        follow_up = fitted.options.get("follow_up")
-        sample = Exceedances(
-            np.maximum(lower, floor)[None],
-            compact(threshold),
-            fitted.exog,
-            upper=None if np.array_equal(lower, upper) else upper[None],
-            floor=floor[None] if truncated.any() else None,
-            ceiling=ceiling[None] if np.isfinite(ceiling).any() else None,
-            follow_up=(None, follow_up)
-            if self._sign > 0 or follow_up is None
-            else (-follow_up, None),
-        )
-        return sample, fitted, facts
+        self._construct(locals())
 
 
-def _checked_bounds(table: Table) -> tuple[Array, Array]:
-    """Return the truncation bounds, refusing rows that lie outside their own."""
-    lower, upper = oriented_interval(table, 1.0)
-    floor, ceiling, follow_up = (
-        np.where(np.isfinite(levels), levels, none)
-        for name, none in (("ltrunc", -np.inf), ("rtrunc", np.inf), ("follow_up", np.inf))
-        for levels in [table.options.get(name, np.full(len(lower), none))]
-    )
+def _bound(table: Table, name: str, none: float) -> Array:
+    levels = table.options.get(name, np.full((1, 1), none))
+    return np.where(np.isfinite(levels), levels, none)
+
+
+def _bounds(table: Table) -> tuple[Array, Array]:
+    return _bound(table, "ltrunc", -np.inf), _bound(table, "rtrunc", np.inf)
+
+
+def _truncated(units: Table) -> Mask:
+    floor, ceiling = oriented(*_bounds(units), units.sign)
+    return units.present & ((floor > oriented_threshold(units)) | np.isfinite(ceiling))
+
+
+def _check_bounds(table: Table) -> None:
+    """Refuse rows that lie outside their own bounds."""
+    (lower, upper), (floor, ceiling) = interval_ends(table), _bounds(table)
+    follow_up = _bound(table, "follow_up", np.inf)
     exact = lower == upper
     table.refuse(floor >= ceiling, "ltrunc is not below rtrunc")
     # A bounded interval need only overlap its window; it is cut to fit.
@@ -140,4 +176,3 @@ def _checked_bounds(table: Table) -> tuple[Array, Array]:
         (lower > follow_up) & ~np.isclose(lower, follow_up, rtol=1e-7, atol=0),
         "The response is above its own follow_up",
     )
-    return floor, ceiling

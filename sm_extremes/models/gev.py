@@ -4,12 +4,37 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
+from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.maxima import Maxima
 from sm_extremes.models.base import ExtremeValueModel
-from sm_extremes.models.censoring import censoring_notes, oriented_interval
-from sm_extremes.models.table import Table, read_table
+from sm_extremes.models.censoring import (
+    censoring_notes,
+    check_intervals,
+    interval_ends,
+    oriented,
+    refuse_one_sided,
+    unless_exact,
+)
+from sm_extremes.models.options import CENSORED, MINIMA, UPPER
+from sm_extremes.problem import Data, Family, Problem, Rates
+
+
+class _GEVFamily(Family):
+    title = "Generalized extreme value"
+    options = (CENSORED, UPPER, MINIMA)
+
+    def build(self, table: Table) -> tuple[Data, Rates]:
+        units = table.select(table.present)
+        if not table.options:
+            return Data(table, units, Maxima(table.sign * units.response, units.exog)), Rates()
+        check_intervals(units)
+        refuse_one_sided(units)
+        lower, upper = oriented(*interval_ends(units), table.sign)
+        sample = Maxima(lower[..., None], units.exog, unless_exact(lower, upper))
+        return Data(table, units, sample), Rates()
+
+    def notes(self, problem: Problem) -> list[str]:
+        return censoring_notes(problem.data.units) if problem.data.units.options else []
 
 
 class GEV(ExtremeValueModel):
@@ -49,8 +74,7 @@ class GEV(ExtremeValueModel):
     {'loc': 3.875, 'scale': 0.198, 'shape': -0.05}
     """
 
-    _title = "Generalized extreme value"
-    _row_options = ("censored", "upper")
+    _family = _GEVFamily()
 
     def __init__(
         self,
@@ -64,15 +88,4 @@ class GEV(ExtremeValueModel):
         minima: bool = False,
         missing: str = "none",
     ) -> None:
-        designs = {"exog": exog, "exog_scale": exog_scale, "exog_shape": exog_shape}
-        options = {"censored": censored, "upper": upper}
-        self._setup(read_table(endog, designs, options, missing), minima=minima)
-
-    def _build(self, table: Table) -> tuple[Maxima, Table, dict[str, Any]]:
-        if not table.options:
-            return Maxima(self._sign * table.response[None], table.exog), table, {}
-        lower, upper = oriented_interval(table, self._sign)
-        sample = Maxima(
-            lower[None, :, None], table.exog, None if np.array_equal(lower, upper) else upper[None]
-        )
-        return sample, table, {"notes": censoring_notes(lower, upper, self._sign)}
+        self._construct(locals())

@@ -4,9 +4,27 @@ from __future__ import annotations
 
 from typing import Any
 
+from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.exceedances import Exceedances
-from sm_extremes.models.table import Table, read_table
-from sm_extremes.models.threshold import ThresholdModel, compact, time_scale
+from sm_extremes.models.threshold import (
+    THRESHOLD_OPTIONS,
+    ThresholdFamily,
+    ThresholdModel,
+    compact,
+    oriented_threshold,
+)
+from sm_extremes.problem import Data, Rates
+
+
+class _GPFamily(ThresholdFamily):
+    title = "Generalized Pareto"
+    options = THRESHOLD_OPTIONS
+    has_loc = False
+
+    def build(self, table: Table) -> tuple[Data, Rates]:
+        units, rates = self.exceedances(table)
+        values, threshold = table.sign * units.response[..., 0], oriented_threshold(units)
+        return Data(table, units, Exceedances(values, compact(threshold), units.exog)), rates
 
 
 class GP(ThresholdModel):
@@ -45,7 +63,7 @@ class GP(ThresholdModel):
     (62, 180)
     """
 
-    _title = "Generalized Pareto"
+    _family = _GPFamily()
 
     def __init__(
         self,
@@ -59,13 +77,4 @@ class GP(ThresholdModel):
         minima: bool = False,
         missing: str = "none",
     ) -> None:
-        designs = {"": None, "exog": exog, "exog_shape": exog_shape}
-        table = read_table(endog, designs, {"threshold": threshold}, missing)
-        self._setup(table, minima=minima, **time_scale(years, obs_per_year))
-
-    def _build(self, table: Table) -> tuple[Exceedances, Table, dict[str, Any]]:
-        values, threshold = self._sign * table.response[:, 0], self._threshold(table)
-        beyond = values > threshold
-        facts, fitted = self._describe(table, beyond), table.select(beyond)
-        sample = Exceedances(values[None, beyond], compact(threshold[beyond]), fitted.exog)
-        return sample, fitted, facts
+        self._construct(locals())

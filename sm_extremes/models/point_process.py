@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -10,15 +10,105 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sm_extremes._arrays import Array
-from sm_extremes._columns import as_numbers
-from sm_extremes._validation import name_rows, number, one_of
+from sm_extremes._arrays import Array, take_rows
+from sm_extremes.inference.estimation import Estimation
+from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.coordinates import select_rows
 from sm_extremes.likelihood.kernel import FIRST
 from sm_extremes.likelihood.process import Process
-from sm_extremes.likelihood.total import Likelihood
-from sm_extremes.models.table import Table, read_table
-from sm_extremes.models.threshold import ThresholdModel, time_scale
+from sm_extremes.models.options import CONDITIONING, MAXIMA, STOPPING_LEVEL
+from sm_extremes.models.periods import merge_rows
+from sm_extremes.models.stopping import check_stopping
+from sm_extremes.models.threshold import (
+    THRESHOLD_OPTIONS,
+    ThresholdFamily,
+    ThresholdModel,
+    oriented_threshold,
+)
+from sm_extremes.problem import Data, Problem, Rates
+
+
+class _PointProcessFamily(ThresholdFamily):
+    title = "Poisson process"
+    options = (*THRESHOLD_OPTIONS, MAXIMA, STOPPING_LEVEL, CONDITIONING)
+
+    def build(self, table: Table) -> tuple[Data, Rates]:
+        units, rates = self.exceedances(table)
+        if rates.years is None:
+            raise ValueError("PointProcess needs years= or obs_per_year=; no rate is assumed.")
+        sign, threshold, events = table.sign, oriented_threshold(table), units.present.sum(axis=1)
+        first, periods, sizes = merge_rows(table)
+        table.refuse_series(
+            ((sizes > 0).sum(axis=1) > 1) & (events == table.present.sum(axis=1)),
+            "With covariates or a varying threshold, PointProcess needs the whole series, "
+            "but every row is an exceedance. Add the other rows, or use GP.",
+        )
+        maxima, stopping = table.constants.get("maxima"), table.constants.get("stopping_level")
+        if maxima is not None and any(matrix is not None for matrix in table.exog):
+            raise ValueError("maxima cannot join a model with covariates, since they have none.")
+        if stopping is not None:
+            table.refuse(threshold >= sign * stopping, "stopping_level is not beyond the threshold")
+        check_stopping(table, stopping)
+        sample = Process(
+            sign * units.response[..., 0],
+            take_rows(periods, units.rows) + np.zeros(units.present.shape, int),
+            take_rows(threshold, first) + np.zeros(sizes.shape),
+            sizes * (rates.years / sizes.sum(axis=1))[:, None],
+            select_rows(table.exog, first),
+            None if maxima is None else sign * _other_maxima(table),
+            None if stopping is None else sign * stopping,
+            table.settings["conditioning"],
+            events[:, None] - 1,
+        )
+        return Data(table, _with_maxima(units), sample), rates
+
+    def notes(self, problem: Problem) -> list[str]:
+        notes, constants = super().notes(problem), problem.data.table.constants
+        if "stopping_level" in constants:
+            level, conditioning = (
+                constants["stopping_level"][0, 0],
+                problem.settings["conditioning"],
+            )
+            notes.append(f"Stopping level: {level:g}; conditioning: {conditioning}.")
+        if "maxima" in constants:
+            count = np.isfinite(constants["maxima"]).sum()
+            notes.append(f"Annual extremes of other years: {count}.")
+        return notes
+
+    def check_identified(self, problem: Problem, fixed: Collection[str]) -> None:
+        loc, scale, _ = problem.covariates.groups
+        if problem.settings["conditioning"] == "none" or any(
+            set(group) <= set(fixed) for group in (loc, scale)
+        ):
+            return
+        table = problem.data.table
+        message = (
+            "The conditional likelihood does not identify the parameters: it depends on loc and "
+            "scale only through scale + shape * (threshold - loc). Add maxima=, fix the location, "
+            "or use CensoredGP with truncation bounds."
+        )
+        if "maxima" not in table.constants:
+            raise ValueError(message)
+        table.refuse_series(np.isnan(table.constants["maxima"]).all(axis=1), message)
+
+    def scores(self, problem: Problem, fit: Estimation, *, ordered: bool) -> tuple[Array, Table]:
+        scores, units = super().scores(problem, fit, ordered=ordered)
+        if not ordered or problem.settings["conditioning"] != "none":
+            return scores, units
+        # Clusters and lags run over every row, each with its part of the exposure.
+        table, exposure = problem.data.table, fit.likelihood.terms[1]
+        table = table.select(table.present)
+        beyond, (_, periods, sizes) = self.fitted_rows(table)[0], merge_rows(table)
+        if beyond.all():
+            raise NotImplementedError(
+                "Cluster and HAC covariances of a point process need the whole series, with "
+                "the rows below the threshold."
+            )
+        parameters = exposure.design.parameters(fit.point.theta)
+        totals = exposure.design.expand(exposure.stack(*parameters)[FIRST], parameters[1])[0]
+        rows = (totals / sizes).T[periods[0] + np.zeros(len(beyond), int)]
+        rows[beyond] += scores[: beyond.sum()]
+        return np.vstack([rows, scores[beyond.sum() :]]), _with_maxima(table)
 
 
 class PointProcess(ThresholdModel):
@@ -66,8 +156,7 @@ class PointProcess(ThresholdModel):
     [117.13, 10.98, 0.09]
     """
 
-    _title = "Poisson process"
-    _kind = "process"
+    _family = _PointProcessFamily()
 
     def __init__(
         self,
@@ -85,138 +174,36 @@ class PointProcess(ThresholdModel):
         minima: bool = False,
         missing: str = "none",
     ) -> None:
-        designs = {"exog": exog, "exog_scale": exog_scale, "exog_shape": exog_shape}
-        table = read_table(endog, designs, {"threshold": threshold}, missing)
-        if years is None and obs_per_year is None:
-            raise ValueError("PointProcess needs years= or obs_per_year=; no rate is assumed.")
-        if stopping_level is not None:
-            stopping_level = number("stopping_level", stopping_level)
-        elif one_of("conditioning", conditioning, ("none", "partial", "full")) != "none":
-            raise ValueError(f"conditioning={conditioning!r} needs a stopping_level.")
-        self._setup(
-            table,
-            minima=minima,
-            maxima=_read_maxima(maxima, table),
-            stopping_level=stopping_level,
-            conditioning=one_of("conditioning", conditioning, ("none", "partial", "full")),
-            **time_scale(years, obs_per_year),
-        )
-
-    def _build(self, table: Table) -> tuple[Process, Table, dict[str, Any]]:
-        values, threshold = self._sign * table.response[:, 0], self._threshold(table)
-        beyond = values > threshold
-        facts, fitted = self._describe(table, beyond), table.select(beyond)
-        facts["rate"] = len(values) / facts["years"]
-        first, self._periods, sizes = _periods(table)
-        if len(first) > 1 and beyond.all():
-            raise ValueError(
-                "With covariates or a varying threshold, PointProcess needs the whole series, "
-                "but every row is an exceedance. Add the other rows, or use GP."
-            )
-        maxima, stopping = self._settings["maxima"], self._settings["stopping_level"]
-        conditioning = self._settings["conditioning"]
-        if stopping is not None:
-            facts["notes"].append(f"Stopping level: {stopping:g}; conditioning: {conditioning}.")
-            stopping *= self._sign
-            _check_stopping(table, values, threshold, stopping)
-        if maxima is not None:
-            facts["notes"].append(f"Annual extremes of other years: {len(maxima)}.")
-            fitted = _with_maxima(fitted, maxima)
-        sample = Process(
-            values[None, beyond],
-            self._periods[None, beyond],
-            threshold[None, first],
-            sizes[None] / facts["rate"],
-            select_rows(table.exog, first),
-            None if maxima is None else self._sign * maxima[None],
-            stopping,
-            conditioning,
-            stopping_column=int(beyond.sum()) - 1,
-        )
-        return sample, fitted, facts
-
-    def _check_identified(self, fixed: Mapping[str, float]) -> None:
-        settings = self._settings
-        if settings["conditioning"] == "none" or settings["maxima"] is not None:
-            return
-        loc, scale, _ = self._covariates.groups
-        if not (set(loc) <= set(fixed) or set(scale) <= set(fixed)):
-            raise ValueError(
-                "The conditional likelihood does not identify the parameters: it depends on "
-                "loc and scale only through scale + shape * (threshold - loc). Add maxima=, "
-                "fix the location, or use CensoredGP with truncation bounds."
-            )
-
-    def _sandwich_scores(
-        self, likelihood: Likelihood, theta: Array, *, ordered: bool
-    ) -> tuple[Array, Table]:
-        scores, fitted = super()._sandwich_scores(likelihood, theta, ordered=ordered)
-        if not ordered or self._settings["conditioning"] != "none":
-            return scores, fitted
-        # Clusters and lags run over every row, each with its part of the exposure.
-        table, exposure = self._table, likelihood.terms[1]
-        assert table is not None
-        beyond = np.isin(table.positions, fitted.positions)
-        if beyond.all():
-            raise NotImplementedError(
-                "Cluster and HAC covariances of a point process need the whole series, with "
-                "the rows below the threshold."
-            )
-        parameters = exposure.design.parameters(theta)
-        periods = exposure.design.expand(exposure.stack(*parameters)[FIRST], parameters[1])[0]
-        rows = (periods / np.bincount(self._periods)).T[self._periods]
-        rows[beyond] += scores[: beyond.sum()]
-        maxima = self._settings["maxima"]
-        table = table if maxima is None else _with_maxima(table, maxima)
-        return np.vstack([rows, scores[beyond.sum() :]]), table
+        self._construct(locals())
 
 
-def _read_maxima(maxima: ArrayLike | None, table: Table) -> Array | None:
-    values = np.zeros(0) if maxima is None else np.atleast_1d(as_numbers(maxima, "maxima"))
-    if not values.size:
-        return None
-    if values.ndim != 1:
-        raise ValueError(f"maxima must be a list of numbers, not of shape {values.shape}.")
-    if not np.isfinite(values).all():
-        raise ValueError(
-            f"maxima is missing or infinite in {name_rows(None, ~np.isfinite(values))}."
-        )
-    if any(matrix is not None for matrix in table.exog):
-        raise ValueError("maxima cannot join a model with covariates, since they have none.")
-    return values
+def _other_maxima(table: Table) -> Array:
+    """Return each series' maxima of other years, without the padding that all share."""
+    maxima = table.constants["maxima"] + np.zeros((len(table), 1))
+    used = ~np.isnan(maxima).all(axis=0)
+    return maxima[:, used] if used.any() else maxima
 
 
-def _periods(table: Table) -> tuple[Array, Array, Array]:
-    """Merge alike rows: return one row of each period, each row's period, and sizes."""
-    keys = np.column_stack([table.options["threshold"], *(x for x in table.exog if x is not None)])
-    if not np.ptp(keys, axis=0).any():
-        return np.zeros(1, int), np.zeros(len(keys), int), np.array([len(keys)])
-    _, first, periods, sizes = np.unique(keys, True, True, True, axis=0)
-    return first, periods.ravel(), sizes
-
-
-def _check_stopping(table: Table, values: Array, threshold: Array, level: float) -> None:
-    table.refuse(threshold >= level, "stopping_level is not beyond the threshold")
-    passed = values > level
-    if not passed.any():
-        raise ValueError("The data contradict the stopping rule: no value passes stopping_level.")
-    table.refuse(
-        passed & (np.arange(len(values)) < len(values) - 1),
-        "The data contradict the stopping rule: they must end with the first value to pass "
-        "stopping_level, but they go on after it is passed",
-    )
-
-
-def _with_maxima(table: Table, maxima: Array) -> Table:
+def _with_maxima(table: Table) -> Table:
     """Return a table with a further row for each of the other years' maxima."""
-    labels = table.labels
+    if "maxima" not in table.constants:
+        return table
+    maxima, labels = _other_maxima(table), table.labels
+    (count, width), extra = table.present.shape, maxima.shape[1]
     if labels is not None:
-        extra = [f"maxima[{j}]" for j in range(len(maxima))]
-        labels = pd.Index([*labels, *extra], tupleize_cols=False)
+        labels = pd.Index([*labels, *(f"maxima[{j}]" for j in range(extra))], tupleize_cols=False)
+
+    def extended(values: Array, more: Any) -> Array:
+        return np.hstack(
+            [np.broadcast_to(values, (count, width)), np.broadcast_to(more, maxima.shape)]
+        )
+
     return replace(
         table,
-        response=np.vstack([table.response, maxima[:, None]]),
-        options={"threshold": np.append(table.options["threshold"], np.nan * maxima)},
+        response=extended(table.response[..., 0], maxima)[..., None],
+        present=extended(table.present, ~np.isnan(maxima)),
+        options={name: extended(values, np.nan) for name, values in table.options.items()},
+        rows=extended(table.rows, len(table.positions) + np.arange(extra)),
         labels=labels,
-        positions=np.append(table.positions, np.full(len(maxima), -1)),
+        positions=np.append(table.positions, np.full(extra, -1)),
     )

@@ -7,10 +7,42 @@ from typing import Any
 
 import numpy as np
 
-from sm_extremes._validation import whole_number
+from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.maxima import Maxima
 from sm_extremes.models.base import ExtremeValueModel
-from sm_extremes.models.table import Table, read_table
+from sm_extremes.models.options import MINIMA, R
+from sm_extremes.problem import Data, Family, Problem, Rates
+
+
+class _RLargestFamily(Family):
+    title = "r-largest order statistics"
+    options = (R, MINIMA)
+    wide = True
+
+    def build(self, table: Table) -> tuple[Data, Rates]:
+        r, width = table.settings["r"], len(table.response_names)
+        if r is not None and r > width:
+            raise ValueError(f"r is {r}, but there are {width} columns of order statistics.")
+        table = replace(
+            table, response=table.response[..., :r], response_names=table.response_names[:r]
+        )
+        units = table.select(table.present)
+        values = table.sign * units.response
+        absent = np.isnan(values)
+        units.refuse(
+            absent[..., 0] | (absent[..., :-1] & ~absent[..., 1:]).any(axis=2),
+            "Only the end of a block may be missing, but a value follows a NaN",
+        )
+        first = "largest" if table.sign > 0 else "smallest"
+        units.refuse(
+            (np.diff(values) > 0).any(axis=2),
+            f"The {first} value of a block must come first, but the values are out of order",
+        )
+        return Data(table, units, Maxima(values, units.exog)), Rates()
+
+    def notes(self, problem: Problem) -> list[str]:
+        short = np.isnan(problem.data.units.response[..., -1]).sum()
+        return [f"r = {len(problem.response_names)}; blocks with fewer values: {short}."]
 
 
 class RLargest(ExtremeValueModel):
@@ -48,8 +80,7 @@ class RLargest(ExtremeValueModel):
     {'loc': 118.57, 'scale': 13.66, 'shape': -0.09}
     """
 
-    _title = "r-largest order statistics"
-    _wide = True
+    _family = _RLargestFamily()
 
     def __init__(
         self,
@@ -62,31 +93,9 @@ class RLargest(ExtremeValueModel):
         minima: bool = False,
         missing: str = "none",
     ) -> None:
-        designs = {"exog": exog, "exog_scale": exog_scale, "exog_shape": exog_shape}
-        table = read_table(endog, designs, {}, missing, wide=True)
-        if r is not None:
-            if whole_number("r", r) > table.response.shape[1]:
-                raise ValueError(f"r is {r}, but there are {table.response.shape[1]} columns.")
-            names = table.response_names[:r]
-            table = replace(table, response=table.response[:, :r], response_names=names)
-        self._setup(table, minima=minima)
+        self._construct(locals())
 
     @property
     def r(self) -> int:
         """The number of values in a full block."""
-        return len(self._facts["response_names"])
-
-    def _build(self, table: Table) -> tuple[Maxima, Table, dict[str, Any]]:
-        values = self._sign * table.response
-        absent = np.isnan(values)
-        table.refuse(
-            absent[:, 0] | (absent[:, :-1] & ~absent[:, 1:]).any(axis=1),
-            "Only the end of a block may be missing, but a value follows a NaN",
-        )
-        first = "smallest" if self.minima else "largest"
-        table.refuse(
-            (np.diff(values, axis=1) > 0).any(axis=1),
-            f"The {first} value of a block must come first, but the values are out of order",
-        )
-        note = f"r = {values.shape[1]}; blocks with fewer values: {absent[:, -1].sum()}."
-        return Maxima(values[None], table.exog), table, {"notes": [note]}
+        return len(self._problem.response_names)

@@ -2,97 +2,129 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
-
 import numpy as np
 
-from sm_extremes._arrays import Array
-from sm_extremes._validation import number
-from sm_extremes.exceptions import DataWarning, warn
+from sm_extremes._arrays import Array, Mask
+from sm_extremes.inputs.table import Finding, Table
 from sm_extremes.models.base import ExtremeValueModel
-from sm_extremes.models.table import Table
+from sm_extremes.models.options import MINIMA, OBS_PER_YEAR, THRESHOLD, YEARS
+from sm_extremes.problem import Family, Problem, Rates
+
+THRESHOLD_OPTIONS = (THRESHOLD, YEARS, OBS_PER_YEAR, MINIMA)
 
 _RATE_TOLERANCE = 0.05
-
-
-def time_scale(years: Any, obs_per_year: Any) -> dict[str, float | None]:
-    """Check the two ways of giving the length of a record."""
-    if years is not None and obs_per_year is not None:
-        raise ValueError("Give years= or obs_per_year=, not both.")
-    given = {"years": years, "obs_per_year": obs_per_year}
-    return {name: None if v is None else number(name, v, 0) for name, v in given.items()}
 
 
 class ThresholdModel(ExtremeValueModel):
     """A model for the values beyond a threshold."""
 
-    _kind = "exceedances"
-    _row_options: ClassVar[tuple[str, ...]] = ("threshold",)
-
     @property
     def threshold(self) -> float | Array:
         """The threshold; an array over the fitted rows if it varies."""
-        constant = self._facts["threshold"]
-        return self._data()[1].options["threshold"] if constant is None else constant
+        problem = self._problem
+        if problem.rates.varying:
+            return problem.data.units.options["threshold"][0]
+        return float(np.ravel(problem.rates.threshold)[0])  # type: ignore[arg-type]
 
     @property
     def years(self) -> float | None:
         """The length of the record in years, if it is known."""
-        return self._facts["years"]
+        years = self._problem.rates.years
+        return None if years is None else float(years[0])
 
-    def _threshold(self, table: Table) -> Array:
-        """Return each row's threshold, negated for minima."""
-        if "threshold" not in table.options:
-            raise ValueError(f"{type(self).__name__} needs threshold=.")
-        table.refuse(np.isinf(table.options["threshold"]), "The threshold is infinite")
-        return self._sign * table.options["threshold"]
 
-    def _check_dropped(self, excesses: Array | None) -> None:
-        if excesses is None or not len(excesses):
-            return
-        assert self._table is not None
-        kept = self._table.response[:, 0] - self._table.options["threshold"]
-        count, lost = (int((self._sign * part > 0).sum()) for part in (kept, excesses))
-        ratio = count / max(count + lost, 1)
-        if self._settings["years"] is None:
-            ratio *= (len(kept) + len(excesses)) / len(kept)
-        if abs(ratio - 1) > _RATE_TOLERANCE:
-            warn(
-                f"{len(excesses)} rows with a response were dropped for other missing values, "
-                f"and {lost} of them are exceedances. That changes the rate of exceedance by "
-                f"{ratio - 1:+.0%}, and every measure that uses it. Fill the gaps, or give "
-                "as years= the length of the record that remains.",
-                DataWarning,
-            )
+class ThresholdFamily(Family):
+    """A family that fits the values beyond a threshold."""
 
-    def _describe(self, table: Table, beyond: Array) -> dict[str, Any]:
-        """Return the threshold, the rate and the share, or refuse an empty tail."""
-        threshold, count, rows = table.options["threshold"], int(beyond.sum()), len(beyond)
-        low, high = threshold.min(), threshold.max()
-        shown = f"{low:g}" if low == high else f"varying from {low:g} to {high:g}"
-        side = "below" if self.minima else "above"
-        if not count:
-            raise ValueError(
-                f"There are no exceedances: no value of {table.response_names[0]!r} is {side} "
-                f"the threshold ({shown})."
-            )
-        years, per_year = self._settings["years"], self._settings["obs_per_year"]
-        years = years if per_year is None else rows / per_year
-        rate = (
-            "not given" if years is None else f"{count / years:.4g} a year over {years:.4g} years"
+    has_threshold = True
+
+    def fitted_rows(self, table: Table) -> Mask:
+        """Return the exceedances."""
+        return table.present & (table.sign * table.response[..., 0] > oriented_threshold(table))
+
+    def exceedances(self, table: Table) -> tuple[Table, Rates]:
+        """Return the fitted rows and how often they come, or refuse an empty tail."""
+        if {"years", "obs_per_year"} <= table.constants.keys():
+            raise ValueError("Give years= or obs_per_year=, not both.")
+        table.refuse(np.isinf(oriented_threshold(table)), "The threshold is infinite")
+        beyond = self.fitted_rows(table)
+        count, rows = beyond.sum(axis=1), table.present.sum(axis=1)
+        low, high = _threshold_range(table)
+        table.refuse_series(
+            count == 0,
+            lambda i: (
+                f"There are no exceedances: no value of {table.response_names[0]!r} is "
+                f"{_side(table)} the threshold ({_shown(low[i], high[i])})."
+            ),
         )
-        return {
-            "threshold": float(low) if low == high else None,
-            "years": years,
-            "rate": None if years is None else count / years,
-            "share": count / rows,
-            "notes": [
-                f"Threshold: {shown}; {count} of {rows} rows are {side} it.",
-                f"Rate of exceedance: {rate}.",
-            ],
-        }
+        years = None
+        if "years" in table.constants:
+            years = table.constants["years"][:, 0] + np.zeros(len(table))
+        elif "obs_per_year" in table.constants:
+            years = rows / table.constants["obs_per_year"][:, 0]
+        rate = None if years is None else count / years
+        return table.select(beyond), Rates(
+            np.where(low == high, low, np.nan), years, rate, count / rows
+        )
+
+    def cautions(self, problem: Problem) -> list[Finding]:
+        """Warn if dropping the incomplete rows has changed what the measures mean."""
+        table = problem.data.table
+        if not table.n_missing.any():
+            return []
+        excesses = table.sign * table.response[..., 0] - oriented_threshold(table)
+        dropped, kept = np.isfinite(excesses) & ~table.present, table.present.sum(axis=1)
+        count, lost = (((excesses > 0) & rows).sum(axis=1) for rows in (table.present, dropped))
+        ratio = count / np.maximum(count + lost, 1)
+        if "years" not in table.constants:
+            ratio *= 1 + dropped.sum(axis=1) / kept
+        return table.find(
+            dropped.any(axis=1) & (np.abs(ratio - 1) > _RATE_TOLERANCE),
+            lambda i: (
+                f"{dropped[i].sum()} rows with a response were dropped for other missing "
+                f"values, and {lost[i]} of them are exceedances. That changes the rate of "
+                f"exceedance by {ratio[i] - 1:+.0%}, and every measure that uses it. Fill the "
+                "gaps, or give as years= the length of the record that remains."
+            ),
+            "dropped",
+        )
+
+    def notes(self, problem: Problem) -> list[str]:
+        """Return the threshold and the rate."""
+        table, rates = problem.data.table, problem.rates
+        (low,), (high,) = _threshold_range(table)
+        count, rows, rate = self.fitted_rows(table).sum(), table.present.sum(), "not given"
+        if rates.rate is not None and rates.years is not None:
+            rate = f"{rates.rate[0]:.4g} a year over {rates.years[0]:.4g} years"
+        return [
+            f"Threshold: {_shown(low, high)}; {count} of {rows} rows are {_side(table)} it.",
+            f"Rate of exceedance: {rate}.",
+        ]
+
+
+def oriented_threshold(table: Table) -> Array:
+    """Return the threshold, negated for minima."""
+    if "threshold" not in table.options:
+        raise ValueError("The model needs threshold=.")
+    return table.sign * table.options["threshold"]
 
 
 def compact(levels: Array) -> Array:
-    """Return levels as (1, rows), or (1, 1) if they are all the same."""
-    return levels[None, :1] if np.ptp(levels) == 0 else levels[None]
+    """Return levels (series, rows), with one column if no series' levels differ."""
+    return levels[:, :1] if (levels == levels[:, :1]).all() else levels
+
+
+def _threshold_range(table: Table) -> tuple[Array, Array]:
+    threshold = table.options["threshold"]
+    if threshold.shape[1] > 1:
+        threshold = np.where(table.present, threshold, np.nan)
+    low, high = (end.reduce(threshold, axis=1) + np.zeros(len(table)) for end in (np.fmin, np.fmax))
+    return low, high
+
+
+def _side(table: Table) -> str:
+    return "above" if table.sign > 0 else "below"
+
+
+def _shown(low: float, high: float) -> str:
+    return f"{low:g}" if low == high else f"varying from {low:g} to {high:g}"

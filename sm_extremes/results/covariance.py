@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,10 @@ from sm_extremes._arrays import Array
 from sm_extremes._validation import one_of, whole_number
 from sm_extremes.inference.base import quietly
 from sm_extremes.inference.estimation import Estimation
-
-if TYPE_CHECKING:
-    from sm_extremes.models.base import ExtremeValueModel
-    from sm_extremes.models.table import Table
+from sm_extremes.inputs.containers import dimensions
+from sm_extremes.inputs.labels import Axis, is_default
+from sm_extremes.inputs.table import Table
+from sm_extremes.problem import Problem
 
 _KEYWORDS = {
     "nonrobust": (),
@@ -28,7 +28,7 @@ _KEYWORDS = {
 
 @quietly
 def sandwich(
-    model: ExtremeValueModel,
+    problem: Problem,
     estimation: Estimation,
     cov_type: str,
     cov_kwds: Mapping[str, Any] | None,
@@ -43,9 +43,7 @@ def sandwich(
         )
     if cov_type == "nonrobust":
         return None, {"description": "Standard errors come from the observed information."}
-    scores, table = model._sandwich_scores(
-        estimation.likelihood, estimation.point.theta, ordered=cov_type != "HC0"
-    )
+    scores, table = problem.family.scores(problem, estimation, ordered=cov_type != "HC0")
     rows, size = scores.shape
     described: dict[str, Any] = {"description": f"Standard errors are robust ({cov_type})."}
     if cov_type == "cluster":
@@ -70,21 +68,33 @@ def sandwich(
 
 def _group_codes(groups: Any, table: Table) -> Array:
     """Return the group of each row, from groups of the given or of the fitted rows."""
-    own = table.positions >= 0
+    positions, labels = table.positions[table.rows[0]], table.row_labels()
+    own = positions >= 0
     if np.ndim(groups) != 1 or len(groups) not in (table.n_given, own.sum()):
         raise ValueError(
             f"groups must have one value for each of the {table.n_given} rows given or the "
             f"{own.sum()} rows fitted, but its shape is {np.shape(groups)}."
         )
-    groups = groups if isinstance(groups, pd.Series) else np.asarray(groups)
-    chosen = table.positions[own] if len(groups) == table.n_given else np.arange(own.sum())
-    groups = groups.take(chosen)
-    labels = table.labels if isinstance(groups, pd.Series) else None
-    if labels is not None and list(groups.index) != list(labels[own]):
-        raise ValueError("The index of groups is not aligned with the data's.")
+    chosen = positions[own] if len(groups) == table.n_given else np.arange(own.sum())
+    given = dimensions(groups, (len(groups),))[0].labels
+    if labels is not None and given is not None and list(given[chosen]) != list(labels[own]):
+        fitted = pd.Index(list(labels[own]))
+        if not is_default(given):
+            chosen = Axis(len(fitted), fitted, of_rows=False).order(given, "groups")
+        elif len(given) == len(table.positions):
+            Axis(len(given), table.labels, of_rows=True).order(given, "groups")
     codes = np.zeros(len(own), int)
-    codes[own] = pd.factorize(groups)[0]
-    table.refuse(codes < 0, "groups is missing")
+    codes[own] = pd.factorize(np.asarray(groups)[chosen].ravel())[0]
+    table.refuse((codes < 0)[None], "groups is missing")
     # The maxima of other years are groups of their own.
     codes[~own] = codes.max() + 1 + np.arange((~own).sum())
     return codes
+
+
+@quietly
+def from_scores(estimation: Estimation, *, sandwich: bool) -> Array:
+    """Return HC0, or the inverse of the outer product of the scores."""
+    scores = estimation.likelihood.by_unit(estimation.point.theta, share=False)[1]
+    meat, bread = scores @ scores.swapaxes(1, 2), estimation.working_covariance()
+    working = bread @ meat @ bread if sandwich else np.linalg.inv(meat + 0 * bread)
+    return estimation.covariance(working)[0]

@@ -8,6 +8,8 @@ import numpy as np
 from scipy import stats
 
 from sm_extremes._arrays import Array
+from sm_extremes.inputs.containers import as_table
+from sm_extremes.results.fit import Fit
 
 
 class _Reflected(stats.rv_continuous):
@@ -53,8 +55,13 @@ class _ReflectedGP(_Reflected):
     base = stats.genpareto
 
 
-def freeze(loc: Any, scale: Any, shape: Any, *, of_maxima: bool, minima: bool) -> Any:
+def frozen_at(fit: Fit, at: Any) -> Any:
     """Return the distribution; SciPy's GEV has the opposite shape, its GP the same."""
+    problem, of_maxima = fit.problem, fit.problem.family.has_loc
+    fit.require_estimates()
+    rows = problem.rows_at(as_table(at, "at"))
+    found = problem.plain.natural(problem.theta(fit.record.params), *rows)
+    loc, scale, shape = (np.squeeze(parameter)[()] for parameter in found)
     family = _ReflectedGEV if of_maxima else _ReflectedGP
-    chosen = family(name=f"reflected_{family.base.name}") if minima else family.base
-    return chosen(-shape if of_maxima else shape, loc=loc, scale=scale)
+    chosen = family(name=f"reflected_{family.base.name}") if problem.sign < 0 else family.base
+    return chosen(-shape if of_maxima else shape, loc=problem.sign * loc, scale=scale)

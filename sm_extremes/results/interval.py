@@ -14,11 +14,12 @@ from sm_extremes._arrays import Array
 from sm_extremes._validation import number
 from sm_extremes.exceptions import IntervalWarning, warn
 from sm_extremes.inference.base import OK, STATUS_NAMES
+from sm_extremes.inputs.plain import Portable
 from sm_extremes.results.messages import LIMIT_PROBLEMS
 
 
 @dataclass(frozen=True, eq=False)
-class Interval:
+class Interval(Portable):
     """An estimate with equal-tailed limits; it unpacks as ``lower, upper``.
 
     Attributes
@@ -74,7 +75,10 @@ class Interval:
         """Return the estimate, the limits and the status, one row for each answer."""
         estimate, index = self.estimate, self._index
         if hasattr(estimate, "dims"):
-            return self.to_dataset().to_dataframe()
+            dataset = self.to_dataset()
+            if estimate.ndim:
+                return dataset.to_dataframe()
+            return dataset.expand_dims("_row").to_dataframe().reset_index(drop=True)
         if isinstance(estimate, pd.Series):
             index = estimate.index
         elif isinstance(estimate, pd.DataFrame):

@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from sm_extremes._arrays import Array
-from sm_extremes._columns import as_numbers, is_pandas
 from sm_extremes._validation import in_range, one_of
 from sm_extremes.inference.base import quietly
+from sm_extremes.inputs.columns import as_numbers
+from sm_extremes.inputs.containers import as_table, is_pandas, unwrap
+from sm_extremes.inputs.labels import Axis
+from sm_extremes.inputs.plain import Portable
 from sm_extremes.likelihood.coordinates import Exog
 from sm_extremes.likelihood.design import PARAMETERS, Design
 from sm_extremes.likelihood.kernel import growth
+from sm_extremes.problem import Problem
 from sm_extremes.results.interval import normal_quantiles
-from sm_extremes.risk.base import as_table
-
-if TYPE_CHECKING:
-    from sm_extremes.models.base import ExtremeValueModel
 
 
 class _NewRows(NamedTuple):
@@ -29,7 +29,7 @@ class _NewRows(NamedTuple):
     labels: pd.Index | None
 
 
-class PredictionResults:
+class PredictionResults(Portable):
     r"""Predictions with Wald limits, from ``results.get_prediction``.
 
     The variance of :math:`g(\hat\theta)` is taken as
@@ -72,15 +72,16 @@ class PredictionResults:
         return pd.DataFrame(table, self.row_labels, ["predicted", "se", "ci_lower", "ci_upper"])
 
 
-def _matrices(model: ExtremeValueModel, given: list[Any]) -> tuple[Exog, int]:
+def _matrices(problem: Problem, given: list[Any]) -> tuple[Exog, int, pd.Index | None]:
     """Read ready-made designs, one for each parameter that has covariates."""
-    has_loc = model._covariates.has_loc
+    has_loc = problem.covariates.has_loc
     names = (
         ("exog", "exog_scale", "exog_shape") if has_loc else ("exog_scale", "exog", "exog_shape")
     )
     given = given if has_loc else [given[1], given[0], given[2]]
-    matrices, counts = [], set()
-    for name, columns, value in zip(names, model._covariates.columns, given, strict=True):
+    labels = next((value.index for value in given if is_pandas(value)), None)
+    matrices, counts, axis = [], set(), None
+    for name, columns, value in zip(names, problem.covariates.columns, given, strict=True):
         if value is None and columns is not None:
             raise ValueError(f"The model has covariates in {name}, so new values must be given.")
         matrix = None
@@ -92,19 +93,26 @@ def _matrices(model: ExtremeValueModel, given: list[Any]) -> tuple[Exog, int]:
             )
             if matrix.shape[1] != width:
                 raise ValueError(f"{name} must have {width} column(s), not {matrix.shape[1]}.")
+            axis = axis or Axis(len(matrix), labels, of_rows=True)
+            if (
+                isinstance(value, pd.DataFrame)
+                and (order := axis.order(value.index, name)) is not None
+            ):
+                matrix = matrix[order]
             counts.add(len(matrix))
-        matrices.append(None if columns is None else matrix)
+        matrices.append(None if columns is None else matrix[None])  # type: ignore[index]
     if len(counts) > 1:
         raise ValueError(f"The new designs differ in their numbers of rows: {sorted(counts)}.")
-    return tuple(matrices), counts.pop()
+    return tuple(matrices), counts.pop(), labels
 
 
-def _new_rows(model: ExtremeValueModel, given: list[Any], transform: bool) -> _NewRows:
-    covariates, exog, threshold = model._covariates, given[0], model._facts.get("threshold")
+def _new_rows(problem: Problem, given: list[Any], transform: bool) -> _NewRows:
+    given = [unwrap(value) for value in given]
+    covariates, exog, threshold = problem.covariates, given[0], problem.rates.thresholds(None)
     if all(value is None for value in given):
-        fitted = model._data()[1]
-        designs, count, labels = fitted.exog, model.nobs, fitted.labels
-        threshold = fitted.options.get("threshold")
+        units = problem.data.units
+        designs, count, labels = units.exog, problem.nobs[0], units.row_labels()
+        threshold = units.options.get("threshold")
     elif (
         transform
         and given[1] is given[2] is None
@@ -114,20 +122,19 @@ def _new_rows(model: ExtremeValueModel, given: list[Any], transform: bool) -> _N
         table = as_table(exog.to_frame() if by_column else exog, "exog")
         assert table is not None
         designs, count, labels = covariates.designs(table, "exog"), len(table), table.index
-        if covariates.threshold_name is not None:
+        if problem.rates.varying:
             threshold = covariates.threshold(table, "exog")
     else:
-        if transform and covariates.formulas is not None:
+        if transform and covariates.formulas:
             raise ValueError(
                 "A model from a formula needs a DataFrame or a dict of covariates; pass "
                 "transform=False to give design matrices."
             )
-        designs, count = _matrices(model, given)
-        labels = next((value.index for value in given if is_pandas(value)), None)
+        designs, count, labels = _matrices(problem, given)
         if not covariates.has_loc and threshold is None:
             raise ValueError("The threshold varies, so pass a DataFrame or a dict that gives it.")
-    threshold = None if threshold is None else model._sign * np.reshape(threshold, (1, -1))
-    return _NewRows(model._plain.design(designs, threshold), count, labels)
+    threshold = None if threshold is None else problem.sign * threshold
+    return _NewRows(problem.plain.design(designs, threshold), count, labels)
 
 
 def _probabilities(which: str, q: ArrayLike | None) -> Array:
@@ -137,7 +144,7 @@ def _probabilities(which: str, q: ArrayLike | None) -> Array:
 
 
 def _evaluate(
-    model: ExtremeValueModel, rows: _NewRows, theta: Array, which: str, q: float
+    problem: Problem, rows: _NewRows, theta: Array, which: str, q: float
 ) -> tuple[Array, Array, Array]:
     """Return one prediction a row, its derivatives in (loc, scale, shape), and the scale."""
     parameters = [p + np.zeros((1, rows.size)) for p in rows.design.parameters(theta)]
@@ -146,31 +153,32 @@ def _evaluate(
         position = PARAMETERS.index(which)
         value, slopes = parameters[position], np.eye(3)[position, :, None, None] + 0 * loc
     else:
-        h = -np.log(-np.log(q)) if model._covariates.has_loc else -np.log1p(-q)
+        h = -np.log(-np.log(q)) if problem.covariates.has_loc else -np.log1p(-q)
         z, z_slope, _ = growth(np.array(h), shape)
         value, slopes = loc + scale * z, np.stack([np.ones_like(z), z, scale * z_slope])
-    sign = 1.0 if which in ("scale", "shape") else model._sign
+    sign = 1.0 if which in ("scale", "shape") else problem.sign
     return sign * value[0], sign * slopes, scale
 
 
 @quietly
 def predict(
-    model: ExtremeValueModel,
-    theta: Array,
+    problem: Problem,
+    params: ArrayLike,
     given: list[Any],
     which: str,
     q: ArrayLike | None,
     transform: bool = True,
 ) -> Any:
     """Return predictions; ``given`` holds exog, exog_scale and exog_shape."""
-    names = PARAMETERS if model._covariates.has_loc else PARAMETERS[1:]
+    names = PARAMETERS if problem.covariates.has_loc else PARAMETERS[1:]
     one_of("which", which, ("median", "quantile", "params", *names))
-    probabilities, rows = _probabilities(which, q), _new_rows(model, given, transform)
+    probabilities, rows = _probabilities(which, q), _new_rows(problem, given, transform)
+    theta = problem.theta(params)
     if which == "params":
-        columns = {name: _evaluate(model, rows, theta, name, 0.5)[0] for name in names}
+        columns = {name: _evaluate(problem, rows, theta, name, 0.5)[0] for name in names}
         return pd.DataFrame(columns, rows.labels)
     values = np.column_stack(
-        [_evaluate(model, rows, theta, which, p)[0] for p in probabilities.flat]
+        [_evaluate(problem, rows, theta, which, p)[0] for p in probabilities.flat]
     )
     if probabilities.ndim:
         return values if rows.labels is None else pd.DataFrame(values, rows.labels, probabilities)
@@ -179,8 +187,8 @@ def predict(
 
 @quietly
 def predict_with_errors(
-    model: ExtremeValueModel,
-    theta: Array,
+    problem: Problem,
+    params: ArrayLike,
     covariance: Array,
     given: list[Any],
     which: str,
@@ -189,13 +197,15 @@ def predict_with_errors(
     row_labels: Any,
 ) -> PredictionResults:
     """Return one prediction a row with its standard error."""
-    names = PARAMETERS if model._covariates.has_loc else PARAMETERS[1:]
+    names = PARAMETERS if problem.covariates.has_loc else PARAMETERS[1:]
     one_of("which", which, ("median", "quantile", *names))
-    probability, rows = _probabilities(which, q), _new_rows(model, given, transform)
+    probability, rows = _probabilities(which, q), _new_rows(problem, given, transform)
     if probability.ndim:
         raise ValueError("get_prediction takes a single q.")
-    value, slopes, scale = _evaluate(model, rows, theta, which, float(probability))
-    gradient = rows.design.expand(slopes, scale)[0] * model._signs[:, None]
+    value, slopes, scale = _evaluate(
+        problem, rows, problem.theta(params), which, float(probability)
+    )
+    gradient = rows.design.expand(slopes, scale)[0] * problem.signs[:, None]
     error = np.sqrt((gradient * (covariance @ gradient)).sum(axis=0))
     labels = rows.labels if row_labels is None else row_labels
     return PredictionResults(value, np.where(np.isnan(value), np.nan, error), labels)

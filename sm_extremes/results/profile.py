@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from sm_extremes import _storage
 from sm_extremes._arrays import Array, RandomState
 from sm_extremes._progress import progress_bar
 from sm_extremes._validation import one_of, whole_number
@@ -19,6 +21,7 @@ from sm_extremes.graphics.profile import plot_profile
 from sm_extremes.inference.analysis import ANALYTIC_METHODS, LINKS, Analysis
 from sm_extremes.inference.base import OK, STATUS_NAMES, quietly
 from sm_extremes.inference.bootstrap import Bootstrap, seed_from
+from sm_extremes.results.fit import Fit
 from sm_extremes.results.interval import (
     Interval,
     first_problem,
@@ -29,9 +32,6 @@ from sm_extremes.results.reliability import reliability_notes
 from sm_extremes.results.summary import risk_summary
 from sm_extremes.results.tables import Summary
 from sm_extremes.risk.base import Measure
-
-if TYPE_CHECKING:
-    from sm_extremes.results.results import ExtremeValueResults
 
 METHODS = (*ANALYTIC_METHODS, "bootstrap")
 N_BOOT = 1999
@@ -63,16 +63,17 @@ class Profile:
     0.011
     """
 
-    def __init__(self, results: ExtremeValueResults, measure: Measure) -> None:
+    def __init__(self, results: Any, measure: Measure) -> None:
         self._results, self._measure = results, measure
+        self._fit: Fit = results._fit
         self._index = measure._index()
-        self._analysis = results._analysis(measure)
+        self._analysis = self._fit.analysis(measure)
 
     def __repr__(self) -> str:
         return f"<Profile of {self._measure!r}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Profile, (self._results, self._measure)
+        return _storage.load_profile, (self._results, self._measure)
 
     def _shaped(self, values: Array) -> Any:
         return values[0].item() if self._index is None else values
@@ -89,7 +90,7 @@ class Profile:
         n_boot = N_BOOT if n_boot is None else whole_number("n_boot", n_boot)
         seed = seed_from(rng)
         with progress_bar(None, "replicates", progress) as bar:
-            bootstrap = Bootstrap(self._results._estimation, analysis, n_boot, seed, bar.update)
+            bootstrap = Bootstrap(self._fit.estimation, analysis, n_boot, seed, bar.update)
             yield bootstrap
         if bootstrap.n_failed.max() > 0.01 * n_boot:
             warn(
@@ -132,7 +133,7 @@ class Profile:
 
     def _warn(self, methods: Sequence[str], status: Array, what: str) -> None:
         warn_of_failures(status, what)
-        for note in reliability_notes(self._results, methods, of_risk=self._measure._is_risk):
+        for note in reliability_notes(self._fit, methods, of_risk=self._measure._is_risk):
             warn(note, ReliabilityWarning)
 
     def conf_int(
@@ -231,8 +232,8 @@ class Profile:
         methods = [methods] if isinstance(methods, str) else list(methods)
         intervals, status = self._intervals(methods, alpha, n_boot, rng, progress)
         warn_of_failures(status, f"the limits for {self._measure!r}")
-        notes = reliability_notes(self._results, methods, of_risk=self._measure._is_risk)
-        return risk_summary(self._results, repr(self._measure), intervals, notes)
+        notes = reliability_notes(self._fit, methods, of_risk=self._measure._is_risk)
+        return risk_summary(self._fit, repr(self._measure), intervals, notes)
 
     def summary_frame(self, values: ArrayLike | None = None) -> pd.DataFrame:
         """Return the curves at some values of the measure.
@@ -295,6 +296,20 @@ class Profile:
         logarithmic = self._analysis.target.wald_scale != "linear"
         cutoff = -(normal_quantiles(alpha)[1] ** 2) / 2
         return plot_profile(curves, repr(self._measure), cutoff, alpha, logarithmic, ax)
+
+
+def parameter_intervals(
+    profiles: list[Profile], method: str, alpha: float, **options: Any
+) -> Interval:
+    """Return the limits of several parameters as one interval, with one warning."""
+    found = [profile._intervals([method], alpha, **options) for profile in profiles]
+    profiles[0]._warn([method], np.array([codes for _, codes in found]), f"the {method} limits")
+    fields = [intervals[0]._fields() for intervals, _ in found]
+    gathered: dict[str, Any] = {
+        name: np.array([each[name] for each in fields]) for name in fields[0]
+    }
+    names = pd.Index([repr(profile._measure) for profile in profiles])
+    return replace(found[0][0][0], **gathered, _index=names)
 
 
 def _check_methods(methods: Sequence[str], n_boot: int | None, rng: RandomState) -> None:

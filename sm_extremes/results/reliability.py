@@ -7,12 +7,9 @@ return level and a nominal 2.5% in each tail.
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING
 
+from sm_extremes.results.fit import Fit
 from sm_extremes.results.messages import NOT_ROBUST
-
-if TYPE_CHECKING:
-    from sm_extremes.results.results import ExtremeValueResults
 
 _LEAST_FOR_WALD = {"maxima": 1000, "exceedances": 2000}
 _LEAST_FOR_PROFILE, _LEAST_FOR_TEM = 50, 30
@@ -50,14 +47,12 @@ def size_notes(
     return notes
 
 
-def reliability_notes(
-    results: ExtremeValueResults, methods: Sequence[str], *, of_risk: bool
-) -> list[str]:
+def reliability_notes(fit: Fit, methods: Sequence[str], *, of_risk: bool) -> list[str]:
     """Return the cautions that apply to some methods on this fit."""
-    notes = []
-    if of_risk and results.status in ("ok", "boundary"):
-        of_maxima = results.model._kind == "maxima"
-        notes = size_notes(methods, results.nobs, of_maxima=of_maxima, fixed=results.fixed)
-    if results.cov_type != "nonrobust" and set(methods) != {"wald"}:
-        notes.append(NOT_ROBUST.format(results.cov_type))
+    notes, problem, record = [], fit.problem, fit.record
+    if of_risk and record.status in ("ok", "boundary"):
+        of_maxima = not problem.family.has_threshold
+        notes = size_notes(methods, problem.nobs[0], of_maxima=of_maxima, fixed=record.fixed)
+    if record.cov_type != "nonrobust" and set(methods) != {"wald"}:
+        notes.append(NOT_ROBUST.format(record.cov_type))
     return notes

@@ -2,35 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from statsmodels.base import wrapper
+from statsmodels.base.model import GenericLikelihoodModelResults
 from statsmodels.iolib.smpickle import save_pickle
+from statsmodels.stats.contrast import WaldTestResults
 
+from sm_extremes import _storage
 from sm_extremes._arrays import Array, RandomState
-from sm_extremes._validation import whole_number
-from sm_extremes.exceptions import FitWarning, ReliabilityWarning, warn
-from sm_extremes.inference.base import quietly
-from sm_extremes.inference.bootstrap import in_blocks, seed_from
-from sm_extremes.results.frozen import freeze
+from sm_extremes._validation import number, one_of
+from sm_extremes.diagnostics import goodness, residuals
+from sm_extremes.exceptions import ReliabilityWarning, warn
+from sm_extremes.graphics import diagnostics as draw
+from sm_extremes.likelihood.design import PARAMETERS
+from sm_extremes.problem import Problem
+from sm_extremes.results import checks, plots, resampling
+from sm_extremes.results.covariance import from_scores
+from sm_extremes.results.fit import Fit
+from sm_extremes.results.fitting import fit_problem
+from sm_extremes.results.frozen import frozen_at
+from sm_extremes.results.interval import Interval
 from sm_extremes.results.nested import LikelihoodRatioTest, likelihood_ratio
-from sm_extremes.results.plots import PlotMethods
 from sm_extremes.results.prediction import PredictionResults, predict, predict_with_errors
-from sm_extremes.results.record import FitRecord
+from sm_extremes.results.profile import Profile, parameter_intervals
 from sm_extremes.results.reliability import reliability_notes
 from sm_extremes.results.summary import fit_summary, frame_summary
 from sm_extremes.results.tables import FrameSummary, Summary
-from sm_extremes.risk.base import as_table
-
-if TYPE_CHECKING:
-    from sm_extremes.models.base import ExtremeValueModel
+from sm_extremes.results.wald import tests_of_terms
+from sm_extremes.risk.function import MeasureLike, as_measure
 
 
-class ExtremeValueResults(PlotMethods):
+class ExtremeValueResults(GenericLikelihoodModelResults):
     """A fitted extreme value model, from any model's ``fit``.
 
     Attributes
@@ -53,10 +62,165 @@ class ExtremeValueResults(PlotMethods):
     ('ok', 4.339)
     """
 
-    @classmethod
-    def _from_saved(cls, model: ExtremeValueModel, saved: dict[str, Any], wrapped: bool) -> Any:
-        results = cls(model, FitRecord(**saved["record"]))
-        return ExtremeValueResultsWrapper(results) if wrapped else results
+    def __init__(self, model: Any, fit: Fit, adapter: Callable[[Problem], Any]) -> None:
+        # The parent's constructor only copies attributes, some of them wrongly here.
+        # The model is kept for statsmodels, and ``adapter`` makes one from a problem.
+        self.model, self._fit, self._adapter, record = model, fit, adapter, fit.record
+        self.endog, self.exog, self.nobs = model.endog, model.exog, model.nobs
+        self.params, self.status, self.fixed = record.params.copy(), record.status, {**record.fixed}
+        self.normalized_cov_params, self.scale = record.inverse_information, 1.0
+        self.cov_params_default = record.covariance
+        self.cov_type, self.cov_kwds, self._use_t = record.cov_type, record.cov_kwds, record.use_t
+        self.k_constant = model.k_constant
+        held_constants = len(record.fixed.keys() & set(PARAMETERS))
+        self.df_model = model.df_model - len(record.fixed) + held_constants
+        self.df_resid = model.df_resid + len(record.fixed)
+        if "n_groups" in record.cov_kwds:
+            self.df_resid_inference = record.cov_kwds["n_groups"] - 1
+        self.mle_settings = {"optimizer": record.method}
+        self.mle_retvals = {
+            "converged": record.status == "ok",
+            "iterations": record.iterations,
+            "fopt": -record.llf / model.nobs,
+        }
+        self._cache: dict[str, Any] = {}
+
+    # Estimates and their covariances
+
+    @property
+    def llf(self) -> float:
+        """The log likelihood, with every constant of the densities."""
+        return self._fit.record.llf
+
+    @property
+    def df_modelwc(self) -> int:
+        """The number of free parameters."""
+        return self._fit.record.n_free
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion, counting the free parameters."""
+        return -2 * self.llf + 2 * self.df_modelwc
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion; ``nobs`` counts blocks or exceedances."""
+        return -2 * self.llf + float(np.log(self.nobs)) * self.df_modelwc
+
+    @property
+    def bse(self) -> Array:
+        """The standard errors: 0 for a fixed parameter, NaN unless the status is "ok"."""
+        return np.sqrt(np.diag(self.cov_params_default))
+
+    @property
+    def tvalues(self) -> Array:
+        """The estimates over their standard errors; NaN for a fixed parameter."""
+        return self.params / np.where(self.bse > 0, self.bse, np.nan)
+
+    def conf_int(self, alpha: float = 0.05) -> Array:
+        """Return each estimate plus and minus a multiple of its standard error."""
+        return super().conf_int(number("alpha", alpha, 0, 1))
+
+    @property
+    def hessv(self) -> Array:
+        """The Hessian of the log likelihood at the estimate."""
+        return self.model.hessian(self.params)
+
+    @property
+    def score_obsv(self) -> Array:
+        """The scores of the blocks or exceedances at the estimate."""
+        return self.model.score_obs(self.params)
+
+    @property
+    def covjac(self) -> Array:
+        """The covariance from the outer product of the scores."""
+        return from_scores(self._fit.estimation, sandwich=False)
+
+    @property
+    def covjhj(self) -> Array:
+        """The sandwich covariance, HC0."""
+        return from_scores(self._fit.estimation, sandwich=True)
+
+    @property
+    def bsejac(self) -> Array:
+        """The standard errors from ``covjac``."""
+        return np.sqrt(np.diag(self.covjac))
+
+    @property
+    def bsejhj(self) -> Array:
+        """The standard errors from ``covjhj``."""
+        return np.sqrt(np.diag(self.covjhj))
+
+    # Tests
+
+    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
+        """Test linear hypotheses one by one, such as ``"shape = 0"``; see statsmodels."""
+        result = super().t_test(r_matrix, cov_p=cov_p, use_t=use_t)
+        if np.any(result.sd == 0):
+            raise ValueError("A hypothesis involves only fixed parameters, so it has no test.")
+        return result
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: list[tuple[str, Any]] | None = None,
+        combine_terms: list[str] | None = None,
+        scalar: bool = True,
+    ) -> WaldTestResults:
+        """Test each term of each parameter's formula, leaving out fixed parameters.
+
+        The arguments are those of statsmodels' method of this name.
+        """
+        return tests_of_terms(self, self._fit, skip_single, extra_constraints, combine_terms)
+
+    @cached_property
+    def _null(self) -> Fit:
+        problem = self._fit.problem
+        if not any(problem.covariates.columns):
+            return self._fit
+        null = problem.without_covariates()
+        return fit_problem(null, fixed={k: v for k, v in self.fixed.items() if k in null.names})
+
+    @property
+    def llnull(self) -> float:
+        """The log likelihood without covariates in any parameter."""
+        return self._null.record.llf
+
+    @property
+    def llr(self) -> float:
+        """Twice the gain in log likelihood from the covariates."""
+        return 2 * (self.llf - self.llnull)
+
+    @property
+    def llr_pvalue(self) -> float:
+        """The chi-squared p-value of ``llr``; NaN for a model without covariates."""
+        return likelihood_ratio(self._fit, self._null).pvalue if self.df_model > 0 else np.nan
+
+    def compare_lr_test(self, restricted: Any) -> LikelihoodRatioTest:
+        r"""Test a special case of this model, fitted to the same data.
+
+        The statistic :math:`2 (\ell_1 - \ell_0)` is referred to the chi-squared
+        distribution. Fits that are not nested are refused.
+
+        Parameters
+        ----------
+        restricted : ExtremeValueResults
+
+        Returns
+        -------
+        statistic, pvalue : float
+        df : int
+
+        Examples
+        --------
+        >>> import sm_extremes as sme
+        >>> model = sme.GEV(sme.datasets.load_portpirie()["sea_level"])
+        >>> round(model.fit().compare_lr_test(model.fit(fixed={"shape": 0})).pvalue, 2)
+        0.62
+        """
+        return likelihood_ratio(self._fit, restricted._fit)
+
+    # Summaries
 
     def summary(
         self,
@@ -66,7 +230,7 @@ class ExtremeValueResults(PlotMethods):
         alpha: float = 0.05,
     ) -> Summary:
         """Return the model, its status and its estimates, as text, HTML or LaTeX."""
-        return fit_summary(self, yname, xname, title, alpha)
+        return fit_summary(self, self._fit, yname, xname, title, alpha)
 
     def summary2(
         self,
@@ -77,7 +241,134 @@ class ExtremeValueResults(PlotMethods):
         float_format: str = "%.4f",
     ) -> FrameSummary:
         """Return the same as :meth:`summary`, with DataFrames for tables."""
-        return frame_summary(self, yname, xname, title, alpha, float_format)
+        return frame_summary(self, self._fit, yname, xname, title, alpha, float_format)
+
+    # Intervals
+
+    def profile(self, func: MeasureLike) -> Profile:
+        """Return the profile likelihood of a function of the parameters.
+
+        Parameters
+        ----------
+        func : Measure, str or callable
+            A measure from ``sm_extremes.risk``, a parameter's name, or a function
+            from the parameters, labelled as ``params`` is, to a number.
+
+        Returns
+        -------
+        Profile
+
+        Examples
+        --------
+        >>> import sm_extremes as sme
+        >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
+        >>> res.profile(lambda p: p["scale"] / p["loc"]).conf_int().summary_frame().round(3)
+           estimate  lower  upper status
+        0     0.051  0.042  0.063     ok
+        """
+        return Profile(self, as_measure(func))
+
+    def interval(
+        self,
+        func: MeasureLike | None = None,
+        method: str = "profile",
+        alpha: float = 0.05,
+        *,
+        n_boot: int | None = None,
+        rng: RandomState = None,
+        progress: bool | None = None,
+    ) -> Interval:
+        """Return an estimate and its limits by any method.
+
+        Parameters
+        ----------
+        func : Measure, str or callable, optional
+            As in :meth:`profile`; by default, each parameter.
+        method : str
+            "wald", "profile", "tem", "severini_tem", "severini_cov" or "bootstrap".
+        alpha : float
+            Each limit is meant to miss with probability ``alpha / 2``.
+        n_boot, rng, progress : optional
+            For the bootstrap; see :meth:`Profile.conf_int`.
+
+        Returns
+        -------
+        Interval
+
+        Examples
+        --------
+        >>> import sm_extremes as sme
+        >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
+        >>> res.interval("shape").summary_frame().round(3)
+           estimate  lower  upper status
+        0     -0.05 -0.218   0.17     ok
+        """
+        options: dict[str, Any] = {"n_boot": n_boot, "rng": rng, "progress": progress}
+        if func is not None:
+            return self.profile(func).conf_int(alpha, method, **options)
+        profiles = [self.profile(name) for name in self._fit.problem.names]
+        return parameter_intervals(profiles, method, alpha, **options)
+
+    def tem_interval(self, func: MeasureLike | None = None, alpha: float = 0.05) -> Interval:
+        r"""Return limits from the tangent exponential model.
+
+        They solve :math:`R^* = \pm z_{\alpha/2}`, where
+        :math:`R^* = R + R^{-1} \log(Q / R)`, and the estimate solves
+        :math:`R^* = 0`. The arguments are those of :meth:`interval`.
+
+        Examples
+        --------
+        >>> import sm_extremes as sme
+        >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
+        >>> res.tem_interval(sme.risk.ReturnLevel(100))
+        <95% tem interval: 4.71053 (4.50305, 5.30723)>
+        """
+        return self.interval(func, "tem", alpha)
+
+    def severini_interval(
+        self, func: MeasureLike | None = None, alpha: float = 0.05, method: str = "tem"
+    ) -> Interval:
+        r"""Return limits from Severini's modified profile likelihood.
+
+        It is :math:`\ell_p + \frac12 \log |j_{\lambda\lambda}| - \log |M|`, and the
+        estimate is its maximum. With ``method="tem"``, :math:`M` comes from the
+        tangent exponential model; with ``"cov"``, from the empirical covariance of
+        the scores. The other arguments are those of :meth:`interval`.
+
+        Examples
+        --------
+        >>> import sm_extremes as sme
+        >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
+        >>> round(res.severini_interval(sme.risk.ReturnLevel(100), method="cov").upper, 3)
+        5.269
+        """
+        return self.interval(func, f"severini_{one_of('method', method, ('tem', 'cov'))}", alpha)
+
+    def risk_summary(
+        self,
+        func: MeasureLike,
+        methods: Sequence[str] | None = None,
+        alpha: float = 0.05,
+        *,
+        n_boot: int | None = None,
+        rng: RandomState = None,
+        progress: bool | None = None,
+    ) -> Summary:
+        """Return estimates and limits by several methods, as text, HTML or LaTeX.
+
+        By default the methods are all but the bootstrap. The other arguments are
+        those of :meth:`interval`.
+
+        Examples
+        --------
+        >>> import sm_extremes as sme
+        >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
+        >>> res.risk_summary(sme.risk.ReturnLevel(100)).tables[0].data[3]
+        ['TEM', '4.711', '4.503', '5.307', 'ok']
+        """
+        return self.profile(func).summary(methods, alpha, n_boot=n_boot, rng=rng, progress=progress)
+
+    # The fitted distribution
 
     def predict(
         self,
@@ -118,8 +409,8 @@ class ExtremeValueResults(PlotMethods):
         >>> res.predict({"year": [1931, 1981]}, which="quantile", q=0.99).round().tolist()
         [161.0, 189.0]
         """
-        theta, given = self.model._theta(self.params), [exog, exog_scale, exog_shape]
-        return predict(self.model, theta, given, which, q, transform)
+        given = [exog, exog_scale, exog_shape]
+        return predict(self._fit.problem, self.params, given, which, q, transform)
 
     def get_prediction(
         self,
@@ -133,79 +424,13 @@ class ExtremeValueResults(PlotMethods):
         row_labels: Any = None,
     ) -> PredictionResults:
         """Return what :meth:`predict` does, with standard errors and Wald limits."""
-        theta, given = self.model._theta(self.params), [exog, exog_scale, exog_shape]
+        problem, given = self._fit.problem, [exog, exog_scale, exog_shape]
         prediction = predict_with_errors(
-            self.model, theta, self.cov_params_default, given, which, q, transform, row_labels
+            problem, self.params, self.cov_params_default, given, which, q, transform, row_labels
         )
-        for note in reliability_notes(self, ["wald"], of_risk=q is not None and q > 0.9):
+        for note in reliability_notes(self._fit, ["wald"], of_risk=q is not None and q > 0.9):
             warn(note, ReliabilityWarning)
         return prediction
-
-    @quietly
-    def _levels(self, residuals: Array | float) -> Array:
-        estimation = self._estimation
-        residuals = residuals + np.zeros((1, self.nobs))
-        levels = estimation.sample.level_of(
-            estimation.coordinates, estimation.point.theta, residuals
-        )
-        return self.model._sign * levels[0]
-
-    @property
-    def fittedvalues(self) -> Array:
-        """The median of each block's maximum, or of each exceedance within its bounds."""
-        return self._levels(np.log(2))
-
-    @property
-    def resid(self) -> Array:
-        """The response less ``fittedvalues``; a censored row counts at its median."""
-        return self._levels(self._estimation.residuals()[0]) - self.fittedvalues
-
-    @cached_property
-    def _null(self) -> ExtremeValueResults:
-        if all(names is None for names in self.model._covariates.columns):
-            return self
-        model = self.model._without_covariates()
-        fixed = {name: value for name, value in self.fixed.items() if name in model.exog_names}
-        return model.fit(fixed=fixed)._results
-
-    @property
-    def llnull(self) -> float:
-        """The log likelihood without covariates in any parameter."""
-        return self._null.llf
-
-    @property
-    def llr(self) -> float:
-        """Twice the gain in log likelihood from the covariates."""
-        return 2 * (self.llf - self.llnull)
-
-    @property
-    def llr_pvalue(self) -> float:
-        """The chi-squared p-value of ``llr``; NaN for a model without covariates."""
-        return self.compare_lr_test(self._null).pvalue if self.df_model > 0 else np.nan
-
-    def compare_lr_test(self, restricted: Any) -> LikelihoodRatioTest:
-        r"""Test a special case of this model, fitted to the same data.
-
-        The statistic :math:`2 (\ell_1 - \ell_0)` is referred to the chi-squared
-        distribution. Fits that are not nested are refused.
-
-        Parameters
-        ----------
-        restricted : ExtremeValueResults
-
-        Returns
-        -------
-        statistic, pvalue : float
-        df : int
-
-        Examples
-        --------
-        >>> import sm_extremes as sme
-        >>> model = sme.GEV(sme.datasets.load_portpirie()["sea_level"])
-        >>> round(model.fit().compare_lr_test(model.fit(fixed={"shape": 0})).pvalue, 2)
-        0.62
-        """
-        return likelihood_ratio(self, getattr(restricted, "_results", restricted))
 
     def to_scipy(self, at: Any = None) -> Any:
         """Return the distribution that :meth:`predict` describes, frozen for SciPy.
@@ -229,12 +454,7 @@ class ExtremeValueResults(PlotMethods):
         >>> round(float(res.to_scipy().ppf(0.99)), 3)
         4.688
         """
-        model = self.model
-        self._require_estimates()
-        found = model._plain.natural(model._theta(self.params), *self._rows_at(as_table(at, "at")))
-        loc, scale, shape = (np.squeeze(parameter)[()] for parameter in found)
-        of_maxima = model._covariates.has_loc
-        return freeze(model._sign * loc, scale, shape, of_maxima=of_maxima, minima=model.minima)
+        return frozen_at(self._fit, at)
 
     def simulate(self, size: int | None = None, rng: RandomState = None) -> Array:
         """Draw new responses for the fitted rows, within any truncation bounds.
@@ -259,14 +479,7 @@ class ExtremeValueResults(PlotMethods):
         >>> res.simulate(100, rng=1).shape
         (100, 51, 2)
         """
-        count = 1 if size is None else whole_number("size", size)
-        estimation = self._fitted()
-        sample = estimation.sample.uncensored().simulate(
-            estimation.coordinates, estimation.point.theta, count, np.random.default_rng(rng)
-        )
-        values = self.model._sign * sample.values
-        values = values if self.model._wide else values.reshape(count, -1)
-        return values[0] if size is None else values
+        return resampling.simulate(self._fit, size, rng)
 
     def bootstrap(
         self,
@@ -298,15 +511,292 @@ class ExtremeValueResults(PlotMethods):
         estimates : ndarray
             One row for each replicate; NaN, with a warning, where the fit failed.
         """
-        estimation = self._fitted()
-        samples = in_blocks(estimation, whole_number("nrep", nrep, 2), seed_from(rng))
-        estimates = np.vstack([estimation.refit(sample).params() for sample in samples])
-        failed = np.isnan(estimates).any(axis=1)
-        if failed.any():
-            warn(f"{failed.sum()} of {nrep} bootstrap replicates have no estimates.", FitWarning)
+        estimates = resampling.bootstrap(self._fit, nrep, rng)
         if store:
             self.bootstrap_results = estimates
-        return estimates[~failed].mean(axis=0), estimates[~failed].std(axis=0), estimates
+        found = estimates[~np.isnan(estimates).any(axis=1)]
+        return found.mean(axis=0), found.std(axis=0), estimates
+
+    # Checks of the model
+
+    @property
+    def fittedvalues(self) -> Array:
+        """The median of each block's maximum, or of each exceedance within its bounds."""
+        return checks.levels_at(self._fit, np.log(2))
+
+    @property
+    def resid(self) -> Array:
+        """The response less ``fittedvalues``; a censored row counts at its median."""
+        return checks.levels_at(self._fit, self._fit.estimation.residuals()[0]) - self.fittedvalues
+
+    def residuals(self, scale: str = "exponential", rng: RandomState = None) -> Any:
+        r"""Return residuals that have a standard distribution under the model.
+
+        On the exponential scale they are :math:`-\log\{1 - F_i(y_i)\}`, where
+        :math:`F_i` is the row's fitted distribution within its truncation bounds.
+        An r-largest model uses each block's maximum; see also :meth:`spacings`.
+
+        Parameters
+        ----------
+        scale : {"exponential", "uniform", "gumbel", "normal"}
+        rng : int or Generator, optional
+            A censored row's residual is drawn at random from its possible range,
+            which keeps the distribution right.
+
+        Returns
+        -------
+        Series or ndarray
+
+        Examples
+        --------
+        >>> import sm_extremes as sme
+        >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
+        >>> round(float(res.residuals("uniform").mean()), 2)
+        0.5
+        """
+        return self._fit.by_row(checks.scaled_residuals(self._fit, scale, rng))
+
+    def spacings(self) -> Any:
+        r"""Return :math:`\Lambda(y_j) - \Lambda(y_{j-1})` for the values of each block.
+
+        Under the r-largest model they are independent and standard exponential.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            One column for each order statistic.
+
+        Examples
+        --------
+        >>> import sm_extremes as sme
+        >>> res = sme.RLargest.from_formula("r1 + r2 ~ year", sme.datasets.load_venice()).fit()
+        >>> res.spacings().mean().round(1).tolist()
+        [1.3, 0.7]
+        """
+        values = residuals.spacings(self._fit.estimated)[0]
+        return self._fit.by_row(values, self._fit.problem.response_names)
+
+    def envelope(
+        self,
+        alpha: float = 0.05,
+        *,
+        spacing: int | None = None,
+        n_boot: int = 999,
+        rng: RandomState = None,
+    ) -> goodness.Envelope:
+        """Return the ordered residuals with a simultaneous bootstrap band.
+
+        Each simulated sample is censored, truncated and fitted as the data were.
+
+        Parameters
+        ----------
+        alpha : float
+            The chance, under the model, that any residual leaves the band.
+        spacing : int, optional
+            Use the spacings of this order statistic, counted from 1.
+        n_boot : int
+        rng : int or Generator, optional
+
+        Returns
+        -------
+        Envelope
+
+        Examples
+        --------
+        >>> import sm_extremes as sme
+        >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
+        >>> res.envelope(rng=0).pvalue > 0.05
+        True
+        """
+        return checks.envelope(self._fit, alpha, spacing, n_boot, rng)
+
+    def anderson_darling(
+        self, n_boot: int = 999, rng: RandomState = None
+    ) -> goodness.GoodnessOfFit:
+        r"""Test the fit of uncensored data, with a bootstrap p-value.
+
+        With :math:`u_1 \le \dots \le u_n` the uniform residuals,
+
+        .. math::
+
+            A^2 = -n - n^{-1} \sum_i (2i - 1) \{\log u_i + \log(1 - u_{n+1-i})\}.
+
+        Parameters
+        ----------
+        n_boot : int
+        rng : int or Generator, optional
+
+        Returns
+        -------
+        statistic, pvalue : float
+        n_failed : int
+
+        Examples
+        --------
+        >>> import sm_extremes as sme
+        >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
+        >>> round(res.anderson_darling(rng=0).statistic, 2)
+        0.15
+        """
+        return checks.anderson_darling(self._fit, n_boot, rng)
+
+    # Plots, each of which returns its figure and never shows it
+
+    def plot_pp(
+        self,
+        alpha: float = 0.05,
+        *,
+        detrended: bool = False,
+        n_boot: int = 999,
+        rng: RandomState = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw the probability plot of the residuals, with the band of :meth:`envelope`.
+
+        With ``detrended``, the diagonal is subtracted, which magnifies departures.
+        """
+        return draw.plot_pp(self.envelope(alpha, n_boot=n_boot, rng=rng), detrended, ax)
+
+    def plot_qq(
+        self, alpha: float = 0.05, *, n_boot: int = 999, rng: RandomState = None, ax: Any = None
+    ) -> Any:
+        """Draw the exponential quantile plot, with the band of :meth:`envelope`."""
+        return draw.plot_qq(self.envelope(alpha, n_boot=n_boot, rng=rng), ax)
+
+    def plot_spacings(
+        self, alpha: float = 0.05, *, n_boot: int = 999, rng: RandomState = None, fig: Any = None
+    ) -> Any:
+        """Draw a detrended probability plot of each order statistic's :meth:`spacings`.
+
+        An order statistic whose spacings leave their band speaks against that r.
+        """
+        return draw.plot_spacings(checks.spacing_envelopes(self._fit, alpha, n_boot, rng), fig)
+
+    def plot_return_levels(
+        self,
+        periods: ArrayLike | None = None,
+        method: str = "profile",
+        alpha: float = 0.05,
+        *,
+        at: Any = None,
+        n_boot: int | None = None,
+        rng: RandomState = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw return levels against their periods, with the data and a pointwise band.
+
+        Data with covariates or truncation are carried to the distribution at
+        ``at`` by their residuals. Censored values are ranked but not drawn.
+
+        Parameters
+        ----------
+        periods : array_like, optional
+            By default up to ten times the length of the record.
+        method, alpha, n_boot, rng
+            As in :meth:`interval`.
+        at : dict or DataFrame, optional
+            One row of covariates, required if the model has any.
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        Figure
+        """
+        return plots.return_levels(self, self._fit, periods, method, alpha, at, n_boot, rng, ax)
+
+    def plot_risk(
+        self,
+        func: MeasureLike,
+        method: str | Sequence[str] = "profile",
+        alpha: float = 0.05,
+        *,
+        n_boot: int | None = None,
+        rng: RandomState = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw a measure against the one covariate or argument in it that varies.
+
+        Parameters
+        ----------
+        func : Measure
+            Such as ``ExceedanceProbability(194, at={"year": range(1960, 2001)})``.
+        method : str or list of str
+            The first gives the estimate and a shaded band, the others lines.
+        alpha, n_boot, rng
+            As in :meth:`interval`.
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        Figure
+        """
+        return plots.risk_curve(self.profile(func), method, alpha, n_boot, rng, ax)
+
+    def plot_diagnostics(
+        self,
+        alpha: float = 0.05,
+        *,
+        at: Any = None,
+        n_boot: int = 999,
+        rng: RandomState = None,
+        fig: Any = None,
+    ) -> Any:
+        """Draw one sheet: detrended PP, QQ, residuals in order, and return levels.
+
+        Without ``at`` for a model with covariates, or without a time scale, a
+        histogram of the residuals takes the place of the return levels.
+        """
+        return plots.sheet(self, self._fit, alpha, at, n_boot, rng, fig)
+
+    # Saving
+
+    def remove_data(self) -> None:
+        """Drop the data, keeping estimates, summaries and prediction at new covariates.
+
+        The model object, and other results of it, keep theirs. The covariates of
+        a formula with a stateful transform stay, since prediction needs them.
+        """
+        self._fit = Fit(self._fit.problem.without_data(), self._fit.record)
+        self.model = self._adapter(self._fit.problem)
+        self.endog = self.exog = None
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Pickle the results to a file, without the data if ``remove_data``.
+
+        These results are not changed. Load only files that you trust, since a
+        pickle can run code.
+        """
+        save_pickle(self._copy_to_save(remove_data), fname)
+
+    def _copy_to_save(self, remove_data: bool) -> Any:
+        twin = copy.copy(self)
+        if remove_data:
+            twin.remove_data()
+        return twin
+
+    def _reduce(self, *, wrapped: bool) -> tuple[Any, ...]:
+        record = replace(self._fit.record, use_t=self.use_t)
+        saved = {"format": _storage.FORMAT, "record": vars(record)}
+        return _storage.load_results, (self.model, saved, wrapped)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._reduce(wrapped=False)
+
+    # What statsmodels offers but these models cannot
+
+    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> Any:
+        """Refuse: statsmodels' version knows only one formula."""
+        raise NotImplementedError(
+            "A term may be in several formulas; give t_test the contrasts that you want."
+        )
+
+    def get_nlfun(self, fun: Any) -> Any:
+        """Refuse: ``profile`` serves for functions of the parameters."""
+        raise NotImplementedError("Use profile(fun) or interval(fun) instead.")
+
+    def initialize(self, *args: Any, **kwargs: Any) -> None:
+        """Refuse: results are complete once made, and cannot be given new parameters."""
+        raise NotImplementedError("Results cannot be re-initialised; fit the model again.")
 
 
 class ExtremeValueResultsWrapper(wrapper.ResultsWrapper):

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.model import LikelihoodModelResults
 
 from sm_extremes._labels import METHOD_LABELS
+from sm_extremes.results.fit import Fit
 from sm_extremes.results.interval import Interval
 from sm_extremes.results.messages import (
     FIT_PROBLEMS,
@@ -18,9 +19,6 @@ from sm_extremes.results.messages import (
     SIGN_CONVENTION,
 )
 from sm_extremes.results.tables import FrameSummary, Summary, TextTable
-
-if TYPE_CHECKING:
-    from sm_extremes.results.results import ExtremeValueResults
 
 
 def _numbers(values: Iterable[float], spread: float) -> list[str]:
@@ -33,14 +31,14 @@ def _numbers(values: Iterable[float], spread: float) -> list[str]:
     return [f"{v:.4g}" if abs(v) > 1e7 * spread >= 1e7 else f"{v:.{decimals}f}" for v in values]
 
 
-def _status_notes(results: ExtremeValueResults) -> list[str]:
-    if results.status != "ok":
-        return [FIT_PROBLEMS[results.status]]
-    lowest = results._record.lowest_shape
+def _status_notes(fit: Fit) -> list[str]:
+    if fit.record.status != "ok":
+        return [FIT_PROBLEMS[fit.record.status]]
+    lowest = fit.record.lowest_shape
     return [NONREGULAR.format(lowest)] if lowest < -0.5 else []
 
 
-def _overview(results: ExtremeValueResults, yname: str | None) -> list[list[str]]:
+def _overview(results: LikelihoodModelResults, yname: str | None) -> list[list[str]]:
     model = results.model
     return [
         ["Dep. Variable:", yname or model.endog_names, "Log-Likelihood:", f"{results.llf:.3f}"],
@@ -51,24 +49,24 @@ def _overview(results: ExtremeValueResults, yname: str | None) -> list[list[str]
     ]
 
 
-def _notes(results: ExtremeValueResults) -> list[str]:
-    model = results.model
-    notes = [*model._facts.get("notes", [])]
-    if model.n_missing:
-        notes.append(f"{model.n_missing} rows with missing values were dropped.")
-    if model.minima:
+def _notes(fit: Fit) -> list[str]:
+    problem, record = fit.problem, fit.record
+    notes = list(problem.notes)
+    if problem.n_missing[0]:
+        notes.append(f"{problem.n_missing[0]} rows with missing values were dropped.")
+    if problem.sign < 0:
         notes.append("The model is for minima; levels are on the original scale.")
-    if results.fixed:
-        held = ", ".join(f"{name} = {value:g}" for name, value in results.fixed.items())
+    if record.fixed:
+        held = ", ".join(f"{name} = {value:g}" for name, value in record.fixed.items())
         notes.append(f"Fixed: {held}.")
     notes.append(SIGN_CONVENTION)
-    if results.cov_type != "nonrobust":
-        notes.append(NOT_ROBUST.format(results.cov_type))
-    return notes + _status_notes(results)
+    if record.cov_type != "nonrobust":
+        notes.append(NOT_ROBUST.format(record.cov_type))
+    return notes + _status_notes(fit)
 
 
 def _coefficients(
-    results: ExtremeValueResults, xname: Sequence[str] | None, alpha: float
+    results: LikelihoodModelResults, xname: Sequence[str] | None, alpha: float
 ) -> pd.DataFrame:
     names = results.model.exog_names if xname is None else list(xname)
     if len(names) != len(results.params):
@@ -80,7 +78,8 @@ def _coefficients(
 
 
 def fit_summary(
-    results: ExtremeValueResults,
+    results: LikelihoodModelResults,
+    fit: Fit,
     yname: str | None,
     xname: Sequence[str] | None,
     title: str | None,
@@ -95,17 +94,18 @@ def fit_summary(
             rows.append([str(name), *shown[:2], f"{z:.3f}", f"{p:.3f}", *shown[2:]])
         else:
             rows.append([str(name), f"{value:.6g}", "fixed" if error == 0 else "nan", *[""] * 4])
-    title = title or f"{results.model._title} model"
+    title = title or f"{fit.problem.family.title} model"
     overview = [[*row[:2], "  " + row[2], row[3]] for row in _overview(results, yname)]
     tables = [
         TextTable(overview, title=title, aligns="rlr"),
         TextTable(rows, ["coef", "std err", *frame.columns[2:]]),
     ]
-    return Summary(tables, _notes(results))
+    return Summary(tables, _notes(fit))
 
 
 def frame_summary(
-    results: ExtremeValueResults,
+    results: LikelihoodModelResults,
+    fit: Fit,
     yname: str | None,
     xname: Sequence[str] | None,
     title: str | None,
@@ -116,15 +116,13 @@ def frame_summary(
     summary = FrameSummary()
     summary.add_df(pd.DataFrame(_overview(results, yname)), index=False, header=False, align="l")
     summary.add_df(_coefficients(results, xname, alpha), float_format=float_format)
-    summary.add_title(title or f"{results.model._title} model")
-    for note in _notes(results):
+    summary.add_title(title or f"{fit.problem.family.title} model")
+    for note in _notes(fit):
         summary.add_text(note)
     return summary
 
 
-def risk_summary(
-    results: ExtremeValueResults, name: str, intervals: list[Interval], notes: list[str]
-) -> Summary:
+def risk_summary(fit: Fit, name: str, intervals: list[Interval], notes: list[str]) -> Summary:
     """Return a table of estimates and limits by method, for each answer of a measure."""
     index, alpha = intervals[0]._index, intervals[0].alpha
     headers = ["estimate", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "status"]
@@ -153,4 +151,4 @@ def risk_summary(
         for interval in intervals
         if interval.n_failed is not None
     ]
-    return Summary(tables, [*problems, *lost, *_status_notes(results), *notes])
+    return Summary(tables, [*problems, *lost, *_status_notes(fit), *notes])

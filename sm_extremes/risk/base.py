@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from sm_extremes._arrays import Array, take
+from sm_extremes._arrays import Array, take, take_rows
 from sm_extremes._validation import listing
+from sm_extremes.inference.analysis import Analysis
+from sm_extremes.inference.base import quietly
 from sm_extremes.inference.target import Target
+from sm_extremes.inputs.containers import as_table
+from sm_extremes.inputs.plain import Portable
+from sm_extremes.likelihood.coordinates import select_rows
 from sm_extremes.likelihood.design import Design
-from sm_extremes.risk.context import Context
-from sm_extremes.risk.laws import DesignLife, Law, OneRow
+from sm_extremes.likelihood.total import Likelihood
+from sm_extremes.risk.calculus.context import Context
+from sm_extremes.risk.calculus.laws import DesignLife, Law, OneRow
 
 
-class Measure(ABC):
+class Measure(Portable, ABC):
     """The base class of the risk measures, for use in ``isinstance`` and annotations.
 
     It is not meant to be subclassed: any Python function of the parameters can
@@ -59,25 +64,15 @@ class Measure(ABC):
         return next((pd.Index(column, name=name) for name, column in columns.items()), None)
 
 
-def as_table(covariates: Any, argument: str) -> pd.DataFrame | None:
-    """Return covariates as a DataFrame of their own; scalars are repeated."""
-    if covariates is None:
-        return None
-    if isinstance(covariates, pd.Series):
-        covariates = covariates.to_dict()
-    if isinstance(covariates, pd.DataFrame):
-        table = covariates.copy()
-    elif isinstance(covariates, Mapping):
-        lengths = {name: len(value) for name, value in covariates.items() if np.ndim(value)}
-        if len(set(lengths.values())) > 1:
-            raise ValueError(f"The columns of {argument} differ in length: {lengths}.")
-        columns = {name: getattr(value, "array", value) for name, value in covariates.items()}
-        table = pd.DataFrame(columns, index=range(max(lengths.values(), default=1)))
-    else:
-        raise ValueError(f"{argument} must be a dict or a DataFrame, not {covariates!r}.")
-    if not len(table):
-        raise ValueError(f"{argument} has no rows.")
-    return table
+@quietly
+def analyse(
+    measure: Measure, context: Context, likelihood: Likelihood, covariance: Array | None = None
+) -> Analysis:
+    """Return the analysis of a measure; its values for each series are adjacent."""
+    size = measure._size()
+    context, series = context.for_each(size)
+    likelihood = likelihood.take(series) if size > 1 else likelihood
+    return Analysis(likelihood, context.point, measure._bind(context), covariance)
 
 
 class FittedMeasure(Measure):
@@ -116,9 +111,10 @@ class FittedMeasure(Measure):
             exog, threshold = context.rows(self._over, "over")
         else:
             exog, threshold = context.rows(self._at, "at")
-            exog = tuple(None if x is None else context.spread(x[:, None]) for x in exog)
-            threshold = None if threshold is None else context.spread(threshold.T)
-        threshold = context.threshold if threshold is None else threshold
+            assert context.element is not None
+            own = context.element[:, None]
+            exog = select_rows(exog, own)
+            threshold = None if threshold is None else take_rows(threshold, own)
         design = context.coordinates.design(exog, threshold)
         if threshold is None:
             return design, None
@@ -127,7 +123,7 @@ class FittedMeasure(Measure):
     def _law(self, context: Context) -> tuple[Law, Array | None]:
         """Return the distribution, and the level below which it is not defined."""
         design, threshold = self._design(context)
-        lowest = threshold if context.kind == "exceedances" else None
+        lowest = None if context.family.has_loc else threshold
         if self._over is None:
             return OneRow(design), lowest
         rate = None if lowest is None else context.years_rate(type(self).__name__)

@@ -8,7 +8,7 @@ from sm_extremes._arrays import Array
 from sm_extremes.inference.jet import Jet
 from sm_extremes.inference.target import Target
 from sm_extremes.risk.base import Measure
-from sm_extremes.risk.context import Context
+from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.function import MeasureLike, Unshaped, as_measure
 
 

@@ -15,8 +15,8 @@ from sm_extremes.inference.base import BOUNDARY, OK
 from sm_extremes.inference.jet import Jet
 from sm_extremes.inference.target import Linear, Target
 from sm_extremes.risk.base import Measure
-from sm_extremes.risk.context import Context
-from sm_extremes.risk.targets import ScaleTarget
+from sm_extremes.risk.calculus.context import Context
+from sm_extremes.risk.calculus.targets import ScaleTarget
 
 MeasureLike = Measure | str | Callable[[Any], float]
 

@@ -10,17 +10,18 @@ from numpy.typing import ArrayLike
 from sm_extremes._arrays import Array
 from sm_extremes._validation import in_range
 from sm_extremes.inference.target import Target
-from sm_extremes.risk.base import FittedMeasure, as_table
-from sm_extremes.risk.context import Context
-from sm_extremes.risk.laws import DesignLife
-from sm_extremes.risk.means import DesignLifeMean, Fraction, MaximumMeanFraction
-from sm_extremes.risk.odds import BinomialOdds, Odds, PoissonOdds
-from sm_extremes.risk.targets import MeanTarget, ProbabilityTarget, QuantileTarget
+from sm_extremes.inputs.containers import as_table
+from sm_extremes.risk.base import FittedMeasure
+from sm_extremes.risk.calculus.context import Context
+from sm_extremes.risk.calculus.laws import DesignLife
+from sm_extremes.risk.calculus.means import DesignLifeMean, Fraction, MaximumMeanFraction
+from sm_extremes.risk.calculus.odds import BinomialOdds, Odds, PoissonOdds
+from sm_extremes.risk.calculus.targets import MeanTarget, ProbabilityTarget, QuantileTarget
 
 
 def _yearly_odds(context: Context, name: str) -> Odds:
     """Return the conversion that defines return levels and periods."""
-    if context.kind == "exceedances":
+    if not context.family.has_loc:
         return Odds(context.years_rate(name))
     return PoissonOdds(np.ones(1))
 
@@ -113,7 +114,7 @@ class _OfMaximum(FittedMeasure):
         if self._over is not None:
             return PoissonOdds(np.ones(1))
         period = self._argument(context, "period")
-        if context.kind == "exceedances":
+        if not context.family.has_loc:
             return BinomialOdds(period * context.years_rate(type(self).__name__))
         return PoissonOdds(period)
 

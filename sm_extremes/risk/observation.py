@@ -12,11 +12,16 @@ from sm_extremes._validation import in_range
 from sm_extremes.inference.base import BOUNDARY
 from sm_extremes.inference.target import Target
 from sm_extremes.risk.base import FittedMeasure
-from sm_extremes.risk.context import Context
-from sm_extremes.risk.laws import OneRow
-from sm_extremes.risk.means import EndpointFraction, MixtureMean, gev_shortfall
-from sm_extremes.risk.odds import Odds, PoissonOdds
-from sm_extremes.risk.targets import EndpointTarget, MeanTarget, ProbabilityTarget, QuantileTarget
+from sm_extremes.risk.calculus.context import Context
+from sm_extremes.risk.calculus.laws import OneRow
+from sm_extremes.risk.calculus.means import EndpointFraction, MixtureMean, gev_shortfall
+from sm_extremes.risk.calculus.odds import Odds, PoissonOdds
+from sm_extremes.risk.calculus.targets import (
+    EndpointTarget,
+    MeanTarget,
+    ProbabilityTarget,
+    QuantileTarget,
+)
 
 
 class _OfObservation(FittedMeasure):
@@ -29,18 +34,22 @@ class _OfObservation(FittedMeasure):
     def _tail(self, context: Context) -> tuple[OneRow, Odds, Array | None]:
         """Return the law, its probabilities, and the level at its variate 0."""
         design, threshold = self._design(context)
-        if context.kind == "maxima":
+        if not context.family.has_threshold:
             if self._conditional:
                 raise ValueError("conditional=True needs a model with a threshold.")
             return OneRow(design), PoissonOdds(np.ones(1)), None
         if threshold is None:
             raise ValueError("The threshold varies, so at= must give it too.")
-        if context.kind == "exceedances":
-            share = None if self._conditional else context.share
+        if not context.family.has_loc:
+            share = None if self._conditional else context.rates.share
             return OneRow(design), Odds(np.ones(1) if share is None else share), threshold
         if self._conditional:
             return OneRow(design, threshold), Odds(np.ones(1)), threshold
-        return OneRow(design), Odds(1 / context.years_rate(type(self).__name__)), None
+        return (
+            OneRow(design),
+            Odds(context.rates.share / context.years_rate(type(self).__name__)),
+            None,
+        )
 
     def _variate(self, context: Context) -> tuple[OneRow, Array, Array | None]:
         """Return the law, the variate of the quantile ``p``, and the lowest level."""
@@ -150,7 +159,7 @@ class ExpectedShortfall(_OfObservation):
 
     def _bind(self, context: Context) -> Target:
         law, h, lowest = self._variate(context)
-        if context.kind == "maxima":
+        if not context.family.has_threshold:
             fraction = gev_shortfall(law, self._argument(context, "p"))
         else:
             fraction = MixtureMean(law, h[:, None], np.ones((1, 1)))
@@ -182,9 +191,13 @@ class Endpoint(FittedMeasure):
 
     def _bind(self, context: Context) -> Target:
         design, lowest = self._design(context)
-        if context.kind != "exceedances":
+        if design.stationary:
+            # Rows with one threshold share this endpoint, so none can be beyond it.
+            largest = context.coordinates.level(context.largest[:, None])[:, 0]
+            if context.family.has_loc:
+                lowest = largest
+            else:
+                lowest = np.where(np.isnan(context.rates.threshold), lowest, largest)  # type: ignore[arg-type]
+        elif context.family.has_loc:
             lowest = None
-        if design.stationary and (context.kind != "exceedances" or context.threshold is not None):
-            # Every row shares this endpoint, so none can be beyond it.
-            lowest = context.coordinates.level(context.largest[:, None])[:, 0]
         return EndpointTarget(context, EndpointFraction(OneRow(design)), lowest)

@@ -11,8 +11,9 @@ import pandas as pd
 from sm_extremes._arrays import Array
 from sm_extremes._validation import listing, name_rows, one_of, whole_number
 from sm_extremes.exceptions import DataWarning, warn
-from sm_extremes.models.table import shared_labels
-from sm_extremes.series.timeline import Timeline, month_numbers, read_timeline
+from sm_extremes.inputs.containers import dimensions
+from sm_extremes.inputs.sources import series_grid
+from sm_extremes.inputs.timeline import Timeline, month_numbers, read_timeline
 
 _MONTHS_IN = {"year": 12, "season": 3, "month": 1}
 
@@ -89,7 +90,9 @@ def block_maxima(
     elif (block, start_month, months) != ("year", 1, None):
         raise ValueError("labels replaces block, start_month and months; give one or the other.")
     else:
-        shared_labels({"the series": series, "labels": labels})
+        given = dimensions(labels, np.shape(labels))
+        order = series_grid(series).rows[0].order(given[0].labels if given else None, "labels")
+        labels = labels if order is None else pd.Series(labels).iloc[order]
         table, codes, coverage = _labelled(line, labels, len(series))
 
     gap = 0.0 if separation is None else line.span("separation", separation)

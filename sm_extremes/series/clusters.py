@@ -10,12 +10,15 @@ import pandas as pd
 
 from sm_extremes._arrays import Array, RandomState
 from sm_extremes._validation import number, one_of, whole_number
-from sm_extremes.models.table import read_option, shared_labels
-from sm_extremes.series.timeline import Timeline, read_timeline
+from sm_extremes.inputs.columns import as_numbers
+from sm_extremes.inputs.plain import Portable
+from sm_extremes.inputs.precision import snap
+from sm_extremes.inputs.sources import series_grid
+from sm_extremes.inputs.timeline import Timeline, read_timeline
 
 
 @dataclass(frozen=True, eq=False)
-class Clusters:
+class Clusters(Portable):
     """The clusters of a series, from :func:`decluster`.
 
     Attributes
@@ -45,10 +48,11 @@ def _exceedances(
 ) -> tuple[Timeline, Array, Array]:
     """Return the timeline, its thresholds and the positions of its exceedances."""
     line = read_timeline(series, step, minima)
-    shared_labels({"the series": series, "threshold": threshold})
-    levels = read_option(threshold, "threshold", len(series))[line.source]
+    levels = as_numbers(series_grid(series).place(threshold, "threshold", "row"), "threshold")
+    levels = np.broadcast_to(levels, len(series))[line.source]
     line.values[np.isnan(levels)] = np.nan
-    beyond = np.flatnonzero(line.values > (-levels if minima else levels))
+    oriented = -levels if minima else levels
+    beyond = np.flatnonzero(snap(line.values, oriented) > oriented)
     if not len(beyond):
         raise ValueError("There are no exceedances of the threshold.")
     return line, levels, beyond

@@ -47,9 +47,10 @@ def lmoment_estimates(Model: type[GEV] | type[GP], endog: Any, **options: Any) -
     if unknown := options.keys() - {"threshold", "minima", "missing"}:
         raise TypeError(f"lmoment_estimates takes no {sorted(unknown)}.")
     model = Model(endog, **options)
+    sign = -1.0 if model.minima else 1.0
     if model.nobs < 3:
         raise ValueError(f"Too few values: L-moments need 3, and there are {model.nobs}.")
-    values = np.sort(model._sign * np.subtract(model.endog, getattr(model, "threshold", 0.0)))
+    values = np.sort(sign * np.subtract(model.endog, getattr(model, "threshold", 0.0)))
     first, second, third = l_moments(values[None])
     if Model is GP:
         shape = 2 - first / second
@@ -60,7 +61,7 @@ def lmoment_estimates(Model: type[GEV] | type[GP], endog: Any, **options: Any) -
     outside = np.isinf(variate(values, loc, scale, shape)).sum()
     if outside:
         warn(f"{outside} of the values lie beyond the L-moment fit's endpoint.", ReliabilityWarning)
-    estimates = np.concatenate([model._sign * loc, scale, shape])
+    estimates = np.concatenate([sign * loc, scale, shape])
     return pd.Series(estimates[-model.nparams :], model.exog_names)
 
 

@@ -13,10 +13,11 @@ from sm_extremes._arrays import Array, RandomState
 from sm_extremes._validation import in_range, number
 from sm_extremes.batch.fit_many import fit_many
 from sm_extremes.inference.target import Linear, Target
+from sm_extremes.inputs.precision import snap
+from sm_extremes.inputs.screening import read_values
 from sm_extremes.models.gp import GP
 from sm_extremes.risk.base import Measure
-from sm_extremes.risk.context import Context
-from sm_extremes.series.screening import read_values
+from sm_extremes.risk.calculus.context import Context
 
 
 def _read(series: Any, thresholds: ArrayLike | None, sign: float) -> tuple[Array, Array]:
@@ -66,7 +67,7 @@ def mean_residual_life(
     values, levels = _read(series, thresholds, sign)
     rows = []
     for level in levels:
-        excess = pd.Series(sign * (values - level)).loc[lambda e: e > 0]
+        excess = pd.Series(sign * (snap(values, np.array(level)) - level)).loc[lambda e: e > 0]
         half = stats.t.isf(alpha / 2, len(excess) - 1) * excess.sem()
         rows.append((len(excess), excess.mean(), excess.mean() - half, excess.mean() + half))
     columns = ["n_exceedances", "mean_excess", "lower", "upper"]
@@ -82,9 +83,9 @@ class _ModifiedScale(Measure):
         return {}
 
     def _bind(self, context: Context) -> Target:
-        assert context.threshold is not None
+        assert context.rates.threshold is not None
         jacobian = context.coordinates.affine[1]
-        weights = jacobian[:, 0] - context.threshold * jacobian[:, 1]
+        weights = jacobian[:, 0] - context.sign * context.rates.threshold[:, None] * jacobian[:, 1]
         length = np.linalg.norm(weights, axis=1)
         return Linear(weights / length[:, None], unit=length)
 

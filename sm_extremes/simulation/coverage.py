@@ -20,7 +20,7 @@ from sm_extremes.inference.base import BOUNDARY, OK, quietly
 from sm_extremes.inference.bootstrap import Bootstrap, seed_from
 from sm_extremes.inference.estimation import Estimation
 from sm_extremes.results.profile import METHODS
-from sm_extremes.risk.base import Measure
+from sm_extremes.risk.base import Measure, analyse
 from sm_extremes.risk.function import MeasureLike, as_measure
 from sm_extremes.simulation.designs import BlockDesign, ThresholdDesign
 from sm_extremes.simulation.sources import FittedSource, ParentSource
@@ -54,7 +54,7 @@ class _Study:
         found, context = self.source.fits(count, rng)
         tails, limits = [], []
         for measure, truth in zip(self.measures, self.truths, strict=True):
-            analysis, size = context.analyse(found.likelihood, measure), len(truth)
+            analysis, size = analyse(measure, context, found.likelihood), len(truth)
             if self.wald_scale is not None:
                 analysis.wald_scale = self.wald_scale
             statistics = analysis.statistics(self.analytic, np.tile(truth, count))[0]

@@ -17,7 +17,7 @@ from sm_extremes.likelihood.terms import Intensity
 from sm_extremes.models.gev import GEV
 from sm_extremes.models.gp import GP
 from sm_extremes.models.r_largest import RLargest
-from sm_extremes.risk.means import gauss_legendre
+from sm_extremes.risk.calculus.means import gauss_legendre
 
 
 @quietly

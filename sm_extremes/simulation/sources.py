@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sm_extremes._arrays import Array
 from sm_extremes.inference.estimation import Estimation, estimate
-from sm_extremes.models.covariates import Covariates
-from sm_extremes.risk.base import Measure
-from sm_extremes.risk.context import Context
+from sm_extremes.inputs.covariates import Covariates
+from sm_extremes.models.base import family_of
+from sm_extremes.models.gev import GEV
+from sm_extremes.models.gp import GP
+from sm_extremes.problem import Rates
+from sm_extremes.risk.base import Measure, analyse
+from sm_extremes.risk.calculus.context import Context
 from sm_extremes.simulation.designs import BlockDesign, ThresholdDesign, true_values
 from sm_extremes.simulation.parent import Parent
 
@@ -39,33 +42,26 @@ class ParentSource:
         """Draw and fit some samples."""
         design = self.design
         sample = design._draw(self.parent, count, rng)
-        found, covariates = estimate(sample), Covariates(sample.has_loc, (None,) * 3)
-        rows = partial(covariates.rows, sign=1.0)
-        context = Context(
-            "maxima", found.coordinates, found.point, covariates.names, rows, True, sample.largest
-        )
+        found, family, rates = estimate(sample), family_of(GEV), Rates()
         if isinstance(design, ThresholdDesign):
             share = np.array([design.n_exceedances / design.n_values])
-            context = replace(
-                context,
-                kind="exceedances",
-                threshold=found.coordinates.center,
-                rate=share * design.obs_per_year,
-                share=share,
-            )
-        return found, context
+            family = family_of(GP)
+            rates = Rates(found.coordinates.center[:, 0], None, share * design.obs_per_year, share)
+        covariates = Covariates(family.has_loc, (None,) * 3)
+        described = family, covariates, rates, True
+        return found, Context(*described, found.coordinates, found.point, sample.largest)
 
 
 class FittedSource:
     """Samples from a fitted model, with its covariates, censoring and truncation."""
 
     def __init__(self, results: Any) -> None:
-        self.estimation, self.context = results._fitted(), results._context()
+        self.estimation, self.context = results._fit.estimated, results._fit.context
         self.width = self.estimation.sample.simulated_width
 
     def truth(self, measure: Measure) -> Array:
         """Return the measure's values under the fit."""
-        return self.context.analyse(self.estimation.likelihood, measure).estimate()
+        return analyse(measure, self.context, self.estimation.likelihood).estimate()
 
     def fits(self, count: int, rng: np.random.Generator) -> tuple[Estimation, Context]:
         """Draw and fit some samples."""

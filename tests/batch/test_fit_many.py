@@ -20,7 +20,7 @@ def awkward_grid(model):
     grid[rng.random((16, N)) < 0.1] = np.nan
     grid[0], grid[1], grid[2, 5], grid[3, 1:] = np.nan, 12.0, np.inf, np.nan
     grid[4] = (10 + 5 * np.linspace(0.05, 1, N) ** 0.3)[:, None]
-    grid[5, 25:] = np.nan
+    grid[5, 12:] = np.nan
     return grid if model is sme.RLargest else grid[..., 0]
 
 
@@ -55,12 +55,6 @@ def test_answers_equal_single_fits(model, exog, sign):
             )
             for method, interval in zip(methods, intervals, strict=True):
                 single = res.interval(level, method)
-                if exog is not None and res.status == "boundary" and method == "profile":
-                    # Along the boundary, rounding decides whether a search gives up and says so.
-                    both = np.isfinite(values(interval)[:, i] + values(single))
-                    assert both.sum() >= 2
-                    assert_allclose(values(interval)[both, i], values(single)[both], rtol=1e-6)
-                    continue
                 assert interval.status[i] == single.status
                 assert_allclose(values(interval)[:, i], values(single), rtol=1e-6)
 

@@ -1,4 +1,5 @@
 import copy
+import io
 import pickle
 import pickletools
 import subprocess
@@ -13,6 +14,7 @@ from cases import CASES, assert_same_interval, gev_sample, ignoring, values
 from numpy.testing import assert_allclose
 
 import sm_extremes as sme
+from sm_extremes import _storage
 
 # Results of every case, saved in format 1 with what they gave then. Never regenerate it.
 FORMAT_1 = Path(__file__).with_name("format_1.pickle")
@@ -82,7 +84,7 @@ def test_a_pickle_names_no_private_class(case):
 
 
 def test_a_newer_format_is_refused(portpirie, monkeypatch):
-    monkeypatch.setattr("sm_extremes._storage.FORMAT", 2)
+    monkeypatch.setattr("sm_extremes._storage.FORMAT", _storage.FORMAT + 1)
     saved = pickle.dumps(portpirie)
     monkeypatch.undo()
     with pytest.raises(ValueError, match="Upgrade"):
@@ -156,3 +158,105 @@ def test_irregular_and_robust_fits_are_saved():
     assert_same_interval(through_pickle(edge).interval("loc"), edge.interval("loc"))
     robust = CASES["gev"].build().fit(cov_type="HC0", fixed={"shape": 0}, use_t=True)
     pd.testing.assert_frame_equal(through_pickle(robust).conf_int(), robust.conf_int())
+
+
+@pytest.fixture(scope="module")
+def objects():
+    """Pickles that were made by the release of format 1, with what they gave then."""
+    if int(pd.__version__.partition(".")[0]) < 3:
+        pytest.skip("format 1 holds pandas' own pickles, which an older pandas cannot open")
+    with FORMAT_1.with_name("format_1_objects.pickle").open("rb") as file:
+        return {name: pickle.loads(each) for name, each in pickle.load(file).items()}
+
+
+@pytest.mark.parametrize("again", [lambda thing: thing, through_pickle])
+def test_every_kind_of_object_in_format_1_opens_whole(objects, again):
+    saved = again(objects)
+    for measure, shown, limits in saved["measures"]:
+        assert repr(measure) == shown
+        assert_allclose(values(saved["results"].interval(measure)), limits, rtol=1e-6)
+    assert_same_interval(saved["profile"][0].conf_int(), saved["profile"][1])
+    assert repr(saved["interval"][0]) == saved["interval"][1]
+    clusters, limits = saved["clusters"]
+    res = sme.GP.from_formula("peak ~ 1", clusters.peaks, **clusters.options).fit()
+    assert_same_interval(res.interval(sme.risk.ReturnLevel(20)), limits)
+    assert "years" in repr(clusters)
+    assert (saved["envelope"].table.shape, saved["test"].n_failed) == ((90, 4), 0)
+    assert saved["summary"][0].as_text() == saved["summary"][1]
+    assert_allclose(saved["frozen"][0].ppf(0.1), saved["frozen"][1])
+    for fits, measure, params, limits in saved["batches"]:
+        assert_allclose(fits.params, params, rtol=0)
+        with ignoring(sme.ReliabilityWarning):
+            assert_allclose(values(fits.interval(measure)), limits, rtol=1e-6)
+        assert (fits.n_missing == 0).all()
+    for name, (res, text) in saved["bare"].items():
+        assert res.summary().as_text() == text
+        at = CASES[name].at or {"x": 0}
+        assert_allclose(res.predict(at), CASES[name].fit().predict(at))
+    for model, text in saved["models"].values():
+        assert model.fit().summary().as_text() == text
+
+
+def test_the_released_files_open(reference):
+    for path in (reference / "data" / "released").glob("*.pickle"):
+        for name, each in pickle.loads(path.read_bytes()).items():
+            thing, measure = pickle.loads(each)
+            twin = through_pickle(thing)
+            assert type(twin) is type(thing), name
+            if measure is not None:
+                with ignoring(sme.ReliabilityWarning, sme.DataWarning):
+                    assert_allclose(values(twin.interval(measure)), values(thing.interval(measure)))
+
+
+def things_to_save():
+    data = CASES["gev"].data.assign(
+        era=lambda d: pd.cut(d.x, 3),
+        day=pd.date_range("2000", periods=90, tz="Europe/Rome"),
+        g=lambda d: d.g.astype("string[pyarrow]"),
+    )
+    offsets = pd.Series({"a": 0.0, "b": 1.0, "c": 3.0})  # noqa: F841
+    res = sme.GEV.from_formula(
+        "y ~ era + day.dt.day + g.map(offsets)", data.set_index("g", drop=False)
+    ).fit()
+    level = sme.risk.ReturnLevel(
+        20, at=data.iloc[[0, 80]][["era", "day", "g"]].reset_index(drop=True)
+    )
+    rain = pd.Series(gev_sample(0.1, 900, 0), pd.date_range("2000", periods=900, tz="Asia/Tokyo"))
+    long = sme.fit_many(sme.GEV, data, formula="y ~ np.abs(x)", by="g", fixed={"shape": 0})
+    cube = xr.DataArray(gev_sample(0.1, (2, 40), 0), {"site": ["p", "q"]}, ("site", "year"))
+    grid = sme.fit_many(sme.GEV, cube, dim="year")
+    return {
+        "measure": (level, lambda m: values(res.interval(m))),
+        "ratio": (sme.risk.Ratio(level, "shape"), repr),
+        "profile": (res.profile(level), lambda p: repr(p.conf_int())),
+        "interval": (res.interval(level), repr),
+        "prediction": (res.get_prediction(), lambda p: p.summary_frame().to_string()),
+        "envelope": (res.envelope(n_boot=19, rng=0), lambda e: e.table.to_string()),
+        "clusters": (sme.decluster(rain, 14), lambda c: c.peaks.to_string() + repr(c)),
+        "long": (long, lambda fits: repr(fits.interval("scale"))),
+        "limits": (long.interval(), repr),
+        "grid": (grid, lambda fits: fits.result("q").summary().as_text()),
+        "map": (grid.interval(), lambda i: i.summary_frame().to_string()),
+    }
+
+
+def test_everything_is_saved_as_plain_data():
+    class Plain(pickle.Unpickler):
+        def find_class(self, module, name):
+            assert module.startswith(("numpy", "builtins")) or module == "sm_extremes._storage"
+            return super().find_class(module, name)
+
+    for name, (thing, show) in things_to_save().items():
+        twin = Plain(io.BytesIO(pickle.dumps(thing))).load()
+        assert np.array_equal(show(twin), show(thing)), name
+
+
+def test_files_open_without_pyarrow(tmp_path):
+    things = {name: thing for name, (thing, _) in things_to_save().items()}
+    (tmp_path / "all.pickle").write_bytes(pickle.dumps(things))
+    code = (
+        "import pickle, sys; sys.modules['pyarrow'] = None\n"
+        "print(*pickle.load(open(sys.argv[1], 'rb'))['profile'].conf_int().upper)"
+    )
+    output = subprocess.check_output([sys.executable, "-c", code, tmp_path / "all.pickle"])
+    assert_allclose([*map(float, output.split())], things["profile"].conf_int().upper)

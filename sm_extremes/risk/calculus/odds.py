@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from sm_extremes._arrays import Array
+from sm_extremes._arrays import Array, Batched
 from sm_extremes.inference.jet import Jet
-from sm_extremes.inference.target import Batched
 
 
 class Odds(Batched):

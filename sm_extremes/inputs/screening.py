@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array
-from sm_extremes._columns import as_numbers, refuse_infinite
 from sm_extremes._validation import name_rows
 from sm_extremes.exceptions import DataWarning, warn
+from sm_extremes.inputs.columns import as_numbers, refuse_infinite
+from sm_extremes.inputs.containers import unwrap
 
 # Runs of nines, the ends of integer types, and the fill values of NetCDF and CMIP.
 _CODE = re.compile(r"-?(9+\.?9*|8888|7777|3276[78]|65535|9\.96921e\+36|1e\+[23]0)")
@@ -20,6 +21,7 @@ _ENDS = 4  # how many distinct values at each end may be codes
 
 def read_values(series: Any) -> tuple[Array, pd.Index | None]:
     """Return a series' values, with NaN for gaps, and its index if it has one."""
+    series = unwrap(series)
     if isinstance(series, pd.DataFrame) and series.shape[1] == 1:
         series = series.iloc[:, 0]
     elif hasattr(series, "to_series") and hasattr(series, "dims") and series.ndim == 1:

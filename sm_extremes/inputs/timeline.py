@@ -12,7 +12,7 @@ import pandas as pd
 from sm_extremes._arrays import Array
 from sm_extremes._validation import listing, name_rows
 from sm_extremes.exceptions import DataWarning, warn
-from sm_extremes.series.screening import read_values
+from sm_extremes.inputs.screening import read_values
 
 _DAY = 86_400_000_000
 _YEAR = 365.25 * _DAY

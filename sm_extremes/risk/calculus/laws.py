@@ -7,9 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from sm_extremes._arrays import Array, outer
+from sm_extremes._arrays import Array, Batched, outer
 from sm_extremes.inference.jet import Jet
-from sm_extremes.inference.target import Batched
 from sm_extremes.likelihood.design import Design
 from sm_extremes.likelihood.kernel import (
     LOC,

@@ -3,27 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import optimize
 
 from sm_extremes._arrays import Array
-from sm_extremes._validation import number, one_of, whole_number
+from sm_extremes._validation import one_of, whole_number
 from sm_extremes.exceptions import FitWarning, ReliabilityWarning, warn
 from sm_extremes.inference.base import NOT_CONVERGED, quietly
 from sm_extremes.inference.estimation import Estimation, prepare
 from sm_extremes.inference.fit import fit
 from sm_extremes.inference.newton import MAXITER
 from sm_extremes.likelihood.total import Likelihood
+from sm_extremes.problem import Problem
 from sm_extremes.results.covariance import sandwich
+from sm_extremes.results.fit import Fit, FitRecord
 from sm_extremes.results.messages import FIT_PROBLEMS, NONREGULAR
-from sm_extremes.results.record import FitRecord
-
-if TYPE_CHECKING:
-    from sm_extremes.models.base import ExtremeValueModel
-    from sm_extremes.results.results import ExtremeValueResults
 
 _SCIPY_METHODS = {
     "bfgs": "BFGS",
@@ -34,57 +30,25 @@ _SCIPY_METHODS = {
 }
 
 
-def parameter_vector(params: Any, names: list[str], argument: str) -> Array:
-    """Return parameters as an array; labelled ones are matched by name."""
-    if isinstance(params, Mapping | pd.Series) and set(params.keys()) == set(names):
-        params = [params[name] for name in names]
-    vector = np.asarray(params, dtype=float)
-    if vector.shape != (len(names),):
-        raise ValueError(f"{argument} must give {names}, but its shape is {vector.shape}.")
-    return vector
-
-
-def fixed_vector(fixed: Mapping[str, float] | None, names: list[str]) -> Array | None:
-    """Return the held values in the order of the parameters, with NaN for free ones."""
-    if fixed is None:
-        return None
-    if not isinstance(fixed, Mapping):
-        raise TypeError(f"fixed must be a dict such as {{'shape': 0}}, not {fixed!r}.")
-    vector = np.full(len(names), np.nan)
-    for name, value in fixed.items():
-        low = {"scale": 0.0, "shape": -1.0}.get(name, -np.inf)
-        position = names.index(one_of("A fixed parameter", name, names))
-        vector[position] = number(f"The fixed {name}", value, low)
-    if not np.isnan(vector).any():
-        raise ValueError("Every parameter is fixed; use the model's loglike() instead.")
-    return vector if fixed else None
-
-
-def fit_model(
-    model: ExtremeValueModel,
-    start_params: Any,
-    method: str,
-    maxiter: int | None,
-    fixed: Mapping[str, float] | None,
-    cov_type: str,
-    cov_kwds: Mapping[str, Any] | None,
-    use_t: bool,
-) -> ExtremeValueResults:
-    """Fit a model, and warn once if the fit is not regular."""
+def fit_problem(
+    problem: Problem,
+    start_params: Any = None,
+    method: str = "newton",
+    maxiter: int | None = None,
+    fixed: Mapping[str, float] | None = None,
+    cov_type: str = "nonrobust",
+    cov_kwds: Mapping[str, Any] | None = None,
+    use_t: bool = False,
+) -> Fit:
+    """Fit a single series, and warn once if the fit is not regular."""
     one_of("method", method, ("newton", *_SCIPY_METHODS))
     maxiter = None if maxiter is None else whole_number("maxiter", maxiter, 0)
-    sample, names = model._data()[0], model.exog_names
-    held = fixed_vector(fixed, names)
+    sample, held = problem.data.sample, problem.held(fixed)
     fixed = {name: float(value) for name, value in (fixed or {}).items()}
-    model._check_identified(fixed)
-    counts, free = sample.counts, len(names) - len(fixed)
-    if counts[0] <= free:
-        raise ValueError(f"Too few values: {counts[0]} cannot determine {free} parameters.")
-
-    coordinates, likelihood, start = prepare(sample, model._sign, held)
+    coordinates, likelihood, start = prepare(sample, problem.sign, held)
     first = None
     if start_params is not None:
-        first = coordinates.theta(parameter_vector(start_params, names, "start_params")[None])
+        first = coordinates.theta(problem.vector(start_params, "start_params")[None])
         _, scales, shapes = likelihood.terms[0].design.parameters(first)
         if not (np.isfinite(first).all() and (scales > 0).all() and (shapes > -1).all()):
             raise ValueError("start_params must be finite, with scale above 0 and shape above -1.")
@@ -93,19 +57,23 @@ def fit_model(
         first, ran_out = _run_scipy(likelihood, start if first is None else first, method, maxiter)
         maxiter = None
     point = fit(
-        likelihood, start, counts, first=first, maxiter=MAXITER if maxiter is None else maxiter
+        likelihood,
+        start,
+        sample.counts,
+        first=first,
+        maxiter=MAXITER if maxiter is None else maxiter,
     )
     if ran_out:
         point.status[0], point.theta[0], point.value[0] = NOT_CONVERGED, np.nan, np.nan
 
     estimation = Estimation(sample, coordinates, likelihood, point, held)
-    robust, cov_kwds = sandwich(model, estimation, cov_type, cov_kwds)
+    robust, cov_kwds = sandwich(problem, estimation, cov_type, cov_kwds)
     record = FitRecord.of(estimation, fixed, method, robust, cov_type, cov_kwds, bool(use_t))
     if record.status != "ok":
         warn(FIT_PROBLEMS[record.status], FitWarning)
     elif record.lowest_shape < -0.5:
         warn(NONREGULAR.format(record.lowest_shape), ReliabilityWarning)
-    return model.results_class(model, record, estimation)
+    return Fit(problem, record, estimation)
 
 
 @quietly

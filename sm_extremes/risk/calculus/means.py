@@ -11,11 +11,10 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy import special
 
-from sm_extremes._arrays import Array
+from sm_extremes._arrays import Array, Batched
 from sm_extremes.inference.jet import Jet
-from sm_extremes.inference.target import Batched
 from sm_extremes.likelihood.kernel import growth, horner
-from sm_extremes.risk.laws import DesignLife, OneRow
+from sm_extremes.risk.calculus.laws import DesignLife, OneRow
 
 _ORDERS = np.arange(2, 13)[:, None]
 

@@ -10,10 +10,10 @@ import numpy as np
 from sm_extremes._arrays import Array
 from sm_extremes.inference.jet import Jet
 from sm_extremes.inference.target import Linear, Target
-from sm_extremes.risk.context import Context
-from sm_extremes.risk.laws import Law
-from sm_extremes.risk.means import Fraction
-from sm_extremes.risk.odds import Odds
+from sm_extremes.risk.calculus.context import Context
+from sm_extremes.risk.calculus.laws import Law
+from sm_extremes.risk.calculus.means import Fraction
+from sm_extremes.risk.calculus.odds import Odds
 
 
 class _Level(Target):

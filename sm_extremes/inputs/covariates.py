@@ -4,24 +4,31 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sm_extremes._arrays import Array
-from sm_extremes._columns import as_numbers
+from sm_extremes._arrays import Array, Batched
 from sm_extremes._validation import name_rows
+from sm_extremes.exceptions import UnfittableError
+from sm_extremes.inputs.columns import as_numbers
+from sm_extremes.inputs.formulas import Formulas
 from sm_extremes.likelihood.coordinates import Exog
 from sm_extremes.likelihood.design import PARAMETERS
-from sm_extremes.models.formulas import Formulas
-from sm_extremes.risk.context import Rows
 
 PREFIXES = ("loc_", "log_scale_", "shape_")
 
 
-@dataclass
-class Covariates:
+class Rows(NamedTuple):
+    """Designs (series, rows, columns) for new covariates, and any threshold (1, rows)."""
+
+    exog: Exog
+    threshold: Array | None
+
+
+@dataclass(frozen=True)
+class Covariates(Batched):
     """What a model remembers of its designs, even once its data are removed.
 
     Attributes
@@ -32,16 +39,23 @@ class Covariates:
         The parameters whose column is 1 throughout, which users need not supply.
     ambiguous : list of str
         Column names that stand for different values in different designs.
-    threshold_name : str or None
-        The key that gives a varying threshold; None if it does not vary.
+    threshold_name : str
+        The key that gives a threshold that varies.
+    formulas : tuple of Formulas
+        Those that the series have learnt, or none for designs that were given.
+    which : ndarray
+        Each series' place among them.
     """
 
     has_loc: bool
     columns: tuple[list[str] | None, ...]
     ones: list[str] = field(default_factory=list)
     ambiguous: list[str] = field(default_factory=list)
-    threshold_name: str | None = None
-    formulas: Formulas | None = None
+    threshold_name: str = "threshold"
+    formulas: tuple[Formulas, ...] = ()
+    which: Array = field(default_factory=lambda: np.zeros(1, int))
+
+    batched = ("which",)
 
     @classmethod
     def of(cls, exog: Exog, columns: tuple[list[str] | None, ...], has_loc: bool) -> Covariates:
@@ -49,10 +63,12 @@ class Covariates:
         described = cls(has_loc, columns)
         seen: dict[str, Array] = {}
         for prefix, names, matrix in zip(PREFIXES, columns, exog, strict=True):
-            for name, column in zip(names or [], () if matrix is None else matrix.T, strict=True):
+            parts = () if matrix is None else np.moveaxis(matrix, 2, 0)
+            for name, column in zip(names or [], parts, strict=True):
                 if ((column == 1) | np.isnan(column)).all():
                     described.ones.append(prefix + name)
-                if not np.array_equal(seen.setdefault(name, column), column, equal_nan=True):
+                other = seen.setdefault(name, column)
+                if other is not column and (np.abs(other - column) > 0).any():
                     described.ambiguous.append(name)
         return described
 
@@ -73,17 +89,17 @@ class Covariates:
     @property
     def placeholder(self) -> Exog:
         """Designs without rows, enough to lay out the parameters."""
-        return tuple(None if c is None else np.zeros((0, len(c))) for c in self.columns)
+        return tuple(None if c is None else np.zeros((1, 0, len(c))) for c in self.columns)
 
     def terms(self) -> dict[str, list[int]]:
         """Return the positions of the coefficients of each term of each formula."""
         names = self.names
         terms: dict[str, list[int]] = {}
         for which, group in enumerate(self.groups):
-            if self.formulas is None or self.columns[which] is None:
+            if not self.formulas or self.columns[which] is None:
                 terms |= {name: [names.index(name)] for name in group}
                 continue
-            for term, part in self.formulas.infos[which].term_name_slices.items():
+            for term, part in self.formulas[0].infos[which].term_name_slices.items():
                 terms[PREFIXES[which] + term] = [names.index(name) for name in group[part]]
         return terms
 
@@ -91,16 +107,30 @@ class Covariates:
         """Return the designs for new covariates; an incomplete row is NaN."""
         if all(names is None for names in self.columns):
             return (None, None, None)
-        if self.formulas is not None:
-            built = self.formulas.transform(table, argument)
+        if self.formulas:
+            built = self._transform(table, argument)
             return tuple(None if c is None else x for c, x in zip(self.columns, built, strict=True))
         table = table.rename(columns=str)
         return tuple(
             None
             if names is None
-            else np.column_stack([self._lookup(table, prefix, name, argument) for name in names])
+            else np.dstack([self._lookup(table, prefix, name, argument) for name in names])
             for prefix, names in zip(PREFIXES, self.columns, strict=True)
         )
+
+    def _transform(self, table: pd.DataFrame, argument: str) -> list[Array]:
+        """Apply to new covariates what each series has learnt."""
+        used, which = np.unique(self.which, return_inverse=True)
+        built = []
+        for place in used:
+            try:
+                built.append(self.formulas[place].transform(table, argument))
+            except ValueError as error:
+                # One series' spline may end where another's does not.
+                raise UnfittableError(str(error), self.which == place) from error
+        return [
+            np.array(parts)[which if len(used) > 1 else [0]] for parts in zip(*built, strict=True)
+        ]
 
     def _lookup(self, table: pd.DataFrame, prefix: str, name: str, argument: str) -> Array:
         for key in [prefix + name] + [name] * (name not in self.ambiguous):
@@ -111,19 +141,17 @@ class Covariates:
         wanted = prefix + name if name in self.ambiguous else name
         raise ValueError(f"{argument} lacks {wanted!r}, on which the model depends.")
 
-    def threshold(self, table: pd.DataFrame, argument: str) -> Array | None:
-        """Return a varying threshold's values (1, rows); a GP cannot do without."""
-        if self.threshold_name is None:
-            return None
+    def threshold(self, table: pd.DataFrame | None, argument: str) -> Array | None:
+        """Return the values (1, rows) of a threshold that varies; a GP cannot do without."""
         for key in (self.threshold_name, "threshold"):
-            if key in table:
+            if table is not None and key in table:
                 return as_numbers(table[key], repr(key))[None]
         if self.has_loc:
             return None
         raise ValueError(f"The threshold varies, so {argument} must give {self.threshold_name!r}.")
 
-    def rows(self, table: Any, argument: str, sign: float) -> Rows:
-        """Return the designs and the threshold for a measure's ``at`` or ``over``."""
+    def rows(self, table: Any, argument: str, *, with_threshold: bool) -> Rows:
+        """Return the designs, and the threshold if asked, for a measure's ``at`` or ``over``."""
         if table is None:
             varying = [name for name in self.names if name not in (*PARAMETERS, *self.ones)]
             if varying:
@@ -131,12 +159,17 @@ class Covariates:
                     f"The measure depends on covariates (through {varying[0]}): give "
                     "their values with at=, such as at={'year': 2020}."
                 )
-            table = pd.DataFrame(index=range(1)) if self.threshold_name or self.ones else None
+            table = pd.DataFrame(index=range(1)) if self.ones else None
+        threshold = self.threshold(table, f"{argument}=") if with_threshold else None
         if table is None:
             return Rows((None, None, None), None)
-        exog, threshold = self.designs(table, f"{argument}="), self.threshold(table, f"{argument}=")
-        parts = [x for x in (*exog, None if threshold is None else threshold.T) if x is not None]
-        if parts and not np.isfinite(np.hstack(parts)).all():
-            wrong = name_rows(table.index, ~np.isfinite(np.hstack(parts)).all(axis=1))
-            raise ValueError(f"{argument}= has a missing or infinite value in {wrong}.")
-        return Rows(exog, None if threshold is None else sign * threshold)
+        exog = self.designs(table, f"{argument}=")
+        wrong = np.zeros((1, len(table)), bool) if threshold is None else ~np.isfinite(threshold)
+        for matrix in exog:
+            wrong = wrong if matrix is None else wrong | ~np.isfinite(matrix).all(axis=2)
+        if wrong.any():
+            raise ValueError(
+                f"{argument}= has a value that is missing, infinite or outside what the formula "
+                f"covers in {name_rows(table.index, wrong.any(axis=0))}."
+            )
+        return Rows(exog, threshold)

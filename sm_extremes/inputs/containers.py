@@ -1,0 +1,142 @@
+"""Recognise containers without importing their packages, and take them apart."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sm_extremes._validation import listing
+
+
+class Dimension(NamedTuple):
+    """One axis of an input."""
+
+    size: int
+    labels: pd.Index | None = None
+    name: Hashable = None
+
+
+def package_of(value: Any) -> str:
+    """Return the top-level package that defines a value's class."""
+    return type(value).__module__.partition(".")[0]
+
+
+def is_pandas(value: Any) -> bool:
+    """Return whether the value is a Series or a DataFrame."""
+    return isinstance(value, pd.Series | pd.DataFrame)
+
+
+def is_xarray(value: Any) -> bool:
+    """Return whether the value is a DataArray or a Dataset."""
+    return package_of(value) == "xarray"
+
+
+def is_dataset(value: Any) -> bool:
+    """Return whether the value is an xarray Dataset."""
+    return is_xarray(value) and hasattr(type(value), "data_vars")
+
+
+def is_lazy(array: Any) -> bool:
+    """Return whether the value is a Dask array."""
+    return package_of(array) == "dask"
+
+
+def unwrap(value: Any) -> Any:
+    """Return a Polars or Arrow table as a DataFrame, and anything else as it is."""
+    package = package_of(value)
+    if package == "polars" and hasattr(type(value), "columns"):
+        return (value.collect() if hasattr(value, "collect") else value).to_pandas()
+    if package == "pyarrow" and hasattr(value, "column_names"):
+        return value.to_pandas(date_as_object=False)
+    return value
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """Return the data of a formula as a DataFrame."""
+    data = unwrap(data)
+    if isinstance(data, pd.DataFrame):
+        return data
+    if is_dataset(data):
+        if len(data.sizes) > 1:
+            raise ValueError(
+                f"The Dataset has the dimensions {list(data.sizes)}. Select one series, pool "
+                "them with .to_dataframe(), or use fit_many."
+            )
+        return data.to_dataframe()
+    if isinstance(data, Mapping):
+        return pd.DataFrame(
+            {name: v.to_pandas() if is_xarray(v) and v.indexes else v for name, v in data.items()}
+        )
+    if hasattr(data, "to_pandas"):
+        return data.to_pandas()
+    raise TypeError(f"data must be a DataFrame or a dict of columns, not {type(data).__name__}.")
+
+
+def column_of(data: pd.DataFrame, name: Any, purpose: str) -> pd.Series:
+    """Return a column of a table, or else the level of its index of that name."""
+    if name in data.columns:
+        column = data[name]
+        if isinstance(column, pd.DataFrame):
+            raise ValueError(f"The data have more than one column named {name!r}.")
+        return column
+    if name is not None and name in data.index.names:
+        return pd.Series(data.index.get_level_values(name), data.index)
+    names = listing([repr(column) for column in data.columns], 12)
+    raise ValueError(f"{purpose} names {name!r}, but the data's columns are {names}.")
+
+
+def dimensions(value: Any, shape: tuple[int, ...]) -> list[Dimension]:
+    """Return the axes of an input whose values have this shape."""
+    if is_pandas(value):
+        return [Dimension(len(index), index, index.name) for index in value.axes]
+    if is_xarray(value):
+        return [Dimension(value.sizes[dim], value.indexes.get(dim), dim) for dim in value.dims]
+    return [Dimension(size) for size in shape]
+
+
+def as_table(covariates: Any, argument: str) -> pd.DataFrame | None:
+    """Return new covariates as a DataFrame of their own; scalars are repeated."""
+    if covariates is None:
+        return None
+    covariates = unwrap(covariates)
+    if isinstance(covariates, pd.Series):
+        covariates = covariates.to_dict()
+    if isinstance(covariates, pd.DataFrame):
+        table = covariates.copy()
+    elif is_dataset(covariates) and covariates.sizes:
+        table = as_frame(covariates)
+    elif isinstance(covariates, Mapping):
+        lengths = {name: len(value) for name, value in covariates.items() if np.ndim(value)}
+        if len(set(lengths.values())) > 1:
+            raise ValueError(f"The columns of {argument} differ in length: {lengths}.")
+        _refuse_other_orders(covariates, argument)
+        columns = {name: _without_labels(value) for name, value in covariates.items()}
+        table = pd.DataFrame(columns, index=range(max(lengths.values(), default=1)))
+    else:
+        raise ValueError(f"{argument} must be a dict or a DataFrame, not {covariates!r}.")
+    if not len(table):
+        raise ValueError(f"{argument} has no rows.")
+    return table
+
+
+def _without_labels(value: Any) -> Any:
+    return value.to_numpy()[()] if is_xarray(value) else getattr(value, "array", value)
+
+
+def _refuse_other_orders(columns: Mapping[Any, Any], argument: str) -> None:
+    """Refuse columns that hold the same labels in different orders."""
+    indexes = [
+        (name, dimension.labels)
+        for name, value in columns.items()
+        for dimension in dimensions(value, ())
+        if dimension.labels is not None
+    ]
+    for name, index in indexes[1:]:
+        if not index.equals(indexes[0][1]) and set(index) == set(indexes[0][1]):
+            raise ValueError(
+                f"In {argument}, {indexes[0][0]!r} and {name!r} are not aligned: their labels "
+                "are in different orders. Pass a DataFrame."
+            )

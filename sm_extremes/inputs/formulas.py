@@ -1,0 +1,218 @@
+"""Patsy formulas for several parameters, learnt on one set of complete rows."""
+
+from __future__ import annotations
+
+import ast
+import datetime
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+import patsy.builtins
+
+from sm_extremes._arrays import Array
+from sm_extremes._validation import listing
+from sm_extremes.inputs.columns import like
+from sm_extremes.inputs.containers import column_of
+from sm_extremes.inputs.expressions import is_row_wise, names_in, parse, parts_of, tree_of, trees
+from sm_extremes.inputs.namespace import Namespace
+
+_TIMES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period)
+_WHOLE_COLUMN = (
+    "A formula uses a summary of a whole column or the order of its rows, as x.mean() and "
+    "pd.qcut(x, 4) do, so new covariates would not get the design that they had in the fit. Use "
+    "center(x), standardize(x), fixed bins or a column made beforehand."
+)
+
+
+class _KeepMissing(patsy.NAAction):
+    """Keeps every row, and notes those without a category, to which patsy would give one."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.missing: Any = False
+
+    def is_categorical_NA(self, value: Any) -> bool:
+        return value is None or value is pd.NA or value != value
+
+    def handle_NA(self, values: list[Array], is_NAs: list[Array], origins: Any) -> list[Array]:
+        for codes, absent in zip(values, is_NAs, strict=True):
+            if codes.ndim == 1:
+                self.missing = self.missing | absent
+        return [np.maximum(codes, 0) if codes.ndim == 1 else codes for codes in values]
+
+
+def _environment(namespace: Mapping[str, Any]) -> Any:
+    return patsy.EvalEnvironment([namespace, {"np": np, "pd": pd}])
+
+
+def learn(termlists: list[Any], frame: pd.DataFrame, namespace: Mapping[str, Any]) -> list[Any]:
+    """Return patsy's state for each list of terms."""
+    try:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return patsy.design_matrix_builders(
+                termlists, lambda: iter([frame]), _environment(namespace), _KeepMissing()
+            )
+    except patsy.PatsyError as error:
+        raise ValueError(f"Cannot evaluate the formula: {error}") from error
+
+
+def evaluate(info: Any, frame: pd.DataFrame) -> Array:
+    """Return a design matrix; a row outside a transform's domain has NaN or infinity."""
+    if info.column_names == ["Intercept"] and not info.factor_infos:
+        return np.ones((len(frame), 1))
+    action = _KeepMissing()
+    try:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            matrix = np.asarray(patsy.build_design_matrices([info], frame, action)[0])
+    except patsy.PatsyError as error:
+        raise ValueError(f"Cannot evaluate the formula: {error}") from error
+    matrix[action.missing] = np.nan
+    return matrix
+
+
+def _agree(first: Array, second: Array) -> bool:
+    size = np.abs(second[np.isfinite(second)]).max(initial=0)
+    return np.allclose(first, second, 1e-10, 1e-13 * size, equal_nan=True)
+
+
+class Formulas:
+    """The right sides for loc, scale and shape, able to transform new covariates.
+
+    Patsy's state cannot be pickled, so it is learnt on first use from
+    ``training``, the covariates of the fit.
+
+    Parameters
+    ----------
+    texts : list of str or None
+        The formulas as given; None where a model lacks the parameter.
+    """
+
+    def __init__(
+        self, texts: list[str | None], training: pd.DataFrame, namespace: Namespace
+    ) -> None:
+        self.texts, self.training, self.namespace = texts, training, namespace
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Formulas, (self.texts, self.training, self.namespace)
+
+    @cached_property
+    def _termlists(self) -> list[Any]:
+        return [parse(text or "~ 1", "", response=None).rhs_termlist for text in self.texts]
+
+    @cached_property
+    def infos(self) -> list[Any]:
+        """Patsy's state for each parameter."""
+        return learn(self._termlists, self.training, self.namespace)
+
+    @property
+    def _factors(self) -> list[tuple[Any, Any]]:
+        """Each factor of each formula, with patsy's state for it."""
+        return [item for info in self.infos for item in info.factor_infos.items()]
+
+    @property
+    def columns(self) -> tuple[list[str] | None, ...]:
+        """The names of each design's columns; None for an intercept alone."""
+        for factor, state in self._factors:
+            timed = state.type == "categorical" and isinstance(state.categories[0], _TIMES)
+            if timed and not factor.code.startswith("C("):
+                raise ValueError(
+                    f"{factor.code!r} holds dates or times, each of which would become a "
+                    f"category. Convert it to numbers, as in {factor.code}.dt.year, or write "
+                    f"C({factor.code})."
+                )
+        names = [info.column_names for info in self.infos]
+        if not all(names):
+            raise ValueError("A formula must have at least one term.")
+        return tuple(None if columns == ["Intercept"] else columns for columns in names)
+
+    def designs(self, frame: pd.DataFrame) -> list[Array]:
+        """Return the design matrices of complete rows that have the training's types."""
+        return [evaluate(info, frame) for info in self.infos]
+
+    @cached_property
+    def _joined(self) -> Array:
+        return np.hstack(self.designs(self.training))
+
+    @cached_property
+    def plain(self) -> bool:
+        """Whether the code shows that only the categories are learnt from the data."""
+        terms = [term for terms in self._termlists for term in terms]
+        return all(is_row_wise(tree, self.namespace) for tree in trees(terms))
+
+    @cached_property
+    def row_by_row(self) -> bool:
+        """Whether a row's design depends on that row alone, unlike ``I(x - x.mean())``."""
+        if self.plain:
+            return True
+        if any(self._summarises(tree_of(factor.code)) for factor, _ in self._factors):
+            return False
+        # A function of the user's is tried on the rows likeliest to give it away.
+        whole, count = self._joined, len(self.training)
+        numbers = np.nan_to_num(
+            np.hstack([whole, self.training.select_dtypes("number")]).astype(float)
+        )
+        singles = {*numbers.argmin(axis=0), *numbers.argmax(axis=0), 0, count // 2, count - 1}
+        shuffled = np.random.default_rng(0).permutation(count)
+        trials: list[Any] = [*([row] for row in singles), shuffled[: count // 3 + 1]]
+        try:
+            return all(
+                _agree(np.hstack(self.designs(self._rows(rows))), whole[rows]) for rows in trials
+            )
+        except ValueError:
+            # It worked on the whole column, so it needs the whole column.
+            return False
+
+    def _rows(self, rows: Any) -> pd.DataFrame:
+        return self.training.iloc[rows].reset_index(drop=True)
+
+    def _summarises(self, tree: ast.expr) -> bool:
+        """Return whether part of a factor reduces a column to a few numbers."""
+        environment = _environment(self.namespace).with_outer_namespace(vars(patsy.builtins))
+        for node in parts_of(tree):
+            if not names_in([node]).keys() & set(self.training):
+                continue
+            with np.errstate(divide="ignore", invalid="ignore"):
+                value = environment.eval(ast.unparse(node), inner_namespace=self.training)
+            countable = np.isscalar(value) or isinstance(value, (*_TIMES, np.ndarray, pd.Series))
+            if countable and np.shape(value)[:1] != (len(self.training),):
+                return True
+        return False
+
+    def transform(self, table: pd.DataFrame, argument: str) -> list[Array]:
+        """Return the designs for new covariates; an incomplete row is NaN."""
+        absent = [repr(n) for n in self.training if n not in table and n not in table.index.names]
+        if absent:
+            raise ValueError(f"{argument} lacks {listing(absent)}, on which the model depends.")
+        if not self.row_by_row:
+            raise ValueError(_WHOLE_COLUMN)
+        columns = {
+            n: like(column_of(table, n, argument), known) for n, known in self.training.items()
+        }
+        complete = np.all([np.ones(len(table), bool), *(c.notna() for c in columns.values())], 0)
+        matrices = [np.full((len(table), len(info.column_names)), np.nan) for info in self.infos]
+        if complete.any():
+            frame = pd.DataFrame(
+                {name: column[complete].infer_objects().array for name, column in columns.items()},
+                index=range(complete.sum()),
+            )
+            for matrix, design in zip(matrices, self.designs(frame), strict=True):
+                matrix[complete] = design
+        return matrices
+
+    def reduced(self) -> Formulas:
+        """Return formulas that keep only the training rows needed to predict."""
+        if any(state.state["transforms"] for _, state in self._factors) or not self.row_by_row:
+            return self
+        # Without stateful transforms, one row for each level of each category will do.
+        rows = {0}
+        for factor, state in self._factors:
+            if state.type == "categorical":
+                info = learn([[patsy.Term([factor])]], self.training, self.namespace)[0]
+                rows.update(
+                    np.unique(np.nan_to_num(evaluate(info, self.training)), True, axis=0)[1]
+                )
+        return Formulas(self.texts, self._rows(sorted(rows)), self.namespace)

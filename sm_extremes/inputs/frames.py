@@ -1,0 +1,213 @@
+"""The data of a formula: a table with one series or many, or an xarray Dataset."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sm_extremes._arrays import Array
+from sm_extremes._validation import name_rows
+from sm_extremes.inputs.chunks import RaggedStack, Stack, Variables
+from sm_extremes.inputs.columns import as_numbers
+from sm_extremes.inputs.containers import (
+    as_frame,
+    column_of,
+    dimensions,
+    is_dataset,
+    is_xarray,
+    package_of,
+    unwrap,
+)
+from sm_extremes.inputs.grid import Grid
+from sm_extremes.inputs.labels import Axis, is_default
+from sm_extremes.inputs.sources import row_dims, xarray_axes
+
+_VECTORS = (np.ndarray, list, range, pd.Series, pd.Index, pd.api.extensions.ExtensionArray)
+
+
+def _is_vector(value: Any) -> bool:
+    foreign = package_of(value) in ("xarray", "polars", "pyarrow") and not callable(value)
+    return (foreign or isinstance(value, _VECTORS)) and np.ndim(value) == 1
+
+
+class NamedGrid(Grid, ABC):
+    """A grid whose data have named variables."""
+
+    @abstractmethod
+    def has(self, name: str) -> bool:
+        """Return whether the data have a variable of this name."""
+
+    def has_level(self, name: str) -> bool:
+        """Return whether a level of the rows' labels has this name."""
+        return any(axis.labels is not None and name in axis.labels.names for axis in self.rows)
+
+    @abstractmethod
+    def variable(self, name: str, purpose: str) -> Any:
+        """Return one of the data's variables."""
+
+    @abstractmethod
+    def adopt(self, value: Any, name: str) -> Any:
+        """Return an object of the caller as a variable, or None if it has no rows."""
+
+    @abstractmethod
+    def lay(self, variable: Any, name: str, varies: str = "row") -> Any:
+        """Lay a numerical variable on the grid; ``varies`` is as in ``place``."""
+
+
+class TableGrid(NamedGrid):
+    """The chosen rows of a table, as one series or as a series for each group."""
+
+    def __init__(self, data: Any, subset: Any = None, by: Any = None) -> None:
+        self.data = data = as_frame(data)
+        self.chosen = np.arange(len(data))
+        if subset is not None:
+            self.chosen = pd.Series(self.chosen, index=data.index).loc[subset].to_numpy()
+        if not len(self.chosen):
+            raise ValueError("There are no rows to fit.")
+        self._all = subset is None and by is None
+        layout = [Axis(len(data), data.index, data.index.name, of_rows=True)]
+        self._lengths = np.array([len(self.chosen)])
+        if by is not None:
+            codes, keys = self._groups(list(by) if isinstance(by, list | tuple) else [by])
+            self.chosen, self._lengths = (
+                self.chosen[codes.argsort(kind="stable")],
+                np.bincount(codes),
+            )
+            layout.insert(0, Axis(len(keys), keys, keys.name, of_rows=False))
+        super().__init__(layout, "pandas")
+
+    def _groups(self, by: list[Any]) -> tuple[Array, pd.Index]:
+        columns = [column_of(self.data, name, "by=").iloc[self.chosen] for name in by]
+        for name, column in zip(by, columns, strict=True):
+            if column.hasnans:
+                raise ValueError(
+                    f"{name!r} is missing in {name_rows(column.index, column.isna())}."
+                )
+        labels = pd.MultiIndex.from_arrays(columns) if len(by) > 1 else pd.Index(columns[0])
+        codes, keys = labels.factorize(sort=True)
+        return codes, keys.set_names(by)
+
+    def _cut(self, column: pd.Series) -> pd.Series:
+        return column if self._all else column.iloc[self.chosen]
+
+    def has(self, name: str) -> bool:
+        """Return whether the data have a column of this name."""
+        return name in self.data.columns
+
+    def variable(self, name: str, purpose: str) -> pd.Series:
+        """Return the chosen rows of a column."""
+        return self._cut(column_of(self.data, name, purpose))
+
+    def adopt(self, value: Any, name: str) -> pd.Series | None:
+        """Return a vector with a value for each row as a column."""
+        if not _is_vector(value):
+            return None
+        labels = dimensions(value, (len(value),))[0].labels
+        # A Series of another length is a lookup table, unless it has all the rows' labels.
+        if len(value) != len(self.data) and (
+            is_default(self.data.index) or (self.rows[0].found_in(labels) < 0).any()
+        ):
+            return None
+        order = self.rows[0].order(labels, repr(name))
+        if order is None and len(value) != len(self.data):
+            return None
+        column = pd.Series(value.to_pandas() if hasattr(value, "to_pandas") else value)
+        column = column if order is None else column.iloc[order]
+        return self._cut(column.set_axis(self.data.index).rename(name))
+
+    def lay(self, variable: Any, name: str, varies: str = "row") -> Array:
+        """Return a column's values, or the one value that it has in each series."""
+        values = as_numbers(variable, name)
+        if varies == "row":
+            return values
+        if varies == "list":
+            raise ValueError(f"{name} is not a column of the data; give its values.")
+        starts = self._lengths.cumsum() - self._lengths
+        first = np.fmax.reduceat(values, starts)
+        other = np.repeat(first, self._lengths) > values
+        if other.any():
+            rows = name_rows(variable.index, other)
+            raise ValueError(f"{name} must be constant within a series, but is not in {rows}.")
+        return first.reshape(*self.shape, 1)
+
+    def arrange(self, values: Any, targets: list[Axis | None], *, own_last: bool = False) -> Any:
+        """Lay an array, which may vary by row or by series."""
+        if self.rows[0] not in targets:
+            return super().arrange(values, targets, own_last=own_last)
+        if values.size > self.n_rows:
+            raise ValueError("For a long table, an option has a value for each row or each series.")
+        return values.reshape(-1)[self.chosen]
+
+    def stack(self, variables: Variables) -> Stack:
+        """Return laid variables in a form from which series can be selected."""
+        return RaggedStack(variables, self._lengths) if self.series else Stack(variables, ())
+
+    def row_labels(self, series: int) -> tuple[pd.Index, Array]:
+        """Return the labels of a series' rows, and where they stood in the table."""
+        begin = self._lengths[:series].sum()
+        rows = self.chosen[begin : begin + self._lengths[series]]
+        return self.data.index if self._all else self.data.index[rows], rows
+
+
+class DatasetGrid(NamedGrid):
+    """A Dataset. Its series run over the other dimensions of the variables in use."""
+
+    def __init__(self, data: Any, dim: Any, response: Iterable[str], others: Iterable[str]) -> None:
+        if not is_dataset(data) and data.name is None:
+            raise ValueError("A formula needs a Dataset, or a DataArray with a name.")
+        self.data = data = data if is_dataset(data) else data.to_dataset()
+        response = [name for name in response if self.has(name)]
+        used = [*response, *filter(self.has, others)]
+        own = [dim for name in response for dim in data[name].dims]
+        rows = row_dims(dim, dict.fromkeys(own) or data.sizes)
+        dims = dict.fromkeys([*(dim for name in used for dim in data[name].dims), *rows])
+        axes, coordinates = xarray_axes(data, list(dims), rows)
+        super().__init__(axes, "xarray", coordinates)
+
+    def has(self, name: str) -> bool:
+        """Return whether the data have a variable or a coordinate of this name."""
+        return name in self.data.variables
+
+    def variable(self, name: str, purpose: str) -> Any:
+        """Return a DataArray."""
+        if not self.has(name):
+            raise ValueError(
+                f"{purpose} names {name!r}, but the data's variables are "
+                f"{list(self.data.variables)}."
+            )
+        return self.data[name]
+
+    def adopt(self, value: Any, name: str) -> Any:
+        """Return a DataArray, or a vector with a value for each row."""
+        if is_xarray(value) and not is_dataset(value):
+            return value if value.ndim else None
+        if not _is_vector(value):
+            return None
+        labelled = isinstance(value, pd.Series) and not is_default(value.index)
+        if labelled and any((axis.found_in(value.index) >= 0).all() for axis in self.rows):
+            return value
+        return pd.Series(value) if len(value) == self.n_rows else None
+
+    def lay(self, variable: Any, name: str, varies: str = "row") -> Any:
+        """Lay a variable on the grid."""
+        return self.place(variable, name, varies, prefer="row")
+
+
+def named_grid(
+    data: Any, response: Iterable[str], others: Iterable[str], *, dim: Any, by: Any, subset: Any
+) -> NamedGrid:
+    """Return the grid of the data of ``fit_many``, given the names that will be used."""
+    data = unwrap(data)
+    if is_xarray(data):
+        if by is not None or subset is not None:
+            raise ValueError("by= and subset= are for a table; give xarray input dim= and .sel().")
+        return DatasetGrid(data, dim, response, others)
+    if by is None or dim is not None:
+        raise ValueError(
+            "With a formula, give a long DataFrame and by=, or an xarray Dataset and dim=."
+        )
+    return TableGrid(data, subset, by)

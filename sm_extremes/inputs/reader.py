@@ -1,0 +1,224 @@
+"""The one route from variables to a table, for a single fit and for a chunk of a batch."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from sm_extremes._arrays import Array, Mask
+from sm_extremes._validation import name_rows, number, one_of
+from sm_extremes.exceptions import UnfittableError
+from sm_extremes.inputs.chunks import Chunk, Variables
+from sm_extremes.inputs.covariates import Covariates
+from sm_extremes.inputs.frames import NamedGrid
+from sm_extremes.inputs.grid import Grid
+from sm_extremes.inputs.options import Option
+from sm_extremes.inputs.precision import snap
+from sm_extremes.inputs.table import Finding, Table
+from sm_extremes.likelihood.coordinates import Exog
+
+
+class Designs(NamedTuple):
+    """Design matrices, what they mean, and the series for which they could not be made."""
+
+    exog: Exog
+    covariates: Covariates
+    faults: tuple[Finding, ...] = ()
+
+
+class Recipe(Protocol):
+    """The way from a chunk to its response and designs: as given, or by formulas."""
+
+    @property
+    def response_names(self) -> list[str]:
+        """The names of the response's columns."""
+
+    def response(self, chunk: Chunk) -> Array:
+        """Return the response's columns on the last axis."""
+
+    def ingredients(self, chunk: Chunk) -> dict[str, Array]:
+        """Return the variables that must be complete before designs can be made."""
+
+    def designs(self, chunk: Chunk, usable: Mask) -> Designs:
+        """Return the designs, given the rows that are complete so far."""
+
+
+class _Faults:
+    """What is wrong with the series of a chunk; a single fit is refused at once."""
+
+    def __init__(self, chunk: Chunk, labels: Any, *, strict: bool) -> None:
+        self.given = np.arange(chunk.rows) < chunk.lengths[:, None]
+        self.labels, self.strict = labels, strict
+        self.found: list[Finding] = []
+
+    def add(self, finding: Finding) -> None:
+        if self.strict:
+            raise UnfittableError(finding.message, finding.series)
+        self.found.append(finding)
+
+    def name(self, mask: Mask) -> str:
+        return name_rows(self.labels, mask[mask.any(axis=1).argmax()])
+
+    def in_rows(self, mask: Mask, problem: str) -> None:
+        if mask.any() and (mask := mask & self.given).any():
+            self.add(Finding(mask.any(axis=1), f"{problem} in {self.name(mask)}."))
+
+    def complete(self, gaps: dict[str, Mask], missing: str) -> Array:
+        """Return the rows without gaps. Others are a fault, unless they may be dropped."""
+        gaps = {name: gap & self.given for name, gap in gaps.items() if gap.any()}
+        if not gaps:
+            return self.given
+        incomplete = np.any(list(gaps.values()), axis=0)
+        if missing != "drop" and incomplete.any():
+            where = "; ".join(f"{name!r} in {self.name(gap)}" for name, gap in gaps.items())
+            message = f"Missing values (NaN): {where}. Pass missing='drop' to leave them out."
+            self.add(Finding(incomplete.any(axis=1), message))
+        complete = self.given & ~incomplete
+        if not (some := complete.any(axis=1)).all():
+            names = " or ".join(map(repr, gaps))
+            self.add(Finding(~some, f"Every row has a missing value in {names}."))
+        return complete
+
+
+@dataclass(frozen=True)
+class Reader:
+    """What turns a chunk into a table. It holds no series, so workers can be sent it."""
+
+    recipe: Recipe
+    options: tuple[Option, ...]
+    settings: dict[str, Any]
+    missing: str
+    threshold_name: str
+
+    def single(self, grid: Grid, variables: Variables, series: int = 0) -> Table:
+        """Return the table of one series, with its labels."""
+        chunk = grid.stack(variables).select(np.array([series]))
+        labels, positions = grid.row_labels(series)
+        table = self._table(
+            chunk, _Faults(chunk, positions if labels is None else labels, strict=True)
+        )
+        return replace(table, labels=labels, positions=positions, n_given=grid.n_rows)
+
+    def table(self, chunk: Chunk) -> Table:
+        """Return the table of some series. What is wrong with them is among its faults."""
+        return self._table(chunk, _Faults(chunk, None, strict=False))
+
+    def _table(self, chunk: Chunk, faults: _Faults) -> Table:
+        names, shape = self.recipe.response_names, (len(chunk.lengths), chunk.rows)
+        response = np.broadcast_to(self.recipe.response(chunk), (*shape, len(names)))
+        values = {option: chunk.variables["option", option.name] for option in self.options}
+        for option, given in values.items():
+            _check_option(option, given, faults)
+        if not any(option.name == "upper" for option in values):
+            faults.in_rows(np.isinf(response).any(axis=2), f"The response {names[0]!r} is infinite")
+
+        gaps = {names[0]: np.isnan(response).all(axis=2)}
+        for name, column in self.recipe.ingredients(chunk).items():
+            faults.in_rows(np.isinf(column), f"{name!r} is infinite")
+            gaps[name] = ~np.isfinite(column) | gaps.get(name, False)
+        gaps |= {option.name: np.isnan(v) for option, v in values.items() if option.required}
+        usable = faults.complete(gaps, self.missing)
+
+        exog, covariates, unmade = self.recipe.designs(chunk, usable)
+        for finding in unmade:
+            faults.add(finding)
+        later: dict[str, Mask] = {}
+        for matrix, columns in zip(exog, covariates.columns, strict=True):
+            if matrix is not None and columns is not None and not np.isfinite(matrix).all():
+                for name, column in zip(columns, np.moveaxis(matrix, 2, 0), strict=True):
+                    faults.in_rows(np.isinf(column) & usable, f"The covariate {name!r} is infinite")
+                    later[name] = (np.isnan(column) & usable) | (gaps | later).get(name, False)
+        present = faults.complete(gaps | later, self.missing) if later else usable
+
+        response, values = _in_one_precision(response, values)
+        return Table(
+            response,
+            names,
+            present,
+            exog,
+            replace(covariates, threshold_name=self.threshold_name),
+            {option.name: v for option, v in values.items() if option.varies == "row"},
+            {option.name: v for option, v in values.items() if option.varies != "row"},
+            self.settings,
+            np.arange(chunk.rows)[None],
+            None,
+            np.arange(chunk.rows),
+            chunk.rows,
+            chunk.lengths - present.sum(axis=1),
+            tuple(faults.found),
+        )
+
+
+def _check_option(option: Option, values: Array, faults: _Faults) -> None:
+    name, count = option.name, len(faults.given)
+    if option.holds == "flags":
+        wrong = (values != 0) & (values != 1) & ~np.isnan(values)
+        faults.in_rows(wrong, f"{name} must be True/False or 1/0, but is not")
+    elif option.varies == "series":
+        wrong = ~((values > option.bounds[0]) & (values < option.bounds[1]))[:, 0]
+        if wrong.any() and count:
+            message = f"{name} is {values[wrong.argmax(), 0]:g}, which is out of its range."
+            faults.add(Finding(np.broadcast_to(wrong, count), message))
+    elif option.varies == "list":
+        wrong = np.isinf(values)
+        if wrong.any() and count:
+            message = f"{name} is infinite in {name_rows(None, wrong.any(axis=0))}."
+            faults.add(Finding(np.broadcast_to(wrong.any(axis=1), count), message))
+
+
+def _in_one_precision(
+    response: Array, values: dict[Option, Array]
+) -> tuple[Array, dict[Option, Array]]:
+    """Make levels equal where they differ only in having been stored as float32."""
+    cuts = [level for option, level in values.items() if option.level == "cut"]
+    for cut in cuts:
+        response = snap(response, cut[..., None])
+    for option in [option for option in values if option.level == "bound"]:
+        for level in (*cuts, response[..., 0]):
+            values[option] = snap(values[option], level)
+    return response, values
+
+
+def make_reader(
+    recipe: Recipe, grid: Grid, declared: tuple[Option, ...], given: Mapping[str, Any]
+) -> tuple[Reader, Variables]:
+    """Check a model's options, and lay on the grid those that may vary."""
+    missing = one_of("missing", given["missing"], ("none", "drop", "raise"))
+    variables: Variables = {}
+    settings, varying = {}, []
+    for option in declared:
+        name, value = option.name, given.get(option.name, option.default)
+        if option.varies == "never":
+            settings[name] = value if option.check is None else option.check(name, value)
+        elif value is not None:
+            laid = _lay_option(option, value, grid)
+            # Lists of several series are padded with NaN, but a single one has no need.
+            if option.varies == "list" and not grid.series and np.isnan(laid).any():
+                raise ValueError(f"{name} is missing in {name_rows(None, np.isnan(laid))}.")
+            if laid.shape[-1]:
+                variables["option", name] = laid
+                varying.append(option)
+    threshold = given.get("threshold")
+    name = threshold if isinstance(threshold, str) else "threshold"
+    return Reader(recipe, tuple(varying), settings, missing, name), variables
+
+
+def _lay_option(option: Option, value: Any, grid: Grid) -> Any:
+    name = option.name
+    if isinstance(value, str):
+        if not isinstance(grid, NamedGrid):
+            raise ValueError(f"{name}={value!r} is a column name, which needs a formula.")
+        column = grid.variable(value, f"{name}=")
+        return grid.lay(column, name, option.varies)
+    if isinstance(value, int | float | np.generic):
+        if option.varies == "series":
+            number(name, value, *option.bounds)
+        elif option.required and value != value:
+            raise ValueError(f"{name} must not be NaN.")
+    # A threshold for each series is much the commoner kind.
+    return grid.place(
+        value, name, option.varies, prefer="series" if option.level == "cut" else None
+    )

@@ -1,0 +1,156 @@
+"""The grid and the response of data that come as arrays, for one series or many."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from sm_extremes.inputs.columns import as_array, as_numbers
+from sm_extremes.inputs.containers import (
+    dimensions,
+    is_dataset,
+    is_lazy,
+    is_pandas,
+    is_xarray,
+    unwrap,
+)
+from sm_extremes.inputs.grid import Grid
+from sm_extremes.inputs.labels import Axis
+
+_ORDER_DIMS = ("r", "rank", "order")
+
+
+class Source(NamedTuple):
+    """A grid, and the response's columns laid on it, with their names."""
+
+    grid: Grid
+    response: list[Any]
+    names: list[str]
+
+
+def _names(name: Any, count: int) -> list[str]:
+    return (
+        [f"y{j + 1}" for j in range(count)] if count > 1 else ["y" if name is None else str(name)]
+    )
+
+
+def one_series(endog: Any, wide: bool, others: list[Any]) -> Source:
+    """Read the response of a single fit; ``wide`` allows a column for each order statistic.
+
+    Results are labelled if it or any of the other inputs is a table or a Series.
+    """
+    endog = unwrap(endog)
+    endog = endog.to_dataframe()[list(endog.data_vars)] if is_dataset(endog) else endog
+    is_table = isinstance(endog, pd.DataFrame)
+    name = None if is_table else getattr(endog, "name", None)
+    values = as_numbers(endog, "endog" if name is None else repr(name))
+    dims = dimensions(endog, values.shape)
+    values = values[:, None] if values.ndim == 1 else values
+    if values.ndim != 2 or (values.shape[1] != 1 and not wide) or not values.shape[1]:
+        wanted = "one column for each order statistic" if wide else "one column"
+        raise ValueError(f"The response must have {wanted}, but its shape is {values.shape}.")
+    labelled = any(is_pandas(unwrap(value)) for value in (endog, *others))
+    grid = Grid([Axis(*dims[0], of_rows=True)], "pandas" if labelled else "array")
+    names = [*map(str, endog.columns)] if is_table else _names(name, values.shape[1])
+    return Source(grid, list(values.T), names)
+
+
+def many_series(data: Any, axis: int, dim: Any, wide: bool) -> Source:
+    """Read the response of ``fit_many``."""
+    data = unwrap(data)
+    if is_xarray(data):
+        return _from_xarray(data, dim, wide)
+    if dim is not None:
+        raise ValueError("dim= is for xarray input; use axis= for an array.")
+    if is_pandas(data):
+        if axis not in (-1, 0):
+            raise ValueError("The series of a DataFrame are its columns; transpose it instead.")
+        return _from_columns(pd.DataFrame(data), wide)
+    if is_lazy(data):
+        raise ValueError("Wrap a Dask array in an xarray.DataArray, so that it stays lazy.")
+    values = as_array(data, "data")
+    if values.ndim < 1 + wide:
+        raise ValueError(f"data must have at least {1 + wide} axes, not shape {values.shape}.")
+    if not -values.ndim <= axis < values.ndim:
+        raise ValueError(f"axis is {axis}, but the data have {values.ndim} axes.")
+    along = min(axis % values.ndim, values.ndim - 1 - wide)
+    layout = [Axis(n, of_rows=j == along) for j, n in enumerate(values.shape[: values.ndim - wide])]
+    return _laid(Grid(layout, "array"), values, wide, None)
+
+
+def _laid(grid: Grid, values: Any, wide: bool, name: Any) -> Source:
+    """Lay values that have the grid's layout, and then any order statistics."""
+    if not grid.n_rows:
+        raise ValueError("The series have no rows.")
+    columns = [values[..., j] for j in range(values.shape[-1])] if wide else [values]
+    response = [grid.arrange(column, [*grid.layout]) for column in columns]
+    return Source(grid, response, _names(name, len(columns)))
+
+
+def _from_columns(data: pd.DataFrame, wide: bool) -> Source:
+    keys = data.columns
+    if wide:
+        if keys.nlevels != 2:
+            raise ValueError("RLargest needs two column levels: series, then order statistic.")
+        keys = data.columns.unique(0)
+        data = data.reindex(columns=pd.MultiIndex.from_product([keys, data.columns.unique(1)]))
+    values = as_numbers(data, "data")
+    layout = [
+        Axis(len(data), data.index, data.index.name, of_rows=True),
+        Axis(len(keys), keys, keys.name, of_rows=False),
+    ]
+    values = values.reshape(len(data), len(keys), -1) if wide else values
+    return _laid(Grid(layout, "pandas"), values, wide, None)
+
+
+def row_dims(dim: Any, dims: Any) -> list[Any]:
+    """Return the dimensions that ``dim`` names."""
+    if dim is None:
+        raise ValueError(f"xarray input needs dim=, one of {tuple(dims)}.")
+    named = list(dim) if isinstance(dim, list | tuple) else [dim]
+    if not named or not set(named) <= set(dims) or len(set(named)) < len(named):
+        raise ValueError(
+            f"dim must name the dimensions along which a series runs, among {tuple(dims)}, "
+            f"not {dim!r}."
+        )
+    return named
+
+
+def xarray_axes(data: Any, dims: list[Any], rows: list[Any]) -> tuple[list[Axis], dict[Any, Any]]:
+    """Return the axes of some dimensions, and the coordinates of the series.
+
+    Pooled dimensions come in the order of ``rows``.
+    """
+    pooled = iter(rows)
+    dims = [next(pooled) if name in rows else name for name in dims]
+    axes = [Axis(data.sizes[d], data.indexes.get(d), d, of_rows=d in rows) for d in dims]
+    others = [
+        name for name, values in data.coords.items() if set(values.dims) - set(dims) - {*rows}
+    ]
+    others += [name for name, values in data.coords.items() if set(values.dims) & set(rows)]
+    return axes, data.coords.to_dataset().drop_vars(set(others)).coords
+
+
+def _from_xarray(data: Any, dim: Any, wide: bool) -> Source:
+    if is_dataset(data):
+        if len(data.data_vars) != 1:
+            raise ValueError(
+                f"Give formula=, or choose one variable of the Dataset: {list(data.data_vars)}."
+            )
+        (data,) = data.data_vars.values()
+    rows, order = row_dims(dim, data.dims), []
+    if wide:
+        others = [name for name in data.dims if name not in rows]
+        order = [name for name in others if name in _ORDER_DIMS and rows[-1] not in _ORDER_DIMS][:1]
+        order = order or ([rows.pop()] if len(rows) > 1 else others[-1:])
+        if not order:
+            raise ValueError(f"dim must name the blocks and the order statistics in {data.dims}.")
+    axes, coordinates = xarray_axes(data, [d for d in data.dims if d not in order], rows)
+    values = as_array(data.transpose(*(axis.name for axis in axes), *order), "data")
+    return _laid(Grid(axes, "xarray", coordinates), values, wide, data.name)
+
+
+def series_grid(series: Any) -> Grid:
+    """Return the grid of a raw series, on which to lay its threshold or labels."""
+    return Grid([Axis(*dimensions(unwrap(series), (len(series),))[0], of_rows=True)], "array")

@@ -1,0 +1,134 @@
+"""A batch of series as aligned arrays, and the way in which a check reports on them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sm_extremes._arrays import Array, Batched, Mask, take_rows, to_front
+from sm_extremes._validation import name_rows
+from sm_extremes.exceptions import UnfittableError
+from sm_extremes.inputs.covariates import Covariates
+from sm_extremes.likelihood.coordinates import Exog, select_rows
+
+
+@dataclass(frozen=True)
+class Finding(Batched):
+    """The series of which something is true, and a message about the first of them."""
+
+    series: Array
+    message: str
+    kind: str = ""
+
+    batched = ("series",)
+
+
+@dataclass(frozen=True)
+class Table(Batched):
+    """A model's input. The first axis is the series', and has length 1 where they agree.
+
+    Attributes
+    ----------
+    response : ndarray
+        Of shape (series, rows, columns).
+    present : ndarray
+        Which rows are complete. The others are neither checked nor fitted.
+    options : dict
+        Those that may vary by row, (series, rows or 1).
+    constants : dict
+        Those with a value (series, 1) or a list (series, k) for each series.
+    settings : dict
+        Those that never vary.
+    rows : ndarray
+        Each row's place in ``labels`` and ``positions``.
+    labels : Index or None
+        The row labels of a single series, if its input was labelled.
+    positions : ndarray
+        Where each row stood among the ``n_given`` rows of the input.
+    n_missing : ndarray
+        How many rows of each series are incomplete.
+    faults : tuple of Finding
+        What reading has already shown to be wrong.
+    """
+
+    response: Array
+    response_names: list[str]
+    present: Array
+    exog: Exog
+    covariates: Covariates
+    options: dict[str, Array]
+    constants: dict[str, Array]
+    settings: dict[str, Any]
+    rows: Array
+    labels: pd.Index | None
+    positions: Array
+    n_given: int
+    n_missing: Array
+    faults: tuple[Finding, ...] = field(default=())
+
+    batched = (
+        *("response", "present", "exog", "covariates"),
+        *("options", "constants", "rows", "n_missing", "faults"),
+    )
+
+    def __len__(self) -> int:
+        return len(self.present)
+
+    @property
+    def sign(self) -> float:
+        """-1 for minima, otherwise 1."""
+        return -1.0 if self.settings["minima"] else 1.0
+
+    def select(self, keep: Mask) -> Table:
+        """Return some rows of each series, moved to the front.
+
+        Shorter series are padded with a response of NaN and their own first
+        row's covariates and options, which are sure to be usable.
+        """
+        if keep.all():
+            return self
+        rows, filled = to_front(keep)
+        return replace(
+            self,
+            response=np.where(filled[..., None], take_rows(self.response, rows), np.nan),
+            present=filled,
+            exog=select_rows(self.exog, rows),
+            options={name: take_rows(values, rows) for name, values in self.options.items()},
+            rows=take_rows(self.rows, rows),
+        )
+
+    def without_covariates(self) -> Table:
+        """Return the same rows for a model without covariates."""
+        covariates = replace(self.covariates, columns=(None,) * 3, ones=[], formulas=())
+        return replace(self, exog=(None,) * 3, covariates=covariates)
+
+    def row_labels(self) -> pd.Index | None:
+        """Return the labels of a single series' rows."""
+        return None if self.labels is None else self.labels[self.rows[0]]
+
+    def name(self, mask: Array, series: int = 0) -> str:
+        """Name some rows of a series as the user knows them."""
+        labels = self.positions if self.labels is None else self.labels
+        return name_rows(labels[self.rows[series % len(self.rows)]], mask[series])
+
+    def find(self, series: Mask, message: Callable[[int], str], kind: str = "") -> list[Finding]:
+        """Return a finding if ``series`` marks any; ``message`` describes one of them."""
+        if not series.any() or not len(self):
+            return []
+        series = np.broadcast_to(series, len(self))
+        return [Finding(series, message(int(series.argmax())), kind)]
+
+    def refuse_series(self, series: Mask, message: str | Callable[[int], str]) -> None:
+        """Refuse the series that are marked."""
+        for found in self.find(series, message if callable(message) else lambda _: message):
+            raise UnfittableError(found.message, found.series)
+
+    def refuse(self, mask: Mask, problem: str) -> None:
+        """Refuse the series in which a complete row has a problem."""
+        if mask.any():
+            mask = mask & self.present
+            self.refuse_series(mask.any(axis=1), lambda i: f"{problem} in {self.name(mask, i)}.")

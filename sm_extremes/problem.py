@@ -1,0 +1,297 @@
+"""One description of what is to be fitted, for a single series or for many."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sm_extremes._arrays import Array, Batched, Mask
+from sm_extremes._validation import number, one_of
+from sm_extremes.exceptions import UnfittableError
+from sm_extremes.inference.estimation import Estimation
+from sm_extremes.inputs.covariates import Covariates, Rows
+from sm_extremes.inputs.options import Option
+from sm_extremes.inputs.table import Finding, Table
+from sm_extremes.likelihood.coordinates import Coordinates, plain_coordinates
+from sm_extremes.likelihood.design import PARAMETERS
+from sm_extremes.likelihood.sample import Sample
+
+# The kinds of caution about a series' data, as a batch counts them.
+CAUTIONS = {
+    "dropped": "rows dropped for missing values change the rate of exceedance",
+    "astride": "the threshold falls inside an interval",
+}
+
+
+@dataclass(frozen=True)
+class Rates(Batched):
+    """How often each series passes its threshold. A field is None where it is unknown.
+
+    Attributes
+    ----------
+    threshold : ndarray
+        In the response's units; NaN for a series in which it varies by row.
+    years : ndarray
+        The length of the record.
+    rate : ndarray
+        Exceedances a year.
+    share : ndarray
+        The share of observations that pass the threshold.
+    """
+
+    threshold: Array | None = None
+    years: Array | None = None
+    rate: Array | None = None
+    share: Array | None = None
+
+    batched = ("threshold", "years", "rate", "share")
+
+    @property
+    def varying(self) -> bool:
+        """Whether the threshold of any series varies by row."""
+        return self.threshold is not None and bool(np.isnan(self.threshold).any())
+
+    def thresholds(self, given: Array | None) -> Array | None:
+        """Return each series' own threshold, or where that varies the ``given`` (1, rows)."""
+        if self.threshold is None or (given is None and self.varying):
+            return None
+        constant = self.threshold[:, None]
+        return constant if given is None else np.where(np.isnan(constant), given, constant)
+
+
+class Data(NamedTuple):
+    """All the rows, those that are the likelihood's units, and the sample that they make."""
+
+    table: Table
+    units: Table
+    sample: Sample
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A model of some series, ready to be fitted. Results depend on this alone.
+
+    Attributes
+    ----------
+    settings : dict
+        The options that never vary.
+    labelled : bool
+        Whether results are pandas objects.
+    notes : tuple of str
+        What the summary of a single series says of its data.
+    cautions : tuple of Finding
+        Of the kinds in ``CAUTIONS``. A single fit warns of each, and a batch counts them.
+    stored : Data or None
+        None once the data have been removed.
+    """
+
+    family: Family
+    covariates: Covariates
+    settings: dict[str, Any]
+    response_names: list[str]
+    labelled: bool
+    nobs: Array
+    n_missing: Array
+    rates: Rates
+    notes: tuple[str, ...] = ()
+    cautions: tuple[Finding, ...] = ()
+    stored: Data | None = None
+
+    @property
+    def sign(self) -> float:
+        """-1 for minima, otherwise 1."""
+        return -1.0 if self.settings["minima"] else 1.0
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the parameters."""
+        return self.covariates.names
+
+    @property
+    def data(self) -> Data:
+        """The data, without which there is no likelihood."""
+        if self.stored is None:
+            raise ValueError("This needs the data, which were removed with remove_data().")
+        return self.stored
+
+    @cached_property
+    def plain(self) -> Coordinates:
+        """Coordinates in the data's own units."""
+        return plain_coordinates(self.covariates.placeholder, self.family.has_loc, self.sign)
+
+    @cached_property
+    def signs(self) -> Array:
+        """The factors that turn reported parameters into plain coordinates, and back."""
+        return np.where(self.plain.layout.owner == 0, self.sign, 1.0)
+
+    def vector(self, params: Any, argument: str = "params") -> Array:
+        """Return parameters as an array; labelled ones are matched by name."""
+        names = self.names
+        if isinstance(params, Mapping | pd.Series) and set(params.keys()) == set(names):
+            params = [params[name] for name in names]
+        vector = np.asarray(params, dtype=float)
+        if vector.shape != (len(names),):
+            raise ValueError(f"{argument} must give {names}, but its shape is {vector.shape}.")
+        return vector
+
+    def theta(self, params: Any) -> Array:
+        """Return reported parameters in the plain coordinates."""
+        return (self.vector(params) * self.signs)[None]
+
+    def held(self, fixed: Mapping[str, float] | None) -> Array | None:
+        """Return fixed values in the order of the parameters, with NaN for the free ones.
+
+        Series that cannot determine the free ones are refused.
+        """
+        if not (fixed is None or isinstance(fixed, Mapping)):
+            raise TypeError(f"fixed must be a dict such as {{'shape': 0}}, not {fixed!r}.")
+        vector = np.full(len(self.names), np.nan)
+        for name, value in (fixed or {}).items():
+            low = {"scale": 0.0, "shape": -1.0}.get(name, -np.inf)
+            position = self.names.index(one_of("A fixed parameter", name, self.names))
+            vector[position] = number(f"The fixed {name}", value, low)
+        free, counts = len(vector) - len(fixed or {}), self.data.sample.counts
+        if not free:
+            raise ValueError("Every parameter is fixed; use the model's loglike() instead.")
+        self.family.check_identified(self, fixed or {})
+        self.data.table.refuse_series(
+            counts <= free,
+            lambda i: f"Too few values: {counts[i]} cannot determine {free} parameters.",
+        )
+        return vector if fixed else None
+
+    def rows_at(self, at: pd.DataFrame | None) -> Rows:
+        """Return the designs at some covariates, and any threshold, negated for minima."""
+        exog, given = self.covariates.rows(at, "at", with_threshold=self.rates.varying)
+        threshold = self.rates.thresholds(given)
+        return Rows(exog, None if threshold is None else self.sign * threshold)
+
+    def without_data(self) -> Problem:
+        """Return what is needed for summaries and for prediction at new covariates."""
+        formulas = tuple(each.reduced() for each in self.covariates.formulas)
+        return replace(self, covariates=replace(self.covariates, formulas=formulas), stored=None)
+
+    def without_covariates(self) -> Problem:
+        """Return the null model of the same rows."""
+        return self.family.pose(self.data.table.without_covariates())
+
+
+class Family(ABC):
+    """A kind of model: its options, and the way from a table to a problem.
+
+    Attributes
+    ----------
+    has_loc : bool
+        Whether the parameters are those of a block's maximum, and not of an exceedance.
+    has_threshold : bool
+    wide : bool
+        Whether the response has a column for each order statistic.
+    """
+
+    title: ClassVar[str]
+    options: ClassVar[tuple[Option, ...]]
+    has_loc: ClassVar[bool] = True
+    has_threshold: ClassVar[bool] = False
+    wide: ClassVar[bool] = False
+
+    def fitted_rows(self, table: Table) -> Mask:
+        """Return the rows that enter the likelihood, whether or not the series is sound."""
+        return table.present
+
+    @abstractmethod
+    def build(self, table: Table) -> tuple[Data, Rates]:
+        """Check a table and make its sample; refuse series with ``table.refuse``."""
+
+    def cautions(self, problem: Problem) -> list[Finding]:
+        """Return what is doubtful about the data."""
+        return []
+
+    def notes(self, problem: Problem) -> list[str]:
+        """Return what the summary of a single series says of its data."""
+        return []
+
+    def check_identified(self, problem: Problem, fixed: Collection[str]) -> None:  # noqa: B027
+        """Refuse a likelihood that cannot tell its free parameters apart."""
+
+    def scores(self, problem: Problem, fit: Estimation, *, ordered: bool) -> tuple[Array, Table]:
+        """Return the scores (rows, parameters) for a sandwich, and the rows they are of."""
+        return fit.likelihood.by_unit(fit.point.theta, share=False)[1][0].T, problem.data.units
+
+    def pose(self, table: Table) -> Problem:
+        """Return the problem of a table, or refuse the series that cannot be fitted."""
+        for fault in table.faults:
+            if fault.series.any():
+                raise UnfittableError(fault.message, fault.series)
+        rows = table.present.sum(axis=1)
+        table.refuse_series(rows < 2, lambda i: f"Too few values: there are {rows[i]} rows.")
+        data, rates = self.build(table)
+        nobs = data.units.present.sum(axis=1)
+        _refuse_constant(data.units, nobs)
+        for parameter, matrix, names in zip(
+            PARAMETERS, data.units.exog, table.covariates.columns, strict=True
+        ):
+            if matrix is not None and names is not None:
+                _refuse_dependent(data.units, matrix, names, parameter)
+        problem = Problem(
+            self,
+            table.covariates,
+            table.settings,
+            data.units.response_names,
+            table.labels is not None,
+            nobs,
+            table.n_missing,
+            rates,
+            stored=data,
+        )
+        notes = self.notes(problem) if len(table) == 1 else []
+        return replace(problem, notes=tuple(notes), cautions=tuple(self.cautions(problem)))
+
+
+def _refuse_constant(units: Table, nobs: Array) -> None:
+    low, high = (end.reduce(units.response, axis=(1, 2)) for end in (np.fmin, np.fmax))
+    units.refuse_series(
+        low == high,
+        lambda i: (
+            f"{'Too few values' if nobs[i] < 2 else 'The data are constant'}: the "
+            f"{nobs[i]} fitted value(s) of {units.response_names[0]!r} equal {low[i]:g}."
+        ),
+    )
+
+
+def _refuse_dependent(units: Table, matrix: Array, names: list[str], parameter: str) -> None:
+    rows = units.present.sum(axis=1)
+    units.refuse_series(
+        rows < len(names),
+        lambda i: (
+            f"Too few values: the {parameter} has {len(names)} coefficients and there are "
+            f"{rows[i]} rows."
+        ),
+    )
+    if len(units):
+        redundant = dependent_columns(
+            matrix if units.present.all() else matrix * units.present[..., None]
+        )
+        units.refuse_series(
+            redundant.any(axis=1),
+            lambda i: rank_message(names[redundant[i % len(redundant)].argmax()], parameter),
+        )
+
+
+def dependent_columns(matrix: Array) -> Array:
+    """Return which columns of each design are combinations of those before them."""
+    diagonal = np.diagonal(np.linalg.qr(matrix, mode="r"), axis1=1, axis2=2)
+    return ~(np.abs(diagonal) > 1e-11 * np.linalg.norm(matrix, axis=1))
+
+
+def rank_message(column: str, parameter: str) -> str:
+    """Return the error for a design with a dependent column."""
+    return (
+        f"The design of the {parameter} is rank deficient: on the fitted rows, {column!r} is "
+        "zero or a combination of the columns before it."
+    )

@@ -1,0 +1,33 @@
+"""New samples from a fit, and their estimates."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sm_extremes._arrays import Array, RandomState
+from sm_extremes._validation import whole_number
+from sm_extremes.exceptions import FitWarning, warn
+from sm_extremes.inference.bootstrap import in_blocks, seed_from
+from sm_extremes.results.fit import Fit
+
+
+def simulate(fit: Fit, size: int | None, rng: RandomState) -> Array:
+    """Return responses for the fitted rows, before any censoring."""
+    count = 1 if size is None else whole_number("size", size)
+    estimation = fit.estimated
+    sample = estimation.sample.uncensored().simulate(
+        estimation.coordinates, estimation.point.theta, count, np.random.default_rng(rng)
+    )
+    values = fit.problem.sign * sample.values
+    values = values if fit.problem.family.wide else values.reshape(count, -1)
+    return values[0] if size is None else values
+
+
+def bootstrap(fit: Fit, nrep: int, rng: RandomState) -> Array:
+    """Return the estimates of simulated samples; NaN, with a warning, where a fit fails."""
+    estimation = fit.estimated
+    samples = in_blocks(estimation, whole_number("nrep", nrep, 2), seed_from(rng))
+    estimates = np.vstack([estimation.refit(sample).params() for sample in samples])
+    if failed := np.isnan(estimates).any(axis=1).sum():
+        warn(f"{failed} of {nrep} bootstrap replicates have no estimates.", FitWarning)
+    return estimates

@@ -1,0 +1,98 @@
+"""What a measure needs to know about a batch of fits in order to become a target."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from sm_extremes._arrays import Array, Batched, take
+from sm_extremes.inference.base import NOT_CONVERGED
+from sm_extremes.inference.estimation import Estimation
+from sm_extremes.inference.newton import Point
+from sm_extremes.inputs.covariates import Covariates, Rows
+from sm_extremes.likelihood.coordinates import Coordinates
+from sm_extremes.problem import Family, Problem, Rates
+
+
+@dataclass(frozen=True)
+class Context(Batched):
+    """Fitted models, one entry for each value of a measure that is wanted.
+
+    Attributes
+    ----------
+    labelled : bool
+        Whether the results' parameters are pandas objects.
+    largest : ndarray
+        The highest level that each series is known to have reached.
+    is_batch : bool
+        Whether a series that a measure does not suit gets NaN, and not an error.
+    element : ndarray
+        Which of the measure's values each entry stands for.
+    """
+
+    family: Family
+    covariates: Covariates
+    rates: Rates
+    labelled: bool
+    coordinates: Coordinates
+    point: Point
+    largest: Array
+    is_batch: bool = False
+    element: Array | None = None
+
+    batched = ("covariates", "rates", "coordinates", "point", "largest")
+
+    @classmethod
+    def of(cls, problem: Problem, fits: Estimation, *, is_batch: bool = False) -> Context:
+        """Return the context of a problem's fits."""
+        described = problem.family, problem.covariates, problem.rates, problem.labelled
+        return cls(*described, fits.coordinates, fits.point, fits.sample.largest, is_batch)
+
+    @classmethod
+    def unfitted(cls, problem: Problem) -> Context:
+        """Return the context of one series without a fit, to try a measure's arguments on."""
+        theta, status = np.ones((1, len(problem.names))), np.full(1, NOT_CONVERGED)
+        point = Point(theta, np.zeros(1), theta, -np.eye(theta.size)[None], status, status, None)
+        known = [
+            f.name for f in fields(Rates) if isinstance(getattr(problem.rates, f.name), np.ndarray)
+        ]
+        rates = replace(problem.rates, **dict.fromkeys(known, np.ones(1)))
+        described = problem.family, problem.covariates, rates, problem.labelled
+        return cls(*described, problem.plain, point, np.zeros(1), is_batch=True)
+
+    @property
+    def sign(self) -> float:
+        """-1 for a model of minima, otherwise 1."""
+        return self.coordinates.sign
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the parameters."""
+        return self.covariates.names
+
+    def for_each(self, size: int) -> tuple[Context, Array]:
+        """Return the context for ``size`` values of a measure, and each entry's series."""
+        series, element = np.divmod(np.arange(len(self.point.status) * size), size)
+        return replace(self.take(series) if size > 1 else self, element=element), series
+
+    def rows(self, table: Any, argument: str) -> Rows:
+        """Return the designs for a measure's covariates, and the threshold negated for minima."""
+        exog, given = self.covariates.rows(table, argument, with_threshold=self.rates.varying)
+        threshold = self.rates.thresholds(given)
+        return Rows(exog, None if threshold is None else self.sign * threshold)
+
+    def spread(self, values: Array) -> Array:
+        """Give each entry its own one of a measure's values."""
+        assert self.element is not None
+        return take(np.atleast_1d(values), self.element)
+
+    def years_rate(self, measure: str) -> Array:
+        """Return the exceedances a year, without which a GP has no time scale."""
+        if self.rates.rate is None:
+            raise ValueError(
+                f"{measure} is measured in years, but the model does not know how often "
+                "the threshold is exceeded. Give the model years= or obs_per_year=."
+            )
+        return self.rates.rate

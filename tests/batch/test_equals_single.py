@@ -1,0 +1,159 @@
+"""A batch gives what single fits give, for every model, option and kind of input."""
+
+import dataclasses
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from cases import CASES, LEVEL_COLUMNS, LIKELIHOOD_METHODS, ignoring, values
+from numpy.testing import assert_allclose
+
+import sm_extremes as sme
+
+QUIET = (sme.FitWarning, sme.IntervalWarning, sme.ReliabilityWarning, sme.DataWarning)
+# As a share of an interval's width. A dozen values leave a very flat likelihood.
+TOLERANCE, TOLERANCE_FOR_A_DOZEN = 1e-6, 1e-4
+VARIANTS = CASES | {
+    "stateful": dataclasses.replace(CASES["gev"], formula="y ~ center(z)", at={"z": 0.2}),
+    "spline": dataclasses.replace(CASES["gp"], formula="y ~ bs(x, df=3)", at={"x": -0.5}),
+    "categories": dataclasses.replace(CASES["gev"], formula="y ~ g + x", at={"g": "b", "x": 0}),
+    "transformed": dataclasses.replace(CASES["gev"], formula="np.log(y) ~ x", at={"x": 0}),
+    "two largest": dataclasses.replace(
+        CASES["r-largest"], options={"r": 2, "scale": "~ z"}, at=CASES["r-largest"].at
+    ),
+    "minima": dataclasses.replace(
+        CASES["gp"],
+        make_data=lambda: CASES["gp"].data.assign(y=lambda d: -d.y),
+        options={"threshold": -11, "obs_per_year": 20, "minima": True},
+    ),
+}
+
+
+def series_like(case):
+    """Return sound and unsound series, which differ in length, covariates and bounds."""
+    data, rng = case.data.reset_index(drop=True), np.random.default_rng(0)
+    levels = [name for name in LEVEL_COLUMNS if name in data]
+    responses, last = [name for name in ("y", "y2", "y3") if name in data], len(data) - 1
+    holes = (rng.random(len(data)) < 0.1) & (data.index < last)
+    large = data.index[data["y"].abs() > 11] if "threshold" in case.options else data.index
+    spread = large[np.linspace(0, len(large) - 1, 12).astype(int)]
+
+    def changed(rows, columns, value):
+        copy = data.copy()
+        copy.loc[rows, columns] = value
+        return copy
+
+    series = {
+        "whole": data,
+        "gaps": changed(holes, responses, np.nan),
+        "no covariate": changed(holes, ["x", "z"], np.nan),
+        "other covariates": data.assign(x=data["x"] * 1.5 + 0.1, z=rng.normal(3, 2, len(data))),
+        "other levels": data.assign(**{name: data[name] * 1.01 for name in levels}),
+        "shorter": data[(data.index % 3 > 0) | (data.index == last)],
+        "a dozen": data.loc[spread.union(data.index[data["y"].abs() < 11][:20].difference(large))],
+        "two rows": data.loc[large[-2:]],
+        "blank": changed(data.index, responses, np.nan),
+        "constant": changed(data.index, responses, data["y"].iloc[-1]),
+        "infinite": changed(5, "y", np.inf),
+        "infinite covariate": changed(large[3], ["x", "z"], np.inf),
+        "flat covariate": data.assign(x=0.5, z=0.5),
+        "reversed": data[::-1],
+        "outside its bounds": changed(large[7], "y", data["y"].iloc[large[7]] / 3),
+    }
+    return {name: each.reset_index(drop=True) for name, each in series.items()}
+
+
+def by_formula_from_a_table(case, series):
+    long = pd.concat(series, names=["name", "row"]).reset_index()
+    # The series' rows come interleaved.
+    long = long.sort_values("row", kind="stable")
+    return sme.fit_many(case.model, long, formula=case.formula, by="name", **case.options)
+
+
+def as_dataset(series):
+    data = pd.concat(series, names=["name", "row"])
+    data = data.astype({name: float for name in data if name == "over"})
+    return data.to_xarray().sel(name=sorted(series))
+
+
+def by_formula_from_dask(case, series):
+    data = as_dataset(series).chunk(name=4, row=40)
+    return sme.fit_many(case.model, data, formula=case.formula, dim="row", **case.options)
+
+
+def by_arrays(case, series):
+    data = as_dataset(series)
+    left, right = case.formula.split(" ~ ")
+    if right not in ("1", "x") or "(" in left:
+        pytest.skip("this case is about its formula")
+    options = {k: data[v].values if v in list(data) else v for k, v in case.options.items()}
+    formulas = {"exog": f"~ {right}"}
+    formulas |= {f"exog_{k}": options.pop(k) for k in ("scale", "shape") if k in options}
+    for name, formula in formulas.items():
+        if formula != "~ 1":
+            column = data[formula[2:]].drop_vars(["name", "row"])
+            options[name] = xr.Dataset({"Intercept": xr.ones_like(column), formula[2:]: column})
+    response = np.dstack([data[name] for name in left.split(" + ")])
+    return sme.fit_many(
+        case.model, response if case.model is sme.RLargest else response[..., 0], **options
+    )
+
+
+@pytest.mark.parametrize("route", [by_formula_from_a_table, by_formula_from_dask, by_arrays])
+@pytest.mark.parametrize("name", VARIANTS)
+def test_a_batch_equals_single_fits(name, route):
+    case = VARIANTS[name]
+    series = series_like(case)
+    methods = ("wald", *LIKELIHOOD_METHODS) if route is by_formula_from_a_table else ("tem",)
+    at = case.at and case.at | ({"threshold": 11.0} if "u" in case.at else {})
+    level = sme.risk.ReturnLevel(50, at=at)
+    with ignoring(*QUIET):
+        fits = route(case, series)
+        intervals = [fits.interval(level, method) for method in methods]
+    found = [(values(interval), np.asarray(interval.status)) for interval in intervals]
+    params, bse, llf, nobs, status, cautions = (
+        np.asarray(getattr(fits, field))
+        for field in ("params", "bse", "llf", "nobs", "status", "cautions")
+    )
+    refused = 0
+    for i, key in enumerate(sorted(series)):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            try:
+                res = case.build(series[key]).fit()
+            except ValueError:
+                refused += 1
+                assert status[i] in ("invalid", "empty"), key
+                assert np.isnan([*params[i], *found[0][0][:, i]]).all()
+                continue
+        assert (status[i], nobs[i], fits.param_names) == (res.status, res.nobs, [*res.params.index])
+        assert bool(cautions[i]) == any(w.category is sme.DataWarning for w in caught), key
+        assert_allclose([*params[i], *bse[i], llf[i]], [*res.params, *res.bse, res.llf], 1e-6, 1e-6)
+        tolerance = TOLERANCE_FOR_A_DOZEN if key == "a dozen" else TOLERANCE
+        for method, (limits, codes) in zip(methods, found, strict=True):
+            with ignoring(*QUIET):
+                single = res.interval(level, method)
+            expected = values(single)
+            width = np.ptp(expected[np.isfinite(expected)]) if np.isfinite(expected).any() else 0
+            assert codes[i] == single.status, (key, method)
+            assert_allclose(limits[:, i], expected, 1e-9, tolerance * width, err_msg=key + method)
+    assert 4 <= refused <= len(series) - 5
+
+
+@pytest.mark.parametrize("route", [by_formula_from_a_table, by_formula_from_dask])
+def test_one_series_has_its_full_results(case, route):
+    series = series_like(case)
+    with ignoring(*QUIET):
+        fits = route(case, series)
+    res = fits.result("whole")
+    assert_allclose(res.params, case.fit().params, 1e-12)
+    assert_allclose(res.resid, case.fit().resid, 1e-9)
+    assert_allclose(values(res.interval(case.level())), values(case.fit().interval(case.level())))
+    padding = max(map(len, series.values())) - len(series["gaps"])
+    assert fits.n_missing.loc["gaps"] == series["gaps"]["y"].isna().sum() + padding
+    with pytest.raises(ValueError, match="infinite"):
+        fits.result({"name": "infinite"})
+    with pytest.raises(KeyError, match="other"):
+        fits.result("other")
