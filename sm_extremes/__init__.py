@@ -20,7 +20,8 @@ from sm_extremes.results.prediction import PredictionResults
 from sm_extremes.results.profile import Profile
 from sm_extremes.results.results import ExtremeValueResults
 from sm_extremes.series.blocks import block_maxima
-from sm_extremes.series.clusters import Clusters, decluster, extremal_index, extremogram
+from sm_extremes.series.clusters import Clusters, decluster
+from sm_extremes.series.dependence import extremal_index, extremogram
 from sm_extremes.series.l_moments import lmoment_estimates
 from sm_extremes.series.thresholds import mean_residual_life, threshold_stability
 from sm_extremes.simulation.coverage import coverage_study

@@ -5,11 +5,21 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterable, Sequence
 from numbers import Integral
+from operator import length_hint
 from typing import Any
 
 import numpy as np
 
 from sm_extremes._arrays import Array, Mask
+
+# Sizes far beyond real use, which docs/limits.md lists.
+MOST_REPLICATES = 10**6
+MOST_VALUES = 10**8
+MOST_ANSWERS = 10**5
+MOST_LIFE = 10**4
+MOST_COLUMNS = 1000
+MOST_LAGS = 10**4
+MOST_ORDER = 1000
 
 
 def in_range(
@@ -17,6 +27,7 @@ def in_range(
 ) -> Array:
     """Return a number, or a vector of them, that lies strictly between two bounds."""
     kind = "a number or a list of numbers" if vector else "a number"
+    within_limit(f"The length of {name}", length_hint(value), MOST_ANSWERS)
     array = np.asarray(value)
     if array.dtype.kind not in "iuf" or array.ndim > vector or not array.size:
         raise ValueError(f"{name} must be {kind}, not {value!r}.")
@@ -34,11 +45,25 @@ def number(name: str, value: Any, low: float = -np.inf, high: float = np.inf) ->
     return float(in_range(name, value, low, high, vector=False))
 
 
-def whole_number(name: str, value: Any, least: int = 1) -> int:
-    """Return an integer that is at least ``least``."""
+def whole_number(name: str, value: Any, least: int = 1, most: float = np.inf) -> int:
+    """Return an integer from ``least`` to ``most``."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}.")
-    return int(value)
+    return within_limit(name, int(value), most)
+
+
+def replicates(name: str, value: Any, least: int = 1, *, each: int = 0) -> int:
+    """Return a number of replicates, of ``each`` values that are all kept in memory."""
+    count = whole_number(name, value, least, MOST_REPLICATES)
+    within_limit(f"The number of values that {name} simulates", count * each, MOST_VALUES)
+    return count
+
+
+def within_limit(what: str, size: int, most: float) -> int:
+    """Refuse a size that would take too long or need too much memory."""
+    if size > most:
+        raise ValueError(f"{what} is {size:,}, but the limit is {most:,}.")
+    return size
 
 
 def one_of(name: str, value: Any, choices: Iterable[str]) -> str:

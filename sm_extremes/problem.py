@@ -15,6 +15,7 @@ from sm_extremes._arrays import Array, Batched, Mask
 from sm_extremes._validation import number, one_of
 from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inference.estimation import Estimation
+from sm_extremes.inputs import doubts
 from sm_extremes.inputs.covariates import Covariates, Rows
 from sm_extremes.inputs.options import Option
 from sm_extremes.inputs.table import Finding, Table
@@ -26,6 +27,11 @@ from sm_extremes.likelihood.sample import Sample
 CAUTIONS = {
     "dropped": "rows dropped for missing values change the rate of exceedance",
     "astride": "the threshold falls inside an interval",
+    "blank": "rows with an upper bound but no response are left out",
+    "scale": "a level seems not to be transformed as the response is",
+    "code": "a value looks like a code for a missing one",
+    "atom": "many values are tied at an end",
+    "rounded": "rounding near the threshold biases the fit",
 }
 
 
@@ -43,14 +49,17 @@ class Rates(Batched):
         Exceedances a year.
     share : ndarray
         The share of observations that pass the threshold.
+    incomplete : ndarray
+        Whether truncation hides exceedances, so that they cannot be counted.
     """
 
     threshold: Array | None = None
     years: Array | None = None
     rate: Array | None = None
     share: Array | None = None
+    incomplete: Array | None = None
 
-    batched = ("threshold", "years", "rate", "share")
+    batched = ("threshold", "years", "rate", "share", "incomplete")
 
     @property
     def varying(self) -> bool:
@@ -190,6 +199,8 @@ class Family(ABC):
     has_loc : bool
         Whether the parameters are those of a block's maximum, and not of an exceedance.
     has_threshold : bool
+    conditional : bool
+        Whether a measure of one observation is of an exceedance unless it says otherwise.
     wide : bool
         Whether the response has a column for each order statistic.
     """
@@ -198,6 +209,7 @@ class Family(ABC):
     options: ClassVar[tuple[Option, ...]]
     has_loc: ClassVar[bool] = True
     has_threshold: ClassVar[bool] = False
+    conditional: ClassVar[bool] = False
     wide: ClassVar[bool] = False
 
     def fitted_rows(self, table: Table) -> Mask:
@@ -210,7 +222,13 @@ class Family(ABC):
 
     def cautions(self, problem: Problem) -> list[Finding]:
         """Return what is doubtful about the data."""
-        return []
+        table, units, _ = problem.data
+        return [
+            *table.doubts,
+            *doubts.blank_responses(table),
+            *doubts.missing_codes(table, of_maxima=not self.has_threshold),
+            *doubts.atoms(units, units.exact()),
+        ]
 
     def notes(self, problem: Problem) -> list[str]:
         """Return what the summary of a single series says of its data."""

@@ -232,7 +232,10 @@ class BatchResults:
         fields = {name: table[..., j] for j, name in enumerate(("estimate", "lower", "upper"))}
         fields["status"] = looked_up(STATUS_NAMES, table[..., 3])
         labelled = {name: label(grid, values, index, name) for name, values in fields.items()}
-        return Interval(**labelled, method=method, alpha=alpha, _index=index)
+        conditional = measures[0]._is_conditional(self._job.family, self._outline.rates)
+        return Interval(
+            **labelled, method=method, alpha=alpha, _index=index, _conditional=conditional
+        )
 
     def _caution(self, method: str, nobs: int) -> None:
         """Warn if a method is unreliable for a series of the typical size."""

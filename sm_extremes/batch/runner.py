@@ -16,7 +16,7 @@ from sm_extremes._optional import require
 from sm_extremes._parallel import in_order, worker_count
 from sm_extremes._progress import progress_bar
 from sm_extremes.inputs.chunks import Chunk, Key, Stack
-from sm_extremes.inputs.containers import is_lazy
+from sm_extremes.inputs.containers import whole_series
 
 Work = Callable[[Chunk], Array]
 
@@ -40,7 +40,7 @@ class Runner:
         run = partial(
             replace(self, n_jobs=1, progress=False).run, work, shape, list(stack.variables)
         )
-        arrays = [x.rechunk({-1: -1}) if is_lazy(x) else x for x in stack.variables.values()]
+        arrays = whole_series(list(stack.variables.values()))
         inputs = ",".join(f"(rows{j})" for j in range(len(arrays)))
         sizes = {f"result{j}": size for j, size in enumerate(shape)}
         return require("dask.array", "dask").apply_gufunc(

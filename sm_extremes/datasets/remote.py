@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import time
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,14 @@ FILES = {
     "french": (_LONGEVITY, "03f19424a0bc37d1334447b01e031f85621d3ba557609c032150e87c99170cda"),
 }
 _DAYS_A_YEAR = 365.25
+_WAITS = (0.5, 1.5, 3.0)  # the seconds before each new attempt at a download
+
+
+def _may_pass(error: OSError) -> bool:
+    """Return whether a download failed on its way or at a busy server, and not for good."""
+    if not hasattr(error, "response"):
+        return isinstance(error, ConnectionError | TimeoutError)
+    return error.response is None or error.response.status_code in (408, 429, 500, 502, 503, 504)
 
 
 def _locate(name: str) -> Path:
@@ -34,6 +43,13 @@ def _locate(name: str) -> Path:
         return path
     cache = Path(own_folder).expanduser() if own_folder else pooch.os_cache("sm_extremes")
     try:
+        for wait in _WAITS:
+            try:
+                return Path(pooch.retrieve(url, f"sha256:{checksum}", file_name, cache))
+            except OSError as error:
+                if not _may_pass(error):
+                    raise
+            time.sleep(wait)
         return Path(pooch.retrieve(url, f"sha256:{checksum}", file_name, cache))
     except OSError as error:
         raise OSError(

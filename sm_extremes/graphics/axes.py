@@ -36,6 +36,16 @@ def axes(ax: Any) -> Any:
     return new_figure(None, (6.4, 4.4)).add_subplot() if ax is None else ax
 
 
+def view_of(ax: Any) -> tuple[float, ...]:
+    """Return the vertical limits that keep in view what axes hold; none if they are empty."""
+    return ax.get_ylim() if ax.has_data() else ()
+
+
+def set_view(ax: Any, *levels: float) -> None:
+    """Show all the levels, without turning the axis over."""
+    ax.set_ylim(sorted([min(levels), max(levels)], reverse=bool(ax.yaxis_inverted())))
+
+
 def finish(ax: Any, xlabel: str, ylabel: str, *, crowded: bool = False) -> Any:
     """Label the axes, add the legend and return the figure.
 
@@ -50,4 +60,6 @@ def finish(ax: Any, xlabel: str, ylabel: str, *, crowded: bool = False) -> Any:
         ax.legend(fontsize="small", loc="upper center", ncols=2)
     else:
         ax.legend(fontsize="small")
+    for text in ax.get_legend().get_texts():
+        text.set_parse_math(False)
     return ax.figure

@@ -10,7 +10,17 @@ from scipy import stats
 
 from sm_extremes._arrays import Array
 from sm_extremes.diagnostics.goodness import Envelope
-from sm_extremes.graphics.axes import BAND, GUIDE, POINTS, axes, finish, new_figure, style
+from sm_extremes.graphics.axes import (
+    BAND,
+    GUIDE,
+    POINTS,
+    axes,
+    finish,
+    new_figure,
+    set_view,
+    style,
+    view_of,
+)
 
 
 def _with_band(ax: Any, x: Array, table: pd.DataFrame, alpha: float) -> None:
@@ -36,10 +46,10 @@ def plot_pp(band: Envelope, detrended: bool, ax: Any) -> Any:
 def plot_qq(band: Envelope, ax: Any) -> Any:
     """Draw observed against expected exponential quantiles."""
     ax, table = axes(ax), -np.log1p(-band.table.clip(upper=1 - 1e-15))
-    x = table["expected"].to_numpy()
+    x, before = table["expected"].to_numpy(), view_of(ax)
     _with_band(ax, x, table, band.alpha)
     top = max(1.6 * x[-1], 1.05 * table["observed"].iloc[-1])
-    ax.set_ylim(-0.03 * top, top)
+    set_view(ax, -0.03 * top, top, *before)
     return finish(ax, "Standard exponential quantile", "Ordered residual")
 
 

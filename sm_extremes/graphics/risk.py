@@ -10,7 +10,9 @@ import pandas as pd
 
 from sm_extremes._arrays import Array
 from sm_extremes._labels import METHOD_LABELS
-from sm_extremes.graphics.axes import BAND, POINTS, axes, finish, style
+from sm_extremes.graphics.axes import BAND, POINTS, axes, finish, set_view, style, view_of
+
+_ON_A_SCALE = ("integer", "floating", "mixed-integer-float", "datetime64", "datetime", "date")
 
 
 def _view(values: Array, log_y: bool) -> tuple[float, float]:
@@ -38,13 +40,22 @@ def plot_band(
     points: pd.Series | None = None,
 ) -> Any:
     """Draw ``Interval`` objects against ``x``; an unbounded limit is marked at the edge."""
-    ax, order = axes(ax), np.argsort(x)
+    ax, named = axes(ax), pd.api.types.infer_dtype(x) not in _ON_A_SCALE
+    x, order = (x.astype(str), np.arange(len(x))) if named else (x, np.argsort(x))
     x, curves = x[order], np.array([[b.estimate, b.lower, b.upper] for b in bands])[..., order]
     low, high = _view(np.append(curves, [] if points is None else points), log_y)
+    before = [level for level in view_of(ax) if level > 0 or not log_y]
+    low, high = min([low, *before]), max([high, *before])
     for position, (band, curve) in enumerate(zip(bands, curves, strict=True)):
         label = f"{100 * (1 - band.alpha):g}% limits, {METHOD_LABELS[band.method]}"
         estimate, lower, upper = curve
-        if position:
+        if named:
+            ends = np.clip([lower, upper], low, high)
+            ax.vlines(x, *ends, label=label, linewidth=2 + 2 * (not position), **style(position))
+            ax.plot(
+                x, estimate, label=None if position else "Estimate", **POINTS | {"markersize": 7}
+            )
+        elif position:
             ax.plot(x, lower, label=label, **style(position))
             ax.plot(x, upper, **style(position))
         else:
@@ -66,5 +77,7 @@ def plot_band(
         ax.xaxis.set_major_formatter("{x:g}")
     if log_y:
         ax.set_yscale("log")
-    ax.set_ylim(low, high)
+    set_view(ax, low, high)
+    for text in ax.get_xticklabels() if named else ():
+        text.set_parse_math(False)
     return finish(ax, *labels)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Mapping
+from operator import length_hint
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sm_extremes._validation import listing
+from sm_extremes._validation import MOST_VALUES, listing, within_limit
 
 
 class Dimension(NamedTuple):
@@ -42,6 +44,24 @@ def is_dataset(value: Any) -> bool:
 def is_lazy(array: Any) -> bool:
     """Return whether the value is a Dask array."""
     return package_of(array) == "dask"
+
+
+def whole_series(arrays: list[Any]) -> list[Any]:
+    """Return arrays in which no Dask chunk ends within the last axis.
+
+    Chunks that held part of the time of many cells come to hold all of it for fewer.
+    """
+    first = max(filter(is_lazy, arrays), key=lambda array: array.size)
+    largest = max(math.prod(first.chunksize) * first.itemsize, 2**25)
+    if math.prod(first.chunksize[:-1]) * first.shape[-1] * first.itemsize > largest:
+        first = first.rechunk((*["auto"] * (first.ndim - 1), -1), block_size_limit=largest)
+
+    def like_first(array: Any) -> Any:
+        pairs = zip(array.shape[:-1], first.chunks, strict=False)
+        sizes = [chunks if size == sum(chunks) else "auto" for size, chunks in pairs]
+        return array.rechunk((*sizes, -1))
+
+    return [like_first(array) if is_lazy(array) else array for array in arrays]
 
 
 def unwrap(value: Any) -> Any:
@@ -109,6 +129,10 @@ def as_table(covariates: Any, argument: str) -> pd.DataFrame | None:
     elif is_dataset(covariates) and covariates.sizes:
         table = as_frame(covariates)
     elif isinstance(covariates, Mapping):
+        for name, value in covariates.items():
+            within_limit(
+                f"The length of {name!r} in {argument}", length_hint(value), MOST_VALUES // 10
+            )
         lengths = {name: len(value) for name, value in covariates.items() if np.ndim(value)}
         if len(set(lengths.values())) > 1:
             raise ValueError(f"The columns of {argument} differ in length: {lengths}.")

@@ -100,6 +100,12 @@ class FormulaRecipe:
             response[i, :length] = self.transform_response(raw[i, :length])[0]
         return response
 
+    def untransformed(self, chunk: Chunk) -> Array | None:
+        """Return the variable of which the response is a transformation, if it is one."""
+        if bare_name(self.parsed.left[0]) is not None:
+            return None
+        return chunk.variables["response", self.responses[0]]
+
     def transform_response(self, raw: Array) -> tuple[Array, list[str]]:
         """Return the left side of the formula for rows of its variables, and its names."""
         frame = pd.DataFrame(raw, columns=self.responses)

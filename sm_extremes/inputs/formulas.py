@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import datetime
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -12,9 +13,10 @@ import numpy as np
 import pandas as pd
 import patsy
 import patsy.builtins
+import patsy.compat
 
 from sm_extremes._arrays import Array
-from sm_extremes._validation import listing
+from sm_extremes._validation import MOST_COLUMNS, listing, within_limit
 from sm_extremes.inputs.columns import like
 from sm_extremes.inputs.containers import column_of
 from sm_extremes.inputs.expressions import is_row_wise, names_in, parse, parts_of, tree_of, trees
@@ -49,10 +51,44 @@ def _environment(namespace: Mapping[str, Any]) -> Any:
     return patsy.EvalEnvironment([namespace, {"np": np, "pd": pd}])
 
 
+def _check_size(terms: list[Any], frame: pd.DataFrame, namespace: Mapping[str, Any]) -> None:
+    """Refuse a design with too many columns, before patsy makes a square of its categories."""
+
+    def columns(factor: Any, *, exact: bool) -> int:
+        tree = tree_of(factor.code)
+        sizes = [
+            keyword.value.value
+            for keyword in ast.walk(tree)
+            if isinstance(keyword, ast.keyword) and keyword.arg in ("df", "degree")
+            if isinstance(keyword.value, ast.Constant) and isinstance(keyword.value.value, int)
+        ]
+        if sizes or not exact:
+            return max(sizes, default=len(frame))
+        environment = _environment(namespace).with_outer_namespace(vars(patsy.builtins))
+        value = patsy.compat.call_and_wrap_exc(
+            "Error evaluating factor", factor, environment.eval, factor.code, inner_namespace=frame
+        )
+        boxed = hasattr(value, "contrast")
+        value = value.data if boxed else value
+        if np.ndim(value) != 1:
+            return np.shape(value)[1] if np.ndim(value) else 1
+        value = pd.Series(value)
+        return value.nunique() if boxed or value.dtype.kind not in "iufb" else 1
+
+    def total(*, exact: bool) -> int:
+        return sum(math.prod(columns(f, exact=exact) for f in term.factors) for term in terms)
+
+    if total(exact=False) > MOST_COLUMNS:
+        names = " + ".join(term.name() for term in terms if term.factors)
+        within_limit(f"The number of columns for {names}", total(exact=True), MOST_COLUMNS)
+
+
 def learn(termlists: list[Any], frame: pd.DataFrame, namespace: Mapping[str, Any]) -> list[Any]:
     """Return patsy's state for each list of terms."""
     try:
         with np.errstate(divide="ignore", invalid="ignore"):
+            for terms in termlists:
+                _check_size(terms, frame, namespace)
             return patsy.design_matrix_builders(
                 termlists, lambda: iter([frame]), _environment(namespace), _KeepMissing()
             )

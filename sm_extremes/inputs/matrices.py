@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array, Mask
+from sm_extremes._validation import MOST_COLUMNS, within_limit
 from sm_extremes.inputs.chunks import Chunk, Variables
 from sm_extremes.inputs.columns import as_array, as_numbers
 from sm_extremes.inputs.containers import is_dataset, is_lazy, is_xarray, unwrap
@@ -47,6 +48,9 @@ class Matrices:
         count = len(self.response_names)
         return side_by_side([chunk.variables["response", j] for j in range(count)], chunk.rows)
 
+    def untransformed(self, chunk: Chunk) -> None:
+        """Return nothing: the response is as it was given."""
+
     def ingredients(self, chunk: Chunk) -> dict[str, Array]:
         """Return nothing: the designs are ready."""
         return {}
@@ -81,6 +85,7 @@ def _read_design(exog: Any, argument: str, grid: Grid) -> dict[str, Any]:
     names, parts = _split(exog, argument, grid)
     if not parts:
         raise ValueError(f"{argument} must have {grid.n_rows} rows and at least one column.")
+    within_limit(f"The number of columns of {argument}", len(parts), MOST_COLUMNS)
     laid = [grid.place(part, argument, "row", prefer="row") for part in parts]
     laid = [as_numbers(x, argument) if is_lazy(x) and x.size == grid.n_rows else x for x in laid]
     if len(laid) == 1 and not is_lazy(laid[0]) and (laid[0] == 1).all():

@@ -17,6 +17,7 @@ from sm_extremes.inputs.frames import NamedGrid
 from sm_extremes.inputs.grid import Grid
 from sm_extremes.inputs.options import Option
 from sm_extremes.inputs.precision import snap
+from sm_extremes.inputs.scales import looks_raw
 from sm_extremes.inputs.table import Finding, Table
 from sm_extremes.likelihood.coordinates import Exog
 
@@ -38,6 +39,9 @@ class Recipe(Protocol):
 
     def response(self, chunk: Chunk) -> Array:
         """Return the response's columns on the last axis."""
+
+    def untransformed(self, chunk: Chunk) -> Array | None:
+        """Return the variable of which the response is a transformation, if it is one."""
 
     def ingredients(self, chunk: Chunk) -> dict[str, Array]:
         """Return the variables that must be complete before designs can be made."""
@@ -149,7 +153,26 @@ class Reader:
             chunk.rows,
             chunk.lengths - present.sum(axis=1),
             tuple(faults.found),
+            self._on_another_scale(chunk, response, values),
         )
+
+    def _on_another_scale(
+        self, chunk: Chunk, response: Array, values: dict[Option, Array]
+    ) -> tuple[Finding, ...]:
+        """Find levels that were not transformed along with the response."""
+        levels = {option: level for option, level in values.items() if option.level}
+        raw = self.recipe.untransformed(chunk) if levels and len(response) else None
+        found, sign = [], -1.0 if self.settings["minima"] else 1.0
+        for option, level in levels.items() if raw is not None else ():
+            with np.errstate(invalid="ignore"):
+                series = looks_raw(option, level, raw, response[..., 0], sign)  # type: ignore[arg-type]
+            message = (
+                f"The response is {self.recipe.response_names[0]}, but {option.name} seems not "
+                "to be transformed. Give it on the response's scale. If it is, transform the "
+                "response in a column of its own."
+            )
+            found += [Finding(series, message, "scale")] * bool(series.any())
+        return tuple(found)
 
 
 def _check_option(option: Option, values: Array, faults: _Faults) -> None:

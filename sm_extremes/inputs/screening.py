@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,50 +10,65 @@ import pandas as pd
 from sm_extremes._arrays import Array
 from sm_extremes._validation import name_rows
 from sm_extremes.exceptions import DataWarning, warn
+from sm_extremes.inputs.codes import ADVICE, find_codes
 from sm_extremes.inputs.columns import as_numbers, refuse_infinite
-from sm_extremes.inputs.containers import unwrap
+from sm_extremes.inputs.containers import column_of, is_dataset, is_xarray, unwrap
+from sm_extremes.inputs.labels import is_default
 
-# Runs of nines, the ends of integer types, and the fill values of NetCDF and CMIP.
-_CODE = re.compile(r"-?(9+\.?9*|8888|7777|3276[78]|65535|9\.96921e\+36|1e\+[23]0)")
-_ENDS = 4  # how many distinct values at each end may be codes
+_OF_DATES = ("datetime64", "datetime", "date", "period")
 
 
-def read_values(series: Any) -> tuple[Array, pd.Index | None]:
-    """Return a series' values, with NaN for gaps, and its index if it has one."""
-    series = unwrap(series)
-    if isinstance(series, pd.DataFrame) and series.shape[1] == 1:
-        series = series.iloc[:, 0]
-    elif hasattr(series, "to_series") and hasattr(series, "dims") and series.ndim == 1:
-        series = series.to_series()
-    if np.ndim(series) != 1:
-        raise ValueError(f"The series must be one column, but its shape is {np.shape(series)}.")
-    index = series.index if isinstance(series, pd.Series) else None
-    name = "The series" if getattr(series, "name", None) is None else repr(series.name)
-    values = as_numbers(series, name)
-    refuse_infinite(values, name, index)
-    if np.isnan(values).all():
-        raise ValueError(f"{name} has no values.")
-    for code in _suspects(values[~np.isnan(values)]):
-        rows = name_rows(index, values == code)
-        warn(
-            f"{name} holds {code:g}, far from its other values ({rows}). "
-            "If that is a code for a missing value, replace it with NaN.",
-            DataWarning,
+class RawSeries(NamedTuple):
+    """Values, which may be the caller's own array, with NaN for gaps; and any other columns."""
+
+    values: Array
+    index: pd.Index
+    name: Any
+    others: pd.DataFrame | None
+
+
+def _from_table(table: pd.DataFrame, column: Any) -> tuple[pd.Series, pd.DataFrame]:
+    """Return the values and the other columns, indexed by the dates if those are a column."""
+    if is_default(table.index) or table.index.dtype.kind in "iu":
+        timed = [
+            name for name, each in table.items() if pd.api.types.infer_dtype(each) in _OF_DATES
+        ]
+        if len(timed) == 1:
+            table = table.set_index(timed[0])
+    if column is None and table.shape[1] != 1:
+        raise ValueError(
+            f"The series must be one column, but the table has {list(table.columns)}. Select "
+            "one, or name it with decluster's column=."
         )
-    return values, index
+    column = table.columns[0] if column is None else column
+    return column_of(table, column, "column="), table.drop(columns=column)
 
 
-def _suspects(values: Array) -> Array:
-    """Return the extreme values that look like codes, or repeat far from the rest."""
-    distinct, counts = np.unique(values, return_counts=True)
-    place = np.minimum(np.arange(len(distinct)), np.arange(len(distinct))[::-1])
-    coded = np.zeros(len(distinct), bool)
-    coded[place < _ENDS] = [bool(_CODE.fullmatch(f"{v:.6g}")) for v in distinct[place < _ENDS]]
-    repeated = (place == 0) & (counts > 1) & (distinct != 0)
-    rest = distinct[~coded & ~repeated]
-    if len(rest) < 2:
-        return distinct[coded & (np.abs(distinct) > 98)]
-    spread, gap = rest[-1] - rest[0], np.maximum(distinct - rest[-1], rest[0] - distinct)
-    wrong_sign = (distinct < 0) & (rest[0] >= 0)
-    far = gap > np.where(coded & (counts > 1), 0.5, 1.0) * spread
-    return distinct[(coded & wrong_sign) | (far & (coded | (len(rest) > 4)))]
+def read_values(series: Any, column: Any = None) -> RawSeries:
+    """Read a series, or one ``column`` of a table."""
+    series, others = unwrap(series), None
+    if is_xarray(series) and len(series.sizes) == 1:
+        series = series.reset_coords(drop=True)
+        series = series.to_dataframe() if is_dataset(series) else series.to_series()
+    if isinstance(series, pd.DataFrame):
+        series, others = _from_table(series, column)
+    elif column is not None:
+        raise ValueError("column= is for a table.")
+    if is_xarray(series) or np.ndim(series) != 1:
+        shape = dict(series.sizes) if is_xarray(series) else np.shape(series)
+        raise ValueError(
+            f"The series must be one column, but its shape is {shape}. For a grid, block_maxima "
+            "and decluster take a DataArray and dim=."
+        )
+    index = series.index if isinstance(series, pd.Series) else pd.RangeIndex(len(series))
+    label = getattr(series, "name", None)
+    name = "The series" if label is None else repr(label)
+    plain = type(series) in (pd.Series, np.ndarray) and series.dtype == np.float64
+    values = np.asarray(series) if plain else as_numbers(series, name)
+    refuse_infinite(values, name, index)
+    if not len(values) or (np.isnan(values[0]) and np.isnan(values).all()):
+        raise ValueError(f"{name} has no values.")
+    for code in find_codes(values[None]).get(0, ()):
+        rows = name_rows(index, values == code)
+        warn(f"{name} holds {code:g}, far from its other values ({rows}). {ADVICE}", DataWarning)
+    return RawSeries(values, index, label, others)

@@ -134,6 +134,12 @@ def xarray_axes(data: Any, dims: list[Any], rows: list[Any]) -> tuple[list[Axis]
 
 def _from_xarray(data: Any, dim: Any, wide: bool) -> Source:
     if is_dataset(data):
+        # What block_maxima and decluster give needs no formula.
+        ranks = [name for j in range(len(data)) if (name := f"r{j + 1}") in data]
+        if ranks and "coverage" in data:
+            data = data[ranks].to_dataarray("r").to_dataset(name="y") if wide else data[["r1"]]
+        elif "peak" in data:
+            data = data[["peak"]]
         if len(data.data_vars) != 1:
             raise ValueError(
                 f"Give formula=, or choose one variable of the Dataset: {list(data.data_vars)}."
@@ -149,8 +155,3 @@ def _from_xarray(data: Any, dim: Any, wide: bool) -> Source:
     axes, coordinates = xarray_axes(data, [d for d in data.dims if d not in order], rows)
     values = as_array(data.transpose(*(axis.name for axis in axes), *order), "data")
     return _laid(Grid(axes, "xarray", coordinates), values, wide, data.name)
-
-
-def series_grid(series: Any) -> Grid:
-    """Return the grid of a raw series, on which to lay its threshold or labels."""
-    return Grid([Axis(*dimensions(unwrap(series), (len(series),))[0], of_rows=True)], "array")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -53,6 +53,8 @@ class Table(Batched):
         How many rows of each series are incomplete.
     faults : tuple of Finding
         What reading has already shown to be wrong.
+    doubts : tuple of Finding
+        What it has shown to be doubtful.
     """
 
     response: Array
@@ -68,11 +70,12 @@ class Table(Batched):
     positions: Array
     n_given: int
     n_missing: Array
-    faults: tuple[Finding, ...] = field(default=())
+    faults: tuple[Finding, ...] = ()
+    doubts: tuple[Finding, ...] = ()
 
     batched = (
         *("response", "present", "exog", "covariates"),
-        *("options", "constants", "rows", "n_missing", "faults"),
+        *("options", "constants", "rows", "n_missing", "faults", "doubts"),
     )
 
     def __len__(self) -> int:
@@ -100,6 +103,15 @@ class Table(Batched):
             options={name: take_rows(values, rows) for name, values in self.options.items()},
             rows=take_rows(self.rows, rows),
         )
+
+    def exact(self) -> Array:
+        """Return the first response, with NaN where it is censored."""
+        values = self.response[..., 0]
+        if "censored" in self.options:
+            values = np.where(self.options["censored"] == 1, np.nan, values)
+        if "upper" in self.options:
+            values = np.where(self.options["upper"] > values, np.nan, values)
+        return values
 
     def without_covariates(self) -> Table:
         """Return the same rows for a model without covariates."""

@@ -321,7 +321,7 @@ def family_of(Model: Any) -> Family:
 
 def caller_scope(eval_env: int | Mapping[str, Any] | patsy.EvalEnvironment) -> Mapping[str, Any]:
     """Return where a formula finds names, counting frames from the caller's caller."""
-    if isinstance(eval_env, Mapping):
+    if isinstance(eval_env, Mapping | patsy.eval.VarLookupDict):
         return eval_env
     return patsy.EvalEnvironment.capture(eval_env, reference=2).namespace
 

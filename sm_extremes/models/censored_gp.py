@@ -18,7 +18,7 @@ from sm_extremes.models.censoring import (
     refuse_one_sided,
     unless_exact,
 )
-from sm_extremes.models.options import CENSORED, FOLLOW_UP, LTRUNC, RTRUNC, UPPER
+from sm_extremes.models.options import CENSORED, FOLLOW_UP, LTRUNC, RATE, RTRUNC, UPPER
 from sm_extremes.models.threshold import (
     THRESHOLD_OPTIONS,
     ThresholdFamily,
@@ -31,8 +31,8 @@ from sm_extremes.problem import Data, Problem, Rates
 
 class _CensoredGPFamily(ThresholdFamily):
     title = "Censored and truncated generalized Pareto"
-    options = (*THRESHOLD_OPTIONS, LTRUNC, RTRUNC, CENSORED, UPPER, FOLLOW_UP)
-    has_loc = False
+    options = (*THRESHOLD_OPTIONS, LTRUNC, RTRUNC, CENSORED, UPPER, FOLLOW_UP, RATE)
+    has_loc, conditional = False, True
 
     def fitted_rows(self, table: Table) -> Mask:
         threshold = oriented_threshold(table)
@@ -58,7 +58,16 @@ class _CensoredGPFamily(ThresholdFamily):
             ceiling=ceiling if np.isfinite(ceiling).any() else None,
             follow_up=(None, follow_up) if sign > 0 or follow_up is None else (-follow_up, None),
         )
-        return Data(table, units, sample), replace(rates, share=None)
+        below = (units.present & (floor > threshold)).any(axis=1)
+        above = (units.present & np.isfinite(ceiling)).any(axis=1)
+        # A window in time has bounds on both sides, and sees each exceedance that ends in it.
+        incomplete = (below != above) & ("rate" not in table.constants)
+        # Any bound hides some rows, and with them the share that pass the threshold.
+        bounded = np.isfinite(_bounds(table)[0]) & (_bounds(table)[0] != 0)
+        bounded = (table.present & (bounded | np.isfinite(_bounds(table)[1]))).any(axis=1)
+        hidden = below | above | (bounded & ("share" not in table.constants))
+        share = np.where(hidden, np.nan, rates.share)  # type: ignore[arg-type]
+        return Data(table, units, sample), replace(rates, share=share, incomplete=incomplete)
 
     def cautions(self, problem: Problem) -> list[Finding]:
         table = problem.data.table
@@ -87,7 +96,8 @@ class CensoredGP(ThresholdModel):
     With :math:`H` as in :class:`GP`, a row seen only because it fell in
     :math:`[l, r]` contributes :math:`H'(y) / \{H(r) - H(l)\}`. If it is known
     only to lie in :math:`(a, b)`, :math:`H(b) - H(a)` replaces the density.
-    Measures of one observation are conditional on passing the threshold.
+    Measures of one observation are conditional on passing the threshold, unless
+    they are given ``conditional=False``.
 
     Parameters
     ----------
@@ -108,9 +118,12 @@ class CensoredGP(ThresholdModel):
     follow_up : float or array_like, optional
         The level at which each row would have been censored, for simulation.
         Without it, the censoring distribution is estimated.
-    years, obs_per_year, minima, missing
+    years, obs_per_year, minima, missing, share
         As in :class:`GP`. Bounds and censoring keep their meaning on the
         response's own scale.
+    rate : float, optional
+        The exceedances a year, seen or not. Measures in years need it in place
+        of ``years`` when truncation on one side, as by deductibles, hides some.
 
     Examples
     --------
@@ -140,6 +153,8 @@ class CensoredGP(ThresholdModel):
         obs_per_year: float | None = None,
         minima: bool = False,
         missing: str = "none",
+        share: float | None = None,
+        rate: float | None = None,
     ) -> None:
         self._construct(locals())
 

@@ -53,6 +53,10 @@ class GP(ThresholdModel):
         Fit the values below the threshold.
     missing : {"none", "raise", "drop"}
         Incomplete rows are refused unless this is "drop".
+    share : float, optional
+        The share of all observations that the rows stand for, where the rest are
+        below the threshold. Measures of one observation need it unless the rows
+        are the whole series.
 
     Examples
     --------
@@ -76,5 +80,6 @@ class GP(ThresholdModel):
         obs_per_year: float | None = None,
         minima: bool = False,
         missing: str = "none",
+        share: float | None = None,
     ) -> None:
         self._construct(locals())

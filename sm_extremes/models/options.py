@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sm_extremes._validation import one_of, whole_number
+from sm_extremes._validation import MOST_ORDER, one_of, whole_number
 from sm_extremes.inputs.options import Option
 
 
@@ -18,7 +18,7 @@ def _flag(name: str, value: Any) -> bool:
 
 
 def _count(name: str, value: Any) -> int | None:
-    return None if value is None else whole_number(name, value)
+    return None if value is None else whole_number(name, value, most=MOST_ORDER)
 
 
 MINIMA = Option("minima", "never", _flag, False)
@@ -27,6 +27,9 @@ R = Option("r", "never", _count)
 THRESHOLD = Option("threshold", "row", required=True, level="cut")
 YEARS = Option("years", "series", bounds=(0, np.inf))
 OBS_PER_YEAR = Option("obs_per_year", "series", bounds=(0, np.inf))
+SHARE = Option("share", "series", bounds=(0, np.inf))
+RATE = Option("rate", "series", bounds=(0, np.inf))
+EXPOSURE = Option("exposure", "row", required=True)
 
 CENSORED = Option("censored", "row", required=True, holds="flags")
 UPPER = Option("upper", "row", level="bound")

@@ -8,8 +8,13 @@ from sm_extremes._arrays import Array, take_rows, to_front
 from sm_extremes.inputs.table import Table
 
 
+def exposure_of(table: Table) -> Array:
+    """Return the time that each row stands for, in any unit."""
+    return table.options.get("exposure", np.ones((1, 1)))
+
+
 def merge_rows(table: Table) -> tuple[Array, Array, Array]:
-    """Return one row of each period, each row's period, and the periods' numbers of rows.
+    """Return one row of each period, each row's period, and the periods' exposures.
 
     A series with fewer periods than the others repeats its first, with no rows.
     """
@@ -17,8 +22,9 @@ def merge_rows(table: Table) -> tuple[Array, Array, Array]:
     keys += [column for x in table.exog if x is not None for column in np.moveaxis(x, 2, 0)]
     keys = [key for key in keys if key.shape[1] > 1]
     present, count = table.present, len(table)
+    exposure = np.where(present, exposure_of(table), 0.0)
     if not keys or not count:
-        sizes = present.sum(axis=1, keepdims=True).astype(float)
+        sizes = exposure.sum(axis=1, keepdims=True)
         return present.argmax(axis=1)[:, None], np.zeros((1, 1), int), sizes
     # Rows that all series share are sorted only once.
     stacked = np.array(np.broadcast_arrays(*keys))
@@ -30,9 +36,11 @@ def merge_rows(table: Table) -> tuple[Array, Array, Array]:
 
     width = numbers.max() + 1
     cells = (np.arange(count)[:, None] * width + numbers)[present]
-    sizes = np.bincount(cells, minlength=count * width).reshape(count, width)
+    sizes = np.bincount(cells, exposure[present], count * width).reshape(count, width)
     examples = np.zeros(count * width, int)
     examples[cells] = np.nonzero(present)[1]
     used, filled = to_front(sizes > 0)
-    periods = np.take_along_axis((sizes > 0).cumsum(axis=1) - 1, numbers + 0 * sizes[:, :1], axis=1)
+    periods = np.take_along_axis(
+        (sizes > 0).cumsum(axis=1) - 1, numbers + np.zeros((count, 1), int), axis=1
+    )
     return take_rows(examples.reshape(count, width), used), periods, take_rows(sizes, used) * filled

@@ -16,8 +16,8 @@ from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.coordinates import select_rows
 from sm_extremes.likelihood.kernel import FIRST
 from sm_extremes.likelihood.process import Process
-from sm_extremes.models.options import CONDITIONING, MAXIMA, STOPPING_LEVEL
-from sm_extremes.models.periods import merge_rows
+from sm_extremes.models.options import CONDITIONING, EXPOSURE, MAXIMA, STOPPING_LEVEL
+from sm_extremes.models.periods import exposure_of, merge_rows
 from sm_extremes.models.stopping import check_stopping
 from sm_extremes.models.threshold import (
     THRESHOLD_OPTIONS,
@@ -30,18 +30,22 @@ from sm_extremes.problem import Data, Problem, Rates
 
 class _PointProcessFamily(ThresholdFamily):
     title = "Poisson process"
-    options = (*THRESHOLD_OPTIONS, MAXIMA, STOPPING_LEVEL, CONDITIONING)
+    options = (*THRESHOLD_OPTIONS, MAXIMA, STOPPING_LEVEL, CONDITIONING, EXPOSURE)
 
     def build(self, table: Table) -> tuple[Data, Rates]:
         units, rates = self.exceedances(table)
         if rates.years is None:
             raise ValueError("PointProcess needs years= or obs_per_year=; no rate is assumed.")
         sign, threshold, events = table.sign, oriented_threshold(table), units.present.sum(axis=1)
+        table.refuse(
+            ~(exposure_of(table) > 0) | np.isinf(exposure_of(table)), "exposure is not positive"
+        )
         first, periods, sizes = merge_rows(table)
         table.refuse_series(
             ((sizes > 0).sum(axis=1) > 1) & (events == table.present.sum(axis=1)),
             "With covariates or a varying threshold, PointProcess needs the whole series, "
-            "but every row is an exceedance. Add the other rows, or use GP.",
+            "but every row is an exceedance. Add the other rows, use GP, or after decluster "
+            "call clusters.model(PointProcess, formula).",
         )
         maxima, stopping = table.constants.get("maxima"), table.constants.get("stopping_level")
         if maxima is not None and any(matrix is not None for matrix in table.exog):
@@ -106,7 +110,7 @@ class _PointProcessFamily(ThresholdFamily):
             )
         parameters = exposure.design.parameters(fit.point.theta)
         totals = exposure.design.expand(exposure.stack(*parameters)[FIRST], parameters[1])[0]
-        rows = (totals / sizes).T[periods[0] + np.zeros(len(beyond), int)]
+        rows = (totals / sizes).T[periods[0] + np.zeros(len(beyond), int)] * exposure_of(table).T
         rows[beyond] += scores[: beyond.sum()]
         return np.vstack([rows, scores[beyond.sum() :]]), _with_maxima(table)
 
@@ -144,8 +148,10 @@ class PointProcess(ThresholdModel):
         the last is a GP value above :math:`s`, the others lie in :math:`(u, s)`.
         "partial" ignores the others' upper bound. Neither identifies the
         parameters without ``maxima`` or a fixed parameter.
-    minima, missing
+    minima, missing, share
         As in :class:`GP`.
+    exposure : array_like, optional
+        The time that each row stands for, in any unit, if the rows are unequal.
 
     Examples
     --------
@@ -173,6 +179,8 @@ class PointProcess(ThresholdModel):
         conditioning: str = "none",
         minima: bool = False,
         missing: str = "none",
+        share: float | None = None,
+        exposure: Any = None,
     ) -> None:
         self._construct(locals())
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sm_extremes._validation import MOST_ORDER, within_limit
 from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.maxima import Maxima
 from sm_extremes.models.base import ExtremeValueModel
@@ -23,6 +24,7 @@ class _RLargestFamily(Family):
         r, width = table.settings["r"], len(table.response_names)
         if r is not None and r > width:
             raise ValueError(f"r is {r}, but there are {width} columns of order statistics.")
+        within_limit("The number of order statistics", r or width, MOST_ORDER)
         table = replace(
             table, response=table.response[..., :r], response_names=table.response_names[:r]
         )

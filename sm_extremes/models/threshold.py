@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from sm_extremes._arrays import Array, Mask
+from sm_extremes.inputs import doubts
 from sm_extremes.inputs.table import Finding, Table
 from sm_extremes.models.base import ExtremeValueModel
-from sm_extremes.models.options import MINIMA, OBS_PER_YEAR, THRESHOLD, YEARS
+from sm_extremes.models.options import MINIMA, OBS_PER_YEAR, SHARE, THRESHOLD, YEARS
 from sm_extremes.problem import Family, Problem, Rates
 
-THRESHOLD_OPTIONS = (THRESHOLD, YEARS, OBS_PER_YEAR, MINIMA)
+THRESHOLD_OPTIONS = (THRESHOLD, YEARS, OBS_PER_YEAR, SHARE, MINIMA)
 
 _RATE_TOLERANCE = 0.05
 
@@ -44,8 +45,8 @@ class ThresholdFamily(Family):
 
     def exceedances(self, table: Table) -> tuple[Table, Rates]:
         """Return the fitted rows and how often they come, or refuse an empty tail."""
-        if {"years", "obs_per_year"} <= table.constants.keys():
-            raise ValueError("Give years= or obs_per_year=, not both.")
+        if len(both := [k for k in ("years", "obs_per_year", "rate") if k in table.constants]) > 1:
+            raise ValueError(f"Give {both[0]}= or {both[1]}=, not both.")
         table.refuse(np.isinf(oriented_threshold(table)), "The threshold is infinite")
         beyond = self.fitted_rows(table)
         count, rows = beyond.sum(axis=1), table.present.sum(axis=1)
@@ -55,6 +56,7 @@ class ThresholdFamily(Family):
             lambda i: (
                 f"There are no exceedances: no value of {table.response_names[0]!r} is "
                 f"{_side(table)} the threshold ({_shown(low[i], high[i])})."
+                + "".join(f" {doubt.message}" for doubt in table.doubts)
             ),
         )
         years = None
@@ -63,13 +65,21 @@ class ThresholdFamily(Family):
         elif "obs_per_year" in table.constants:
             years = rows / table.constants["obs_per_year"][:, 0]
         rate = None if years is None else count / years
-        return table.select(beyond), Rates(
-            np.where(low == high, low, np.nan), years, rate, count / rows
-        )
+        if "rate" in table.constants:
+            rate = table.constants["rate"][:, 0] + np.zeros(len(table))
+        share = count / rows * table.constants.get("share", np.ones((1, 1)))[:, 0]
+        table.refuse_series(share > 1 + 1e-9, "With this share, over 100% of values would exceed.")
+        return table.select(beyond), Rates(np.where(low == high, low, np.nan), years, rate, share)
 
     def cautions(self, problem: Problem) -> list[Finding]:
-        """Warn if dropping the incomplete rows has changed what the measures mean."""
-        table = problem.data.table
+        """Return what is doubtful about the data, their rounding and their rate."""
+        table, units, _ = problem.data
+        excesses = table.sign * units.exact() - oriented_threshold(units)
+        rounding = doubts.coarse_rounding(units, excesses)
+        return [*super().cautions(problem), *rounding, *self._changed_rate(table)]
+
+    def _changed_rate(self, table: Table) -> list[Finding]:
+        """Find where dropping the incomplete rows has changed what the measures mean."""
         if not table.n_missing.any():
             return []
         excesses = table.sign * table.response[..., 0] - oriented_threshold(table)
@@ -94,11 +104,18 @@ class ThresholdFamily(Family):
         table, rates = problem.data.table, problem.rates
         (low,), (high,) = _threshold_range(table)
         count, rows, rate = self.fitted_rows(table).sum(), table.present.sum(), "not given"
-        if rates.rate is not None and rates.years is not None:
-            rate = f"{rates.rate[0]:.4g} a year over {rates.years[0]:.4g} years"
+        if rates.rate is not None:
+            source = ", as given" if rates.years is None else f" over {rates.years[0]:.4g} years"
+            rate = f"{rates.rate[0]:.4g} a year{source}"
+            if rates.years is not None and rates.incomplete is not None and rates.incomplete[0]:
+                rate = "unknown, since truncation hides some exceedances"
+        shares = []
+        if "share" in table.constants and rates.share is not None:
+            shares = [f"Share of all observations beyond the threshold: {rates.share[0]:.4g}."]
         return [
             f"Threshold: {_shown(low, high)}; {count} of {rows} rows are {_side(table)} it.",
             f"Rate of exceedance: {rate}.",
+            *shares,
         ]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from sm_extremes._arrays import Array, RandomState
-from sm_extremes._validation import number, one_of, whole_number
+from sm_extremes._validation import number, one_of, replicates, whole_number
 from sm_extremes.diagnostics import goodness, residuals
 from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.inference.base import quietly
@@ -44,8 +44,9 @@ def _simulated(
     fit: Fit, compute: Callable[[Estimation], Array], n_boot: int, rng: np.random.Generator
 ) -> tuple[Array, int]:
     """Return residuals of the data and then of refitted samples, and the failures."""
+    replicates("n_boot", n_boot, each=int(fit.estimated.sample.counts[0]))
     observed = compute(fit.estimated)
-    fits, failed = residuals.refits(fit.estimated, whole_number("n_boot", n_boot), seed_from(rng))
+    fits, failed = residuals.refits(fit.estimated, n_boot, seed_from(rng))
     if failed > 0.01 * n_boot:
         warn(f"{failed} of {n_boot} simulated samples could not be fitted.", ReliabilityWarning)
     return np.concatenate([observed, *map(compute, fits)]), failed

@@ -10,7 +10,7 @@ import pandas as pd
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 from sm_extremes._arrays import Array
-from sm_extremes._validation import one_of, whole_number
+from sm_extremes._validation import MOST_LAGS, one_of, whole_number
 from sm_extremes.inference.base import quietly
 from sm_extremes.inference.estimation import Estimation
 from sm_extremes.inputs.containers import dimensions
@@ -56,7 +56,7 @@ def sandwich(
         if given.get("use_correction", True):
             meat *= count / (count - 1) * (rows - 1) / (rows - size)
     elif cov_type == "HAC":
-        described["maxlags"] = whole_number("maxlags", given["maxlags"], 0)
+        described["maxlags"] = whole_number("maxlags", given["maxlags"], 0, MOST_LAGS)
         meat = S_hac_simple(scores, min(described["maxlags"], rows - 1))
         if given.get("use_correction", False):
             meat *= rows / (rows - size)

@@ -54,6 +54,7 @@ class Interval(Portable):
     status: Any
     n_failed: Any = None
     _index: pd.Index | None = field(default=None, repr=False)
+    _conditional: bool = field(default=False, repr=False)
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.lower, self.upper))
@@ -69,7 +70,8 @@ class Interval(Portable):
         if not hasattr(self.estimate, "dims"):
             raise TypeError("to_dataset() is for fit_many on xarray input; use summary_frame().")
         dataset = self.estimate.to_dataset().assign(self._fields())
-        return dataset.assign_attrs(method=self.method, alpha=self.alpha)
+        given = {"conditional_on": "an exceedance"} if self._conditional else {}
+        return dataset.assign_attrs(method=self.method, alpha=self.alpha, **given)
 
     def summary_frame(self) -> pd.DataFrame:
         """Return the estimate, the limits and the status, one row for each answer."""
@@ -87,10 +89,13 @@ class Interval(Portable):
             levels = [range(size) for size in estimate.shape]
             last = levels[-1] if index is None else index.to_flat_index()
             index = pd.MultiIndex.from_product([*levels[:-1], last])
-        return pd.DataFrame({name: np.ravel(v) for name, v in self._fields().items()}, index)
+        frame = pd.DataFrame({name: np.ravel(v) for name, v in self._fields().items()}, index)
+        # The name of the columns shows in print, and changes no label.
+        return frame.rename_axis(columns="conditional") if self._conditional else frame
 
     def __repr__(self) -> str:
         head = f"{100 * (1 - self.alpha):g}% {self.method} interval"
+        head += ", conditional on an exceedance" * self._conditional
         if hasattr(self.estimate, "dims"):
             return f"<{head} on {dict(self.estimate.sizes)}>"
         if np.ndim(self.estimate):

@@ -40,3 +40,5 @@ NOT_ROBUST = (
     "Likelihood intervals do not use the {} covariance: they assume that the model, and "
     "the independence of its rows, are right. Only Wald limits are robust."
 )
+
+CONDITIONAL = "The measure is conditional: it is of one value that passes the threshold."

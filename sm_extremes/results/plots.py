@@ -118,6 +118,7 @@ def sheet(
     draw.plot_sequence(values, axes[2])
     problem = fit.problem
     timed = not problem.family.has_threshold or problem.rates.rate is not None
+    timed &= not np.any(problem.rates.incomplete)
     plain = not any(problem.covariates.columns) and not problem.rates.varying
     if timed and (plain or at is not None):
         results.plot_return_levels(alpha=alpha, at=at, ax=axes[3])

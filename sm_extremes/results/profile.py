@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from operator import length_hint
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from scipy import special
 from sm_extremes import _storage
 from sm_extremes._arrays import Array, RandomState
 from sm_extremes._progress import progress_bar
-from sm_extremes._validation import one_of, whole_number
+from sm_extremes._validation import MOST_ANSWERS, one_of, replicates, within_limit
 from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.graphics.profile import plot_profile
 from sm_extremes.inference.analysis import ANALYTIC_METHODS, LINKS, Analysis
@@ -28,6 +29,7 @@ from sm_extremes.results.interval import (
     normal_quantiles,
     warn_of_failures,
 )
+from sm_extremes.results.messages import CONDITIONAL
 from sm_extremes.results.reliability import reliability_notes
 from sm_extremes.results.summary import risk_summary
 from sm_extremes.results.tables import Summary
@@ -68,6 +70,8 @@ class Profile:
         self._fit: Fit = results._fit
         self._index = measure._index()
         self._analysis = self._fit.analysis(measure)
+        problem = self._fit.problem
+        self._conditional = measure._is_conditional(problem.family, problem.rates)
 
     def __repr__(self) -> str:
         return f"<Profile of {self._measure!r}>"
@@ -87,7 +91,7 @@ class Profile:
     def _bootstrap(
         self, analysis: Analysis, n_boot: int | None, rng: RandomState, progress: bool | None
     ) -> Iterator[Bootstrap]:
-        n_boot = N_BOOT if n_boot is None else whole_number("n_boot", n_boot)
+        n_boot = N_BOOT if n_boot is None else replicates("n_boot", n_boot)
         seed = seed_from(rng)
         with progress_bar(None, "replicates", progress) as bar:
             bootstrap = Bootstrap(self._fit.estimation, analysis, n_boot, seed, bar.update)
@@ -126,9 +130,8 @@ class Profile:
         for method, code in zip(methods, codes, strict=True):
             limits, _, n_failed = found[method]
             estimate, lower, upper, name = map(self._shaped, (*limits.T, STATUS_NAMES[code]))
-            intervals.append(
-                Interval(estimate, lower, upper, method, alpha, name, n_failed, self._index)
-            )
+            described = name, n_failed, self._index, self._conditional
+            intervals.append(Interval(estimate, lower, upper, method, alpha, *described))
         return intervals, codes
 
     def _warn(self, methods: Sequence[str], status: Array, what: str) -> None:
@@ -233,6 +236,7 @@ class Profile:
         intervals, status = self._intervals(methods, alpha, n_boot, rng, progress)
         warn_of_failures(status, f"the limits for {self._measure!r}")
         notes = reliability_notes(self._fit, methods, of_risk=self._measure._is_risk)
+        notes = [CONDITIONAL] * self._conditional + notes
         return risk_summary(self._fit, repr(self._measure), intervals, notes)
 
     def summary_frame(self, values: ArrayLike | None = None) -> pd.DataFrame:
@@ -322,6 +326,7 @@ def _check_methods(methods: Sequence[str], n_boot: int | None, rng: RandomState)
 
 
 def _read_values(value: ArrayLike) -> Array:
+    within_limit("The number of values", length_hint(value), MOST_ANSWERS)
     values = np.atleast_1d(np.asarray(value, dtype=float))
     if values.ndim > 1 or not values.size or np.isnan(values).any():
         raise ValueError(f"Values of a measure must be numbers, not {value!r}.")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sm_extremes._arrays import Array, RandomState
-from sm_extremes._validation import whole_number
+from sm_extremes._validation import replicates
 from sm_extremes.exceptions import FitWarning, warn
 from sm_extremes.inference.bootstrap import in_blocks, seed_from
 from sm_extremes.results.fit import Fit
@@ -13,8 +13,8 @@ from sm_extremes.results.fit import Fit
 
 def simulate(fit: Fit, size: int | None, rng: RandomState) -> Array:
     """Return responses for the fitted rows, before any censoring."""
-    count = 1 if size is None else whole_number("size", size)
     estimation = fit.estimated
+    count = 1 if size is None else replicates("size", size, each=estimation.sample.simulated_width)
     sample = estimation.sample.uncensored().simulate(
         estimation.coordinates, estimation.point.theta, count, np.random.default_rng(rng)
     )
@@ -26,7 +26,7 @@ def simulate(fit: Fit, size: int | None, rng: RandomState) -> Array:
 def bootstrap(fit: Fit, nrep: int, rng: RandomState) -> Array:
     """Return the estimates of simulated samples; NaN, with a warning, where a fit fails."""
     estimation = fit.estimated
-    samples = in_blocks(estimation, whole_number("nrep", nrep, 2), seed_from(rng))
+    samples = in_blocks(estimation, replicates("nrep", nrep, 2), seed_from(rng))
     estimates = np.vstack([estimation.refit(sample).params() for sample in samples])
     if failed := np.isnan(estimates).any(axis=1).sum():
         warn(f"{failed} of {nrep} bootstrap replicates have no estimates.", FitWarning)

@@ -35,7 +35,7 @@ from sm_extremes.results.profile import Profile, parameter_intervals
 from sm_extremes.results.reliability import reliability_notes
 from sm_extremes.results.summary import fit_summary, frame_summary
 from sm_extremes.results.tables import FrameSummary, Summary
-from sm_extremes.results.wald import tests_of_terms
+from sm_extremes.results.wald import in_standard_errors, tests_of_terms
 from sm_extremes.risk.function import MeasureLike, as_measure
 
 
@@ -159,6 +159,15 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         if np.any(result.sd == 0):
             raise ValueError("A hypothesis involves only fixed parameters, so it has no test.")
         return result
+
+    def wald_test(
+        self, r_matrix: Any, cov_p: Any = None, invcov: Any = None, *args: Any, **kwargs: Any
+    ) -> Any:
+        """Test linear hypotheses jointly, whatever the response's units; see statsmodels."""
+        if invcov is None:
+            covariance = self.cov_params_default if cov_p is None else np.asarray(cov_p)
+            r_matrix = in_standard_errors(r_matrix, self._fit.problem.names, covariance)
+        return super().wald_test(r_matrix, cov_p, invcov, *args, **kwargs)
 
     def wald_test_terms(
         self,

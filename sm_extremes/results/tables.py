@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import csv
 import html
+import io
 import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -52,6 +54,12 @@ def _latex_table(rows: Sequence[Sequence[Any]], title: str | None, header: bool)
     return "\n".join([r"\begin{center}", *body, r"\end{center}"])
 
 
+def _csv(rows: Iterable[Sequence[Any]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([str(c).strip() for c in row] for row in rows)
+    return text.getvalue().rstrip("\n")
+
+
 def _with_notes(tables: Iterable[str], notes: Iterable[str], *, latex: bool) -> str:
     lines = (_latex(note) + "\n" if latex else f"<p>{html.escape(note)}</p>" for note in notes)
     return "\n".join([*tables, *lines])
@@ -84,6 +92,10 @@ class TextTable(SimpleTable):
         """Return the table as HTML."""
         return _html_table(self._cells, self.title, self._has_header)
 
+    def as_csv(self, **_: Any) -> str:
+        """Return the table as CSV, in which a label with a comma is quoted."""
+        return _csv([[self.title]] * bool(self.title) + self._cells)
+
     def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
         """Return the table as LaTeX."""
         return _latex_table(self._cells, self.title, self._has_header)
@@ -108,6 +120,11 @@ class Summary(summary.Summary):
         # Where two tables meet, one rule is enough.
         lines = [a for a, b in zip(lines, [*lines[1:], ""], strict=True) if a[:2] + b[:2] != "--=="]
         return "\n".join(filter(None, [*lines, self.extra_txt]))
+
+    def as_csv(self) -> str:
+        """Return the summary as CSV."""
+        notes = [_csv([note] for note in self._notes)] * bool(self._notes)
+        return "\n".join([*(table.as_csv() for table in self.tables), *notes])
 
     def as_html(self) -> str:
         """Return the summary as HTML."""

@@ -1,4 +1,4 @@
-"""Wald tests over the terms of several formulas."""
+"""Wald tests that do not depend on the units, and that span several formulas."""
 
 from __future__ import annotations
 
@@ -6,10 +6,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import patsy
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import WaldTestResults
 
+from sm_extremes._arrays import Array
 from sm_extremes.results.fit import Fit
+
+
+def in_standard_errors(hypotheses: Any, names: list[str], covariance: Array) -> tuple[Array, Array]:
+    """Return hypotheses of variance 1, lest a pseudo-inverse drop those in small units."""
+    constraint = patsy.DesignInfo(names).linear_constraint(hypotheses)
+    matrix = constraint.coefs
+    errors = np.sqrt(((matrix @ covariance) * matrix).sum(axis=1))
+    errors = np.where(errors > 0, errors, 1.0)
+    return matrix / errors[:, None], constraint.constants[:, 0] / errors
 
 
 def tests_of_terms(

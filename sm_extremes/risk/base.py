@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array, take, take_rows
-from sm_extremes._validation import listing
+from sm_extremes._validation import MOST_ANSWERS, MOST_LIFE, listing, within_limit
 from sm_extremes.inference.analysis import Analysis
 from sm_extremes.inference.base import quietly
 from sm_extremes.inference.target import Target
@@ -18,6 +18,7 @@ from sm_extremes.inputs.plain import Portable
 from sm_extremes.likelihood.coordinates import select_rows
 from sm_extremes.likelihood.design import Design
 from sm_extremes.likelihood.total import Likelihood
+from sm_extremes.problem import Family, Rates
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.calculus.laws import DesignLife, Law, OneRow
 
@@ -45,6 +46,10 @@ class Measure(Portable, ABC):
     @abstractmethod
     def _bind(self, context: Context) -> Target:
         """Return the measure as a function of the working parameters."""
+
+    def _is_conditional(self, family: Family, rates: Rates) -> bool:
+        """Return whether the measure is of an observation that passes the threshold."""
+        return False
 
     def _size(self) -> int:
         sizes = {name: len(column) for name, column in self._table().items()}
@@ -83,6 +88,8 @@ class FittedMeasure(Measure):
             raise ValueError("Give at= for fixed covariates or over= for a design life, not both.")
         self._arguments = arguments
         self._at, self._over = as_table(at, "at"), as_table(over, "over")
+        for table, name, most in ((self._at, "at", MOST_ANSWERS), (self._over, "over", MOST_LIFE)):
+            within_limit(f"The length of {name}=", 0 if table is None else len(table), most)
         self._size()
 
     def _table(self) -> dict[str, Array]:

@@ -7,6 +7,7 @@ import numpy as np
 from sm_extremes._arrays import Array
 from sm_extremes.inference.jet import Jet
 from sm_extremes.inference.target import Target
+from sm_extremes.problem import Family, Rates
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.function import MeasureLike, Unshaped, as_measure
@@ -19,6 +20,9 @@ class _Pair(Measure):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._a!r}, {self._b!r})"
+
+    def _is_conditional(self, family: Family, rates: Rates) -> bool:
+        return any(each._is_conditional(family, rates) for each in (self._a, self._b))
 
     def _table(self) -> dict[str, Array]:
         table = self._a._table()

@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 
 from sm_extremes._arrays import Array
 from sm_extremes._validation import in_range
+from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inference.base import BOUNDARY
 from sm_extremes.inference.target import Target
+from sm_extremes.problem import Family, Rates
 from sm_extremes.risk.base import FittedMeasure
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.calculus.laws import OneRow
@@ -27,9 +29,37 @@ from sm_extremes.risk.calculus.targets import (
 class _OfObservation(FittedMeasure):
     """A measure that may be conditional on passing the threshold."""
 
+    # Whether the caller gave ``conditional``, whose default depends on the model.
+    _stated = False
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Any:
+        measure = super().__new__(cls)
+        measure._stated = len(args) > 1 or "conditional" in kwargs
+        return measure
+
     def __init__(self, conditional: bool, at: Any, **arguments: Array) -> None:
         self._conditional = bool(conditional)
         super().__init__(at, **arguments)
+
+    def _is_conditional(self, family: Family, rates: Rates) -> bool:
+        if self._conditional or (family.conditional and not self._stated):
+            return True
+        # Where every row is an exceedance, so is the one observation.
+        return rates.share is not None and bool(len(rates.share) and (rates.share == 1).all())
+
+    def _share(self, context: Context) -> Array:
+        """Return the chance that the one observation passes the threshold."""
+        if self._conditional or (context.family.conditional and not self._stated):
+            return np.ones(1)
+        share = context.rates.share
+        assert share is not None
+        if np.isnan(share).any():
+            raise UnfittableError(
+                "conditional=False needs the share of all values that pass the threshold, which "
+                "truncation hides. Leave it out for a measure of one exceedance.",
+                np.isnan(share),
+            )
+        return share
 
     def _tail(self, context: Context) -> tuple[OneRow, Odds, Array | None]:
         """Return the law, its probabilities, and the level at its variate 0."""
@@ -41,13 +71,12 @@ class _OfObservation(FittedMeasure):
         if threshold is None:
             raise ValueError("The threshold varies, so at= must give it too.")
         if not context.family.has_loc:
-            share = None if self._conditional else context.rates.share
-            return OneRow(design), Odds(np.ones(1) if share is None else share), threshold
+            return OneRow(design), Odds(self._share(context)), threshold
         if self._conditional:
             return OneRow(design, threshold), Odds(np.ones(1)), threshold
         return (
             OneRow(design),
-            Odds(context.rates.share / context.years_rate(type(self).__name__)),
+            Odds(self._share(context) / context.years_rate(type(self).__name__)),
             None,
         )
 
@@ -80,7 +109,7 @@ class Quantile(_OfObservation):
     ----------
     p : float or array_like
     conditional : bool
-        Take the quantile among exceedances only, as ``CensoredGP`` always does.
+        Take the quantile among exceedances only, as ``CensoredGP`` does by default.
     at : dict or DataFrame, optional
         Covariates, required if the model has any.
 
@@ -110,7 +139,7 @@ class TailProbability(_OfObservation):
     level : float or array_like
         In the response's units, beyond any threshold.
     conditional : bool
-        Condition on passing the threshold, as ``CensoredGP`` always does.
+        Condition on passing the threshold, as ``CensoredGP`` does by default.
     at : dict or DataFrame, optional
         Covariates, required if the model has any.
 
@@ -142,7 +171,7 @@ class ExpectedShortfall(_OfObservation):
     ----------
     p : float or array_like
     conditional : bool
-        Take the quantile among exceedances only, as ``CensoredGP`` always does.
+        Take the quantile among exceedances only, as ``CensoredGP`` does by default.
     at : dict or DataFrame, optional
         Covariates, required if the model has any.
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from sm_extremes._arrays import Array, RandomState
-from sm_extremes._validation import in_range, number
+from sm_extremes._validation import MOST_COLUMNS, in_range, number, within_limit
 from sm_extremes.batch.fit_many import fit_many
 from sm_extremes.inference.target import Linear, Target
 from sm_extremes.inputs.precision import snap
@@ -30,7 +30,9 @@ def _read(series: Any, thresholds: ArrayLike | None, sign: float) -> tuple[Array
         # From at most 1,000 exceedances, or half the values, down to 15.
         first, last = values[[-min(len(values) // 2, 1000) - 1, -16]]
         return sign * values, sign * np.unique(np.linspace(first, last, 20))
-    return sign * values, sign * np.unique(sign * in_range("thresholds", thresholds))
+    levels = in_range("thresholds", thresholds)
+    within_limit("The number of thresholds", levels.size, MOST_COLUMNS)
+    return sign * values, sign * np.unique(sign * levels)
 
 
 def mean_residual_life(

@@ -14,7 +14,7 @@ from scipy import special, stats
 from sm_extremes._arrays import Array, RandomState
 from sm_extremes._parallel import in_order
 from sm_extremes._progress import progress_bar
-from sm_extremes._validation import in_range, one_of, whole_number
+from sm_extremes._validation import in_range, one_of, replicates, whole_number
 from sm_extremes.inference.analysis import ANALYTIC_METHODS, Analysis
 from sm_extremes.inference.base import BOUNDARY, OK, quietly
 from sm_extremes.inference.bootstrap import Bootstrap, seed_from
@@ -181,10 +181,10 @@ def coverage_study(
     methods = [
         one_of("method", m, METHODS) for m in ([methods] if isinstance(methods, str) else methods)
     ]
-    alphas, n_rep = np.atleast_1d(in_range("alpha", alpha, 0, 1)), whole_number("n_rep", n_rep)
+    alphas, n_rep = np.atleast_1d(in_range("alpha", alpha, 0, 1)), replicates("n_rep", n_rep)
     n_limits = min(n_rep, 2000 if n_limits is None else whole_number("n_limits", n_limits, 0))
     if "bootstrap" in methods:
-        whole_number("n_boot", n_boot, int(np.ceil(2 / alphas.min() - 1)))
+        replicates("n_boot", n_boot, int(np.ceil(2 / alphas.min() - 1)), each=n_rep)
     z = -special.ndtri(alphas / 2)
     study = _Study(
         origin,

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import integrate
 
 from sm_extremes._arrays import Array
-from sm_extremes._validation import number, whole_number
+from sm_extremes._validation import MOST_ORDER, MOST_VALUES, number, whole_number, within_limit
 from sm_extremes.likelihood.exceedances import Exceedances
 from sm_extremes.likelihood.maxima import Maxima
 from sm_extremes.risk.base import Measure
@@ -39,7 +39,8 @@ class BlockDesign:
 
     def __post_init__(self) -> None:
         whole_number("n_blocks", self.n_blocks, 4)
-        whole_number("block_size", self.block_size, whole_number("r", self.r))
+        whole_number("block_size", self.block_size, whole_number("r", self.r, most=MOST_ORDER))
+        within_limit("n_blocks times r", self.n_blocks * self.r, MOST_VALUES // 10)
 
     def _draw(self, parent: Parent, count: int, rng: np.random.Generator) -> Maxima:
         return Maxima(parent.largest(self.r, self.block_size, (count, self.n_blocks), rng))
@@ -72,6 +73,7 @@ class ThresholdDesign:
         whole_number(
             "n_values", self.n_values, whole_number("n_exceedances", self.n_exceedances, 3) + 1
         )
+        within_limit("n_exceedances", self.n_exceedances, MOST_VALUES // 10)
         number("obs_per_year", self.obs_per_year, 0)
 
     def _draw(self, parent: Parent, count: int, rng: np.random.Generator) -> Exceedances:

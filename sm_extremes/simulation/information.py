@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from sm_extremes._arrays import Array
-from sm_extremes._validation import in_range, number, whole_number
+from sm_extremes._validation import MOST_ORDER, in_range, number, whole_number
 from sm_extremes.inference.base import quietly
 from sm_extremes.likelihood.coordinates import NO_EXOG, plain_coordinates
 from sm_extremes.likelihood.design import PARAMETERS
@@ -79,7 +79,7 @@ def expected_information(
     if Model not in (GEV, GP, RLargest):
         raise TypeError(f"Model must be the class GEV, GP or RLargest, not {Model!r}.")
     shape, scale = number("shape", shape, -0.5, 3), number("scale", scale, 0)
-    if whole_number("r", r) > 1 and Model is not RLargest:
+    if whole_number("r", r, most=MOST_ORDER) > 1 and Model is not RLargest:
         raise ValueError("r is for RLargest.")
     if Model is GP:
         matrix = np.array([[1 + shape, 1], [1, 2]]) / ((1 + shape) * (1 + 2 * shape))
@@ -116,7 +116,7 @@ def variance_reduction(
     [1.0, 0.57, 0.41]
     """
     shapes = np.atleast_1d(in_range("shape", shape, -0.5, 3))
-    sizes = range(1, whole_number("r_max", r_max) + 1)
+    sizes = range(1, whole_number("r_max", r_max, most=MOST_ORDER // 10) + 1)
     inverse = np.linalg.inv([[_block_information(value, r) for r in sizes] for value in shapes])
     variances = np.dstack([np.diagonal(inverse, axis1=2, axis2=3), np.cbrt(np.linalg.det(inverse))])
     index = pd.MultiIndex.from_product([shapes, sizes], names=["true_shape", "r"])

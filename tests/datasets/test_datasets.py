@@ -21,12 +21,22 @@ def server(tmp_path, monkeypatch):
 
     class Handler(SimpleHTTPRequestHandler):
         def log_message(self, *args):
+            pass
+
+        def do_GET(self):
             requests.append(self.path)
+            failure = self.server.failures.pop(0) if self.server.failures else None
+            if failure is None:
+                super().do_GET()
+            elif failure != "hang up":
+                self.send_error(failure)
 
     httpd = HTTPServer(("127.0.0.1", 0), partial(Handler, directory=root))
+    httpd.failures = []
     threading.Thread(target=partial(httpd.serve_forever, 0.01), daemon=True).start()
     monkeypatch.setattr(remote, "BASE_URL", f"http://127.0.0.1:{httpd.server_port}/")
     monkeypatch.setattr("pooch.os_cache", lambda name: tmp_path / "cache")
+    monkeypatch.setattr(remote, "_WAITS", (0, 0, 0))
     monkeypatch.delenv("SM_EXTREMES_DATA", raising=False)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     yield root, requests, httpd
@@ -96,3 +106,38 @@ def test_the_real_files(server, reference):
     for column in ("age", "entry_age", "max_age"):
         assert_allclose(np.sort(french[column]), np.sort(expected["french"][column]), atol=1e-6)
     assert_allclose((french["death_date"] - french["birth_date"]).dt.days / 365.25, french["age"])
+
+
+def test_a_passing_failure_is_tried_again(server, monkeypatch):
+    root, requests, httpd = server
+    publish(root, monkeypatch, "maiquetia", np.array([0.0, 2.5]))
+    for failures, tries in (([404], 1), ([503] * 9, 4)):
+        requests[:], httpd.failures = [], failures
+        with pytest.raises(OSError, match="Could not download"):
+            sme.datasets.fetch_maiquetia()
+        assert len(requests) == tries
+    httpd.failures = [503, "hang up", 429]
+    assert len(sme.datasets.fetch_maiquetia()) == 2
+
+
+@pytest.mark.parametrize("name", sme.datasets.__all__)
+def test_no_data_set_has_an_impossible_value(name, request):
+    if name.startswith("fetch"):
+        request.getfixturevalue("reference")
+    data = getattr(sme.datasets, name)()
+    if "year" in data:
+        assert (data["year"].diff()[1:] == 1).all()
+    if "venice" in name:
+        levels = data.drop(columns="year")
+        assert not (levels.diff(axis=1) > 0).any(axis=None)
+        assert not (levels.notna().astype(int).diff(axis=1) > 0).any(axis=None)
+        assert levels.stack().dropna().between(50, 200).all()
+    elif "portpirie" in name:
+        assert data["sea_level"].between(3.5, 4.7).all()
+    elif "maiquetia" in name:
+        assert data["rain"].between(0, 411).all()
+        assert data["date"].iloc[-1] == pd.Timestamp("1999-12-31")
+    else:
+        assert data["age"].between(data["entry_age"], data["max_age"]).all()
+        assert data["age"].between(104.99, 122.5).all()
+        assert set(data["gender"]) == {"female", "male"}

@@ -62,8 +62,10 @@ def test_boundary_has_its_closed_form(family):
 
 def test_ties_at_the_minimum_leave_no_maximum():
     y = np.r_[np.full(6, 1.0), 1.02, 1.1, 1.5, 2.2, 3, 3.3, 4.1, 6]
+    with pytest.warns(sme.DataWarning, match="6 values of 'y' equal the smallest"):
+        model = sme.GEV(y)
     with pytest.warns(sme.FitWarning, match="no_maximum"):
-        res = sme.GEV(y).fit()
+        res = model.fit()
     assert np.isnan([*res.params, res.llf]).all()
     with pytest.warns(sme.IntervalWarning, match="no_maximum"):
         assert np.isnan(res.tem_interval(sme.risk.ReturnLevel(10)).upper)

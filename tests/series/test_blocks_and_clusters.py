@@ -90,8 +90,8 @@ def test_centuries_and_other_kinds_of_index():
     assert_allclose(sme.block_maxima(series.to_numpy(), labels=series.index.year)["r1"], expected)
     monthly = sme.block_maxima(series.resample("MS").max())
     assert_allclose(monthly[["r1", "coverage"]], np.c_[expected, np.ones(3)])
-    with pytest.raises(ValueError, match="unambiguous dates"):
-        sme.block_maxima(series.set_axis(series.index.strftime("%d/%m/%Y")))
+    with pytest.raises(ValueError, match="unambiguous dates: '01/02/2000'"):
+        sme.block_maxima(series.set_axis(series.index.strftime("%d/%m/%Y"))[series.index.day == 1])
     with pytest.raises(ValueError, match="no dates"):
         sme.block_maxima(series.to_numpy())
 

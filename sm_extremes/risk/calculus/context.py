@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sm_extremes._arrays import Array, Batched, take
+from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inference.base import NOT_CONVERGED
 from sm_extremes.inference.estimation import Estimation
 from sm_extremes.inference.newton import Point
@@ -58,7 +59,7 @@ class Context(Batched):
         known = [
             f.name for f in fields(Rates) if isinstance(getattr(problem.rates, f.name), np.ndarray)
         ]
-        rates = replace(problem.rates, **dict.fromkeys(known, np.ones(1)))
+        rates = replace(problem.rates, **dict.fromkeys(known, np.ones(1)) | {"incomplete": None})
         described = problem.family, problem.covariates, rates, problem.labelled
         return cls(*described, problem.plain, point, np.zeros(1), is_batch=True)
 
@@ -94,5 +95,13 @@ class Context(Batched):
             raise ValueError(
                 f"{measure} is measured in years, but the model does not know how often "
                 "the threshold is exceeded. Give the model years= or obs_per_year=."
+            )
+        if self.rates.incomplete is not None and self.rates.incomplete.any():
+            raise UnfittableError(
+                f"{measure} is measured in years, but truncation hides some exceedances, as "
+                "deductibles above the threshold do, so their count gives no rate. Raise the "
+                "threshold to the highest deductible, give the model rate= in place of years=, "
+                "or use a measure of one exceedance, such as Quantile.",
+                self.rates.incomplete,
             )
         return self.rates.rate

@@ -1,0 +1,41 @@
+"""Tell whether a level is on the scale of a transformed response, or of the raw one."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sm_extremes._arrays import Array, Mask
+from sm_extremes.inputs.options import Option
+
+
+def _distance(values: Array, level: Array) -> Array:
+    """Return each series' median distance from its level; NaN if it has none."""
+    gaps = np.abs(values - level)
+    gaps = np.sort(np.where(np.isfinite(gaps), gaps, np.nan), axis=1)
+    return gaps[np.arange(len(gaps)), (gaps == gaps).sum(axis=1) // 2 % gaps.shape[1]]
+
+
+def looks_raw(option: Option, level: Array, raw: Array, response: Array, sign: float) -> Mask:
+    """Return the series whose level suits the ``raw`` values better than the response."""
+    raw = np.broadcast_to(raw, response.shape)
+    if option.level == "bound":
+        # Zero is no bound on either scale.
+        level = np.where(level == 0, np.nan, level)
+        finite = np.where(np.isfinite(response), response, np.nan)
+        low, high = (end.reduce(finite, axis=1, keepdims=True) for end in (np.fmin, np.fmax))
+        middle = np.where(np.isfinite(raw), raw, np.nan)
+        # A row without a value of its own, as in left censoring, is compared with a typical one.
+        pairs = [np.where(x == x, x, _distance(x, 0 * low)[:, None]) for x in (middle, finite)]
+        to_raw, to_response = (_distance(x, level) for x in pairs)
+        return (to_raw < 0.5 * to_response) | (
+            (to_raw < to_response) & (to_response > 2 * (high - low)[:, 0])
+        )
+    rows = (response == response).sum(axis=1)
+    of_raw, of_response = ((sign * x > sign * level).sum(axis=1) / rows for x in (raw, response))
+    outside = _distance(response, level) > 2 * _distance(raw, level)
+    inside_raw = (of_raw > 0) & (of_raw < 1)
+    return (
+        (inside_raw & (of_response == 0))
+        | ((of_response > 0.5) & (of_raw < of_response) & outside)
+        | ((of_response == 1) & inside_raw & (of_raw < 0.5))
+    )

@@ -1,0 +1,142 @@
+"""Measures of how strongly the exceedances of a series cluster."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sm_extremes._arrays import Array, RandomState
+from sm_extremes._validation import (
+    MOST_LAGS,
+    MOST_VALUES,
+    number,
+    one_of,
+    replicates,
+    whole_number,
+    within_limit,
+)
+from sm_extremes.series.exceedances import read_exceedances, run_starts
+
+
+def extremal_index(
+    series: Any,
+    threshold: Any,
+    method: str = "intervals",
+    *,
+    run: Any = None,
+    step: Any = None,
+    minima: bool = False,
+) -> float:
+    r"""Estimate the extremal index, the reciprocal of the mean size of a cluster.
+
+    With :math:`T_i` the numbers of observed steps between exceedances, the
+    intervals estimator of Ferro and Segers (2003) is
+
+    .. math::
+
+        \min\left[1, \frac{2 \, \overline{(T - 1)}^2}{\overline{(T - 1)(T - 2)}}\right].
+
+    The runs estimator is the number of clusters over the number of exceedances.
+
+    Parameters
+    ----------
+    series, threshold, step, minima
+        As in :func:`decluster`.
+    method : {"intervals", "runs"}
+    run : int, str or Timedelta, optional
+        For "runs"; one step by default.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sm_extremes as sme
+    >>> noise = np.random.default_rng(0).random(20_000)
+    >>> round(sme.extremal_index(np.maximum(noise[1:], noise[:-1]), 0.99), 1)
+    0.5
+    """
+    _, line, _, _, observed, beyond = read_exceedances(series, threshold, step, minima)
+    if one_of("method", method, ("intervals", "runs")) == "runs":
+        return float(run_starts(line, beyond, 1 if run is None else run).mean())
+    if run is not None:
+        raise ValueError("run belongs to method='runs'.")
+    if len(beyond) < 2:
+        raise ValueError("The intervals estimator needs at least two exceedances.")
+    times = np.diff(observed.cumsum()[beyond]).astype(float)
+    if times.max() <= 2:
+        return float(min(1, 2 * times.mean() ** 2 / (times**2).mean()))
+    return float(min(1, 2 * (times - 1).mean() ** 2 / ((times - 1) * (times - 2)).mean()))
+
+
+def extremogram(
+    series: Any,
+    threshold: Any,
+    max_lag: int = 20,
+    *,
+    alpha: float = 0.05,
+    n_permutations: int = 999,
+    rng: RandomState = None,
+    step: Any = None,
+    minima: bool = False,
+) -> pd.DataFrame:
+    r"""Estimate :math:`P(Y_{t+h} > u \mid Y_t > u)` at each lag :math:`h`.
+
+    Only pairs of observed values count. The band holds, at each lag on its own,
+    for a series in random order.
+
+    Parameters
+    ----------
+    series, threshold, step, minima
+        As in :func:`decluster`.
+    max_lag : int
+        In steps.
+    alpha : float
+    n_permutations : int
+    rng : int or Generator, optional
+
+    Returns
+    -------
+    DataFrame
+        ``extremogram``, ``lower`` and ``upper``, indexed by lag. See
+        ``graphics.plot_extremogram``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sm_extremes as sme
+    >>> noise = np.random.default_rng(0).random(20_000)
+    >>> table = sme.extremogram(np.maximum(noise[1:], noise[:-1]), 0.99, 2, rng=0)
+    >>> table["extremogram"].round(1).tolist()
+    [0.5, 0.0]
+    """
+    lags = np.arange(1, whole_number("max_lag", max_lag, most=MOST_LAGS) + 1)
+    replicates("n_permutations", n_permutations, each=max_lag)
+    _, line, _, _, present, beyond = read_exceedances(series, threshold, step, minima)
+    within_limit("The number of exceedances times max_lag", len(beyond) * max_lag, MOST_VALUES)
+    alpha, generator = number("alpha", alpha, 0, 1), np.random.default_rng(rng)
+    # A gap longer than every lag is shortened, so that memory follows the data.
+    steps = np.diff(np.rint(line.slots(np.arange(len(line)))), prepend=0)
+    slots = np.minimum(steps, max_lag + 1).astype(int).cumsum()
+    observed = np.zeros(slots[-1] + max_lag + 1, bool)
+    observed[slots[present]] = True
+
+    def estimate(events: Array) -> Array:
+        exceeds, later = np.zeros_like(observed), events[:, None] + lags
+        exceeds[events] = True
+        pairs = observed[later].sum(axis=0)
+        return exceeds[later].sum(axis=0) / np.where(pairs > 0, pairs, np.nan)
+
+    events, places = np.unique(slots[beyond]), np.flatnonzero(observed)
+    shuffled = [
+        estimate(generator.choice(places, len(events), replace=False))
+        for _ in range(n_permutations)
+    ]
+    # A shuffle without any pair at some lag has no joint exceedance there either.
+    lower, upper = np.quantile(np.nan_to_num(shuffled), [alpha / 2, 1 - alpha / 2], axis=0)
+    columns = {"extremogram": estimate(events), "lower": lower, "upper": upper}
+    return pd.DataFrame(columns, pd.Index(lags, name="lag"))

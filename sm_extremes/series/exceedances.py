@@ -1,0 +1,73 @@
+"""The exceedances of a raw series, and the runs that they form."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sm_extremes._arrays import Array, Mask
+from sm_extremes.inputs.columns import as_numbers
+from sm_extremes.inputs.containers import column_of
+from sm_extremes.inputs.grid import Grid
+from sm_extremes.inputs.labels import Axis
+from sm_extremes.inputs.precision import snap
+from sm_extremes.inputs.screening import RawSeries, read_values
+from sm_extremes.inputs.timeline import Timeline, read_timeline
+
+
+class Exceeded(NamedTuple):
+    """A series in time order, its thresholds (one, or one a stamp), and where it passes them."""
+
+    raw: RawSeries
+    line: Timeline
+    values: Array
+    levels: Array
+    observed: Mask
+    beyond: Array
+
+
+def read_exceedances(
+    series: Any, threshold: Any, step: Any, minima: bool, column: Any = None
+) -> Exceeded:
+    """Read a series and its threshold, which may be the name of another column."""
+    raw = read_values(series, column)
+    line = read_timeline(raw.index, step, -raw.values if minima else raw.values)
+    if isinstance(threshold, str) and raw.others is not None:
+        threshold = column_of(raw.others, threshold, "threshold=").to_numpy()
+    grid = Grid([Axis(len(raw.index), raw.index, raw.index.name, of_rows=True)], "array")
+    levels = as_numbers(grid.place(threshold, "threshold", "row"), "threshold")
+    values, levels = raw.values[line.source], levels[line.source] if len(levels) > 1 else levels
+    beyond = passing(values[None], levels[None], minima)[1]
+    if not len(beyond):
+        raise ValueError("There are no exceedances of the threshold.")
+    return Exceeded(raw, line, values, levels, is_observed(values, levels), beyond)
+
+
+def is_observed(values: Array, levels: Array) -> Mask:
+    """Return where there is both a value and a threshold."""
+    observed = values == values
+    return observed & (levels == levels) if np.isnan(levels).any() else observed
+
+
+def passing(values: Array, levels: Array, minima: bool) -> tuple[Array, Array]:
+    """Return the series and the stamps of the values (series, stamps) beyond their levels."""
+    passes = np.less if minima else np.greater
+    series, stamps = np.divmod(np.flatnonzero(passes(values, levels)), values.shape[1])
+    own = np.broadcast_to(levels, values.shape)[series, stamps]
+    really = passes(snap(values[series, stamps].astype(float), own), own)
+    return series[really], stamps[really]
+
+
+def run_starts(line: Timeline, beyond: Array, run: Any) -> Mask:
+    """Return whether each exceedance begins a cluster."""
+    times, longest = line.clock("run", run, beyond)
+    return np.diff(times, prepend=-np.inf) > longest * (1 + 1e-9)
+
+
+def peak_places(values: Array, starts: Mask) -> Array:
+    """Return the place of the first largest value of each run."""
+    first = np.flatnonzero(starts)
+    tops = np.repeat(np.maximum.reduceat(values, first), np.diff(first, append=len(values)))
+    places = np.flatnonzero(values == tops)
+    return places[places.searchsorted(first)]
