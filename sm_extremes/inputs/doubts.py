@@ -61,7 +61,9 @@ def _is_atom(ordered: Array) -> Array:
     densities = ties[:, 1:].cumsum(axis=1) * np.fmin.reduce(gaps, axis=1)[:, None] / gaps.cumsum(1)
     expected = 1.3 * np.fmax.reduce(densities[:, 1:], axis=1)
     many = ties[:, 0] >= np.maximum(0.05 * (ordered == ordered).sum(axis=1), 4)
-    return many & (ties[:, 0] > 1.5 * expected) & (special.gammainc(ties[:, 0], expected) < 1e-3)
+    surprising = (ties[:, 0] > 1.5 * expected) & (special.gammainc(ties[:, 0], expected) < 1e-3)
+    only_ties = (np.diff(ordered) == 0).sum(axis=1) == ties[:, 0] - 1
+    return many & (surprising | (only_ties & (ordered == ordered)[:, 24:].any(axis=1)))
 
 
 def atoms(units: Table, exact: Array) -> list[Finding]:
