@@ -20,14 +20,16 @@ from sm_extremes.results.prediction import PredictionResults
 from sm_extremes.results.profile import Profile
 from sm_extremes.results.results import ExtremeValueResults
 from sm_extremes.series.blocks import block_maxima
+from sm_extremes.series.choice import ThresholdChoice, select_threshold
 from sm_extremes.series.clusters import Clusters, decluster
-from sm_extremes.series.dependence import extremal_index, extremogram
+from sm_extremes.series.dependence import extremal_index, extremal_index_interval, extremogram
 from sm_extremes.series.l_moments import lmoment_estimates
 from sm_extremes.series.thresholds import mean_residual_life, threshold_stability
 from sm_extremes.simulation.coverage import coverage_study
 from sm_extremes.simulation.designs import BlockDesign, ThresholdDesign
 from sm_extremes.simulation.information import expected_information, variance_reduction
 from sm_extremes.simulation.penultimate import penultimate
+from sm_extremes.simulation.records import PooledDesign, SeriesDesign, StoppedDesign
 
 __version__ = "0.1.0"
 
@@ -46,10 +48,14 @@ __all__ = [
     "Interval",
     "IntervalWarning",
     "PointProcess",
+    "PooledDesign",
     "PredictionResults",
     "Profile",
     "RLargest",
     "ReliabilityWarning",
+    "SeriesDesign",
+    "StoppedDesign",
+    "ThresholdChoice",
     "ThresholdDesign",
     "block_maxima",
     "coverage_study",
@@ -57,6 +63,7 @@ __all__ = [
     "decluster",
     "expected_information",
     "extremal_index",
+    "extremal_index_interval",
     "extremogram",
     "fit_many",
     "graphics",
@@ -64,6 +71,7 @@ __all__ = [
     "mean_residual_life",
     "penultimate",
     "risk",
+    "select_threshold",
     "threshold_stability",
     "variance_reduction",
 ]

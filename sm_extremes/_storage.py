@@ -23,6 +23,7 @@ CLASSES = {
     "PredictionResults": "results.prediction",
     "Envelope": "diagnostics.goodness",
     "Clusters": "series.clusters",
+    "ThresholdChoice": "series.choice",
 }
 
 

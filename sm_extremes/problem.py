@@ -14,13 +14,15 @@ import pandas as pd
 from sm_extremes._arrays import Array, Batched, Mask
 from sm_extremes._validation import number, one_of
 from sm_extremes.exceptions import UnfittableError
+from sm_extremes.inference.base import quietly
 from sm_extremes.inference.estimation import Estimation
+from sm_extremes.inference.groups import Grouping, count_groups
 from sm_extremes.inputs import doubts
 from sm_extremes.inputs.covariates import Covariates, Rows
 from sm_extremes.inputs.options import Option
 from sm_extremes.inputs.table import Finding, Table
 from sm_extremes.likelihood.coordinates import Coordinates, plain_coordinates
-from sm_extremes.likelihood.design import PARAMETERS
+from sm_extremes.likelihood.design import PREDICTORS
 from sm_extremes.likelihood.sample import Sample
 
 # The kinds of caution about a series' data, as a batch counts them.
@@ -51,6 +53,8 @@ class Rates(Batched):
         The share of observations that pass the threshold.
     incomplete : ndarray
         Whether truncation hides exceedances, so that they cannot be counted.
+    blocks : ndarray
+        For maxima, the blocks in a year.
     """
 
     threshold: Array | None = None
@@ -58,8 +62,9 @@ class Rates(Batched):
     rate: Array | None = None
     share: Array | None = None
     incomplete: Array | None = None
+    blocks: Array | None = None
 
-    batched = ("threshold", "years", "rate", "share", "incomplete")
+    batched = ("threshold", "years", "rate", "share", "incomplete", "blocks")
 
     @property
     def varying(self) -> bool:
@@ -96,6 +101,8 @@ class Problem:
         What the summary of a single series says of its data.
     cautions : tuple of Finding
         Of the kinds in ``CAUTIONS``. A single fit warns of each, and a batch counts them.
+    n_groups : ndarray or None
+        The number of groups, if rows may be dependent within them.
     stored : Data or None
         None once the data have been removed.
     """
@@ -110,6 +117,7 @@ class Problem:
     rates: Rates
     notes: tuple[str, ...] = ()
     cautions: tuple[Finding, ...] = ()
+    n_groups: Array | None = None
     stored: Data | None = None
 
     @property
@@ -175,6 +183,17 @@ class Problem:
         )
         return vector if fixed else None
 
+    def group_codes(self) -> Array | None:
+        """Return each unit's group, numbered from 0 in each series."""
+        return None if self.n_groups is None else self.data.units.group_codes()
+
+    def grouping(self, fit: Estimation) -> Grouping | None:
+        """Return what limits need in order to allow for the groups, if there are any."""
+        if (codes := self.group_codes()) is None:
+            return None
+        scores, table = quietly(self.family.scores)(self, fit, ordered=True)
+        return Grouping.of(fit, codes, scores, table.group_codes(), table.present)
+
     def rows_at(self, at: pd.DataFrame | None) -> Rows:
         """Return the designs at some covariates, and any threshold, negated for minima."""
         exog, given = self.covariates.rows(at, "at", with_threshold=self.rates.varying)
@@ -201,6 +220,8 @@ class Family(ABC):
     has_threshold : bool
     conditional : bool
         Whether a measure of one observation is of an exceedance unless it says otherwise.
+    has_factor : bool
+        Whether the whole distribution can be scaled by a factor.
     wide : bool
         Whether the response has a column for each order statistic.
     """
@@ -210,6 +231,7 @@ class Family(ABC):
     has_loc: ClassVar[bool] = True
     has_threshold: ClassVar[bool] = False
     conditional: ClassVar[bool] = False
+    has_factor: ClassVar[bool] = False
     wide: ClassVar[bool] = False
 
     def fitted_rows(self, table: Table) -> Mask:
@@ -238,24 +260,30 @@ class Family(ABC):
         """Refuse a likelihood that cannot tell its free parameters apart."""
 
     def scores(self, problem: Problem, fit: Estimation, *, ordered: bool) -> tuple[Array, Table]:
-        """Return the scores (rows, parameters) for a sandwich, and the rows they are of."""
-        return fit.likelihood.by_unit(fit.point.theta, share=False)[1][0].T, problem.data.units
+        """Return the scores (series, parameters, rows) for a sandwich, and their rows."""
+        return fit.likelihood.by_unit(fit.point.theta, share=False)[1], problem.data.units
 
     def pose(self, table: Table) -> Problem:
         """Return the problem of a table, or refuse the series that cannot be fitted."""
         for fault in table.faults:
             if fault.series.any():
                 raise UnfittableError(fault.message, fault.series)
+        table = table.repeated()
         rows = table.present.sum(axis=1)
         table.refuse_series(rows < 2, lambda i: f"Too few values: there are {rows[i]} rows.")
         data, rates = self.build(table)
         nobs = data.units.present.sum(axis=1)
         _refuse_constant(data.units, nobs)
         for parameter, matrix, names in zip(
-            PARAMETERS, data.units.exog, table.covariates.columns, strict=True
+            PREDICTORS, data.units.exog, table.covariates.columns, strict=False
         ):
             if matrix is not None and names is not None:
                 _refuse_dependent(data.units, matrix, names, parameter)
+        _refuse_confounded_factor(data.units)
+        n_groups = None
+        if "groups" in table.options:
+            n_groups = count_groups(data.units.group_codes(), data.units.present)
+            table.refuse_series(n_groups < 2, "The fitted rows must be in at least two groups.")
         problem = Problem(
             self,
             table.covariates,
@@ -265,9 +293,14 @@ class Family(ABC):
             nobs,
             table.n_missing,
             rates,
+            n_groups=n_groups,
             stored=data,
         )
         notes = self.notes(problem) if len(table) == 1 else []
+        if n_groups is not None and len(table) == 1:
+            notes.append(
+                f"Groups: {n_groups[0]}; errors and limits allow for dependence within them."
+            )
         return replace(problem, notes=tuple(notes), cautions=tuple(self.cautions(problem)))
 
 
@@ -299,6 +332,22 @@ def _refuse_dependent(units: Table, matrix: Array, names: list[str], parameter: 
             redundant.any(axis=1),
             lambda i: rank_message(names[redundant[i % len(redundant)].argmax()], parameter),
         )
+
+
+def _refuse_confounded_factor(units: Table) -> None:
+    """Refuse a factor of which some part is also in both the location and the scale."""
+    if len(units.exog) < 4 or units.exog[3] is None or not len(units):
+        return
+    present = units.present[..., None] * 1.0
+    factor = np.linalg.qr(units.exog[3] * present)[0]
+    spans = [np.linalg.qr(present if x is None else x * present)[0] for x in units.exog[:2]]
+    outside = np.hstack([factor - span @ (span.swapaxes(1, 2) @ factor) for span in spans])
+    units.refuse_series(
+        np.linalg.svd(outside, compute_uv=False)[:, -1] < 1e-9,
+        "The factor cannot be told apart from loc and scale: some combination of "
+        f"{units.covariates.columns[3]} is constant, or is in both of their formulas too. The "
+        "factor takes no intercept, and a covariate may be in at most two of the three.",
+    )
 
 
 def dependent_columns(matrix: Array) -> Array:

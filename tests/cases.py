@@ -13,6 +13,7 @@ import sm_extremes as sme
 
 LEVEL_COLUMNS = ("y", "y2", "y3", "u", "entry", "exit", "top", "follow")
 LEVEL_OPTIONS = ("threshold", "maxima", "stopping_level")
+WIDTH_OPTIONS = ("resolution",)
 
 
 @contextmanager
@@ -78,6 +79,15 @@ def _stopped():
     return data
 
 
+def _rounded(make_data):
+    return lambda: make_data().pipe(lambda d: d.assign(**(d.filter(regex="^y") * 2).round() / 2))
+
+
+def _stopped_blocks():
+    data = _blocks()
+    return data[data["y"] < 19].assign(y=lambda d: d["y"].where(d.index < d.index[-1], 23.0))
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
     model: type
@@ -110,6 +120,8 @@ class Case:
         for name in set(LEVEL_OPTIONS) & set(options):
             if not isinstance(options[name], str):
                 options[name] = np.asarray(options[name]) * factor + shift
+        for name in set(WIDTH_OPTIONS) & set(options):
+            options[name] = options[name] * abs(factor)
         at = self.at and {k: v * factor + shift if k == "u" else v for k, v in self.at.items()}
         return Case(self.model, self.formula, lambda: data, options, at)
 
@@ -145,6 +157,19 @@ CASES = {
         AT | {"u": 11.0},
     ),
     "process-stopped": Case(sme.PointProcess, "y ~ 1", _stopped, _STOP | {"conditioning": "full"}),
+    "gev-stopped": Case(
+        sme.GEV, "y ~ x", _stopped_blocks, {"stopping_level": 20, "conditioning": "full"}, AT
+    ),
+    "gev-factor": Case(sme.GEV, "y ~ x", _blocks, {"factor": "~ z"}, AT),
+    "r-largest-rounded": Case(
+        sme.RLargest, "y + y2 + y3 ~ 1", _rounded(_blocks), {"resolution": 0.5}
+    ),
+    "process-rounded": Case(
+        sme.PointProcess,
+        "y ~ 1",
+        _rounded(_series),
+        {"threshold": 11, "years": 25, "resolution": 0.5},
+    ),
 }
 WITH_COVARIATES = [name for name, case in CASES.items() if case.at]
 LIKELIHOOD_METHODS = ("profile", "tem", "severini_tem", "severini_cov")

@@ -32,6 +32,8 @@ def fit_many(
     formula: str | None = None,
     scale: str | None = None,
     shape: str | None = None,
+    factor: str | None = None,
+    penalty: Any = None,
     by: Any = None,
     subset: Any = None,
     eval_env: int | Mapping[str, Any] | patsy.EvalEnvironment = 0,
@@ -66,13 +68,13 @@ def fit_many(
         The model's options. A number may be given for each series. What may vary
         by row may also have the data's shape. With a formula, either may be the
         name of a column or variable.
-    fixed : dict, optional
+    fixed, penalty : optional
         As in the model's ``fit``.
     progress : bool, optional
         Whether to show a progress bar; by default, after three seconds.
     chunk_size : int, optional
         How many series to fit together. It changes speed and memory only.
-    formula, scale, shape, subset, eval_env : optional
+    formula, scale, shape, factor, subset, eval_env : optional
         As in the model's ``from_formula``.
     by : str or list of str, optional
         The columns of a long DataFrame that name its series.

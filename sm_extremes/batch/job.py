@@ -4,20 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from sm_extremes._arrays import Array
 from sm_extremes.exceptions import UnfittableError
+from sm_extremes.inference.analysis import Analysis
 from sm_extremes.inference.base import BOUNDARY, EMPTY, INVALID, OK, quietly
-from sm_extremes.inference.estimation import estimate, restore
+from sm_extremes.inference.bootstrap import Bootstrap
+from sm_extremes.inference.estimation import Estimation, estimate, restore
 from sm_extremes.inputs.chunks import Chunk
 from sm_extremes.inputs.reader import Reader
 from sm_extremes.inputs.table import Table
-from sm_extremes.likelihood.total import Likelihood
 from sm_extremes.problem import CAUTIONS, Family, Problem
-from sm_extremes.results.interval import first_problem
+from sm_extremes.results.interval import first_problem, normal_quantiles
+from sm_extremes.results.methods import METHODS, Support
+from sm_extremes.results.penalties import check_penalty, penalty_of
 from sm_extremes.risk.base import Measure, analyse
 from sm_extremes.risk.calculus.context import Context
 
@@ -41,6 +44,16 @@ def _sifted(attempt: Callable[[Array], T], series: Array) -> tuple[T | None, Arr
     return None, series
 
 
+class Request(NamedTuple):
+    """How limits are to be found. Every series has the same ``seed``, as if it were alone."""
+
+    method: str
+    alpha: float
+    n_boot: int
+    seed: int
+    support: Support
+
+
 @dataclass(frozen=True)
 class Job:
     """The model that every series gets."""
@@ -48,12 +61,15 @@ class Job:
     family: Family
     reader: Reader
     fixed: Mapping[str, float] | None
+    penalty: Any
     labelled: bool
 
     def pose(self, table: Table) -> tuple[Problem, Array | None]:
         """Return the problem of some series, and its fixed parameters."""
         problem = replace(self.family.pose(table), labelled=self.labelled)
-        return problem, problem.held(self.fixed)
+        held = problem.held(self.fixed)
+        check_penalty(self.penalty, problem, self.fixed or {})
+        return problem, held
 
     def _accepted(self, table: Table) -> tuple[tuple[Problem, Array | None] | None, Array]:
         sound = np.ones(len(table), bool)
@@ -66,7 +82,7 @@ class Job:
 
     @quietly
     def screen(self, chunk: Chunk) -> Array:
-        """Return each series' number of incomplete rows, and its cautions as bits."""
+        """Return each series' number of incomplete rows, its cautions as bits, and its groups."""
         table = self.reader.table(chunk)
         return _screening(table, *self._accepted(table))
 
@@ -82,50 +98,101 @@ class Job:
         posed, good = self._accepted(table)
         if posed is not None:
             problem, held = posed
-            found = estimate(problem.data.sample, problem.sign, held)
-            variances = np.diagonal(found.covariance(found.working_covariance()), axis1=1, axis2=2)
+            found = estimate(
+                problem.data.sample, problem.sign, held, penalty=penalty_of(self.penalty)
+            )
+            working, grouping = found.working_covariance(), problem.grouping(found)
+            working = working if grouping is None else grouping.covariance(working)
+            variances = np.diagonal(found.covariance(working), axis1=1, axis2=2)
             packed[good] = np.column_stack(
                 [found.params(), np.sqrt(variances), found.llf(), problem.nobs, found.point.status]
             )
         return np.hstack([_screening(table, posed, good), packed])
 
     @quietly
-    def limits(self, measures: list[Measure], method: str, quantiles: Array, chunk: Chunk) -> Array:
-        """Return estimate, lower, upper and status, of shape (series, answers, 4)."""
+    def limits(self, measures: list[Measure], request: Request, chunk: Chunk) -> Array:
+        """Return estimate, lower, upper, status, method and failures: (series, answers, 6)."""
         table, packed = self.reader.table(chunk), chunk.variables[FITS]
-        result = np.full((len(packed), sum(measure._size() for measure in measures), 4), np.nan)
+        result = np.full((len(packed), sum(measure._size() for measure in measures), 6), np.nan)
         fitted = packed[:, STATUS] <= BOUNDARY
         result[..., 3] = np.where(fitted, INVALID, packed[:, STATUS])[:, None]
+        result[..., 4:] = METHODS.index(request.support.best), 0
 
         def attempt(series: Array) -> Array:
-            context, likelihood = self._restore(table.take(series), packed[series])
-            tables = []
-            for measure in measures:
-                limits, codes = analyse(measure, context, likelihood).limits([method], quantiles)
-                found = np.column_stack([limits[:, 0], first_problem(codes[:, 0])])
-                tables.append(found.reshape(len(series), -1, 4))
-            return np.concatenate(tables, axis=1)
+            some, fits = table.take(series), packed[series]
+            restored = self._restore(some, fits)
+            found = [self._limits(each, request, some, fits, restored) for each in measures]
+            return np.concatenate([each.reshape(len(series), -1, 6) for each in found], axis=1)
 
         found, good = _sifted(attempt, np.flatnonzero(fitted))
         if found is not None:
             result[good] = found
         return result
 
-    def _restore(self, table: Table, packed: Array) -> tuple[Context, Likelihood]:
+    def _limits(
+        self,
+        measure: Measure,
+        request: Request,
+        table: Table,
+        packed: Array,
+        restored: tuple[Context, Estimation],
+    ) -> Array:
+        analysis, size = _analysis(measure, *restored), measure._size()
+        quantiles = normal_quantiles(request.alpha)
+        everything = np.arange(len(packed) * size)
+        n_failed = np.zeros(len(everything))
+
+        def attempt(method: str, entries: Array) -> tuple[Array, Array]:
+            if method != "bootstrap":
+                part = analysis if len(entries) == len(everything) else analysis.take(entries)
+                values, status = part.limits([method], quantiles)
+                return values[:, 0], status[:, 0]
+            parts = []
+            for entry in entries:
+                # Posed alone, a series has no padding, and so draws what a single fit would.
+                own = np.array([entry // size])
+                context, found = self._restore(table.take(own), packed[own])
+                alone = _analysis(measure, context, found).take(np.array([entry % size]))
+                bootstrap = Bootstrap(found, alone, request.n_boot, request.seed, int)
+                parts.append(bootstrap.limits(quantiles))
+                n_failed[entry] = bootstrap.n_failed[0]
+            values, status = map(np.concatenate, zip(*parts, strict=True))
+            return values, status
+
+        if request.method == "auto":
+            counts = np.repeat(packed[:, NOBS], size)
+            values, status, chosen = request.support.choose(analysis, counts, attempt)
+        else:
+            values, status = attempt(request.method, everything)
+            chosen = np.full(len(values), METHODS.index(request.method))
+        return np.column_stack([values, first_problem(status), chosen, n_failed])
+
+    def _restore(self, table: Table, packed: Array) -> tuple[Context, Estimation]:
         changed = "The data have changed since fit_many; fit them again."
         try:
             problem, held = self.pose(table)
         except UnfittableError as error:
             raise ValueError(changed) from error
         params, status = packed[:, : len(problem.names)], packed[:, STATUS].astype(int)
-        found = restore(problem.data.sample, problem.sign, held, params, status)
+        found = restore(
+            problem.data.sample, problem.sign, held, params, status, penalty_of(self.penalty)
+        )
         if not np.allclose(found.llf()[status == OK], packed[status == OK, LLF], 1e-7, 1e-4):
             raise ValueError(changed)
-        return Context.of(problem, found, is_batch=True), found.likelihood
+        return Context.of(problem, found, is_batch=True), found
+
+
+def _analysis(measure: Measure, context: Context, found: Estimation) -> Analysis:
+    grouping = context.grouping
+    robust = None if grouping is None else grouping.covariance(found.working_covariance())
+    return analyse(measure, context, found.likelihood, robust)
 
 
 def _screening(table: Table, posed: tuple[Problem, Array | None] | None, good: Array) -> Array:
     bits = np.zeros(len(table), int)
     for caution in () if posed is None else posed[0].cautions:
         bits[good] |= caution.series << list(CAUTIONS).index(caution.kind)
-    return np.column_stack([table.n_missing, bits])
+    groups = np.zeros(len(table))
+    if posed is not None and posed[0].n_groups is not None:
+        groups[good] = posed[0].n_groups
+    return np.column_stack([table.n_missing, bits, groups])

@@ -14,7 +14,7 @@ from sm_extremes.inputs.containers import is_lazy
 from sm_extremes.inputs.grid import Grid
 from sm_extremes.inputs.labels import Axis
 
-_FIELDS = ("estimate", "lower", "upper", "status")
+_FIELDS = ("estimate", "lower", "upper", "status", "method", "n_failed")
 
 
 def looked_up(names: Array, codes: Any) -> Any:

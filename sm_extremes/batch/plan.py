@@ -20,12 +20,13 @@ from sm_extremes.inputs.matrices import design_arguments, read_matrices
 from sm_extremes.inputs.reader import Reader
 from sm_extremes.inputs.sources import many_series
 from sm_extremes.inputs.table import Table
-from sm_extremes.likelihood.design import PARAMETERS
+from sm_extremes.likelihood.design import PREDICTORS
 from sm_extremes.models.base import family_of, refuse_keywords
 from sm_extremes.problem import Family, Problem, dependent_columns, rank_message
+from sm_extremes.results.penalties import saved_penalty
 
-_OF_THE_RUN = ("axis", "dim", "n_jobs", "fixed", "progress", "chunk_size", "missing")
-_OF_A_FORMULA = ("formula", "scale", "shape", "by", "subset")
+_OF_THE_RUN = ("axis", "dim", "n_jobs", "fixed", "penalty", "progress", "chunk_size", "missing")
+_OF_A_FORMULA = ("formula", "scale", "shape", "factor", "by", "subset")
 
 
 class Plan(NamedTuple):
@@ -46,6 +47,9 @@ def plan_fits(
     given: dict[str, Any] = {"missing": "drop"}
     given |= {name: value for name, value in arguments.items() if value is not None}
     designs = [name for name in design_arguments(family.has_loc) if name]
+    designs = designs if family.has_factor else designs[:-1]
+    if "factor" in given and not family.has_factor:
+        raise TypeError(f"{Model.__name__} takes no factor=, which is for GEV and RLargest.")
     unused = designs if "formula" in given else _OF_A_FORMULA
     if clash := [name for name in unused if name in given]:
         raise TypeError(
@@ -57,7 +61,8 @@ def plan_fits(
     size = whole_number("chunk_size", given["chunk_size"]) if "chunk_size" in given else None
 
     grid, reader, variables = _read(family, data, given, scope)
-    job = Job(family, reader, given.get("fixed"), grid.container != "array")
+    penalty = saved_penalty(given.get("penalty"))
+    job = Job(family, reader, given.get("fixed"), penalty, grid.container != "array")
     stack = grid.stack(variables)
     nothing = reader.table(stack.select(np.zeros(0, int)))
     _check_shared_designs(nothing, lazy=stack.lazy)
@@ -71,7 +76,7 @@ def _read(
     if "formula" not in given:
         source = many_series(data, given["axis"], given.get("dim"), family.wide)
         return source.grid, *read_matrices(source, family.has_loc, family.options, given)
-    parsed = ModelFormulas(family.has_loc, *map(given.get, ("formula", "scale", "shape")))
+    parsed = ModelFormulas(family.has_loc, *map(given.get, _OF_A_FORMULA[:4]))
     columns = [given[o.name] for o in family.options if o.varies == "row" and o.name in given]
     others = [*parsed.covariates, *(name for name in columns if isinstance(name, str))]
     where = {name: given.get(name) for name in ("dim", "by", "subset")}
@@ -87,7 +92,7 @@ def _check_shared_designs(table: Table, *, lazy: bool) -> None:
         # Lazy covariates have stand-ins in the template, whose rank says nothing.
         template = covariates.formulas[0]
         matrices = [None] * 3 if lazy else [*template.designs(template.training)]
-    for parameter, matrix, names in zip(PARAMETERS, matrices, covariates.columns, strict=True):
+    for parameter, matrix, names in zip(PREDICTORS, matrices, covariates.columns, strict=False):
         if matrix is None or names is None:
             continue
         if np.isinf(matrix).any() and not covariates.formulas:

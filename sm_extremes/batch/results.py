@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes import _storage
-from sm_extremes._validation import one_of
+from sm_extremes._arrays import RandomState
 from sm_extremes.batch.format_1 import upgrade_batch
-from sm_extremes.batch.job import FITS, LLF, NOBS, STATUS
+from sm_extremes.batch.job import FITS, LLF, NOBS, STATUS, Request
 from sm_extremes.batch.labels import apart_from_grid, key_of, label, locate, looked_up
 from sm_extremes.batch.plan import plan_fits
 from sm_extremes.exceptions import DataWarning, FitWarning, ReliabilityWarning, warn
-from sm_extremes.inference.analysis import ANALYTIC_METHODS
 from sm_extremes.inference.base import BOUNDARY, OK, STATUS_NAMES, quietly
+from sm_extremes.inference.bootstrap import seed_from
 from sm_extremes.inputs.containers import is_lazy
 from sm_extremes.inputs.namespace import Namespace
 from sm_extremes.inputs.plain import portable
@@ -26,7 +26,17 @@ from sm_extremes.models.base import family_of
 from sm_extremes.models.storage import loaded_class, saved_class
 from sm_extremes.problem import CAUTIONS
 from sm_extremes.results.interval import Interval, normal_quantiles, warn_of_failures
-from sm_extremes.results.reliability import size_notes
+from sm_extremes.results.methods import (
+    AUTO_SEED,
+    METHODS,
+    N_BOOT,
+    Support,
+    check_methods,
+    check_replicates,
+    enough_replicates,
+)
+from sm_extremes.results.penalties import saved_penalty
+from sm_extremes.results.reliability import dependence_notes, size_notes
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.function import MeasureLike, as_measure
 
@@ -58,6 +68,8 @@ class BatchResults:
         *,
         scope: Mapping[str, Any] | None = None,
     ) -> None:
+        if arguments.get("penalty") is not None:
+            arguments = arguments | {"penalty": saved_penalty(arguments["penalty"])}
         self._model_class, self._call = Model, {"data": data, "arguments": arguments}
         self._scope = _Noted(scope or {})
         plan = plan_fits(Model, data, arguments, self._scope)
@@ -66,8 +78,8 @@ class BatchResults:
         self.param_names = list(self._outline.names)
         if packed is None:
             size = len(self.param_names)
-            found = self._apply(partial(self._job.fit, size), (2 * size + 5,))
-            self._screening, packed = found[..., :2], found[..., 2:]
+            found = self._apply(partial(self._job.fit, size), (2 * size + 6,))
+            self._screening, packed = found[..., :3], found[..., 3:]
             if not is_lazy(found):
                 self._warn(packed[..., STATUS].astype(int))
         self._packed = packed
@@ -77,7 +89,7 @@ class BatchResults:
 
     @cached_property
     def _screening(self) -> Any:
-        return self._apply(self._job.screen, (2,))
+        return self._apply(self._job.screen, (3,))
 
     def _warn(self, codes: Any) -> None:
         """Warn once of the irregular fits, and once of each kind of doubtful data."""
@@ -193,10 +205,16 @@ class BatchResults:
         -201.67
         """
         table = self._job.reader.single(self._grid, self._variables, locate(self._grid, key))
-        return self._model_class(table).fit(fixed=self._job.fixed)
+        return self._model_class(table).fit(fixed=self._job.fixed, penalty=self._job.penalty)
 
     def interval(
-        self, func: MeasureLike | None = None, method: str = "profile", alpha: float = 0.05
+        self,
+        func: MeasureLike | None = None,
+        method: str = "profile",
+        alpha: float = 0.05,
+        *,
+        n_boot: int | None = None,
+        rng: RandomState = None,
     ) -> Interval:
         """Return estimates and limits for every series.
 
@@ -204,8 +222,13 @@ class BatchResults:
         ----------
         func : Measure, str or callable, optional
             By default, each parameter. Several answers make up the last axis.
-        method : {"wald", "profile", "tem", "severini_tem", "severini_cov"}
+        method : str
+            As for a single fit. With "auto", the interval's ``method`` names each
+            series' own. The bootstrap takes as long as it does for single fits.
         alpha : float
+        n_boot, rng : optional
+            For the bootstrap. Each series gets the limits that it would alone with
+            the same seed, whatever the chunks.
 
         Returns
         -------
@@ -213,34 +236,49 @@ class BatchResults:
             Its fields have the type of ``llf``. For xarray input, its
             ``to_dataset()`` is ready to save.
         """
-        one_of("The method for many series", method, ANALYTIC_METHODS)
-        grid = self._grid
+        grid, job = self._grid, self._job
+        support = Support.of(self._outline, job.fixed or {}, penalised=job.penalty is not None)
+        check_methods(support, [method], n_boot, rng)
+        normal_quantiles(alpha)
+        automatic = method == "auto"
+        n_boot = n_boot or (enough_replicates(alpha) if automatic else N_BOOT)
+        if automatic or method == "bootstrap":
+            check_replicates(n_boot, alpha)
+        seed = seed_from(AUTO_SEED if automatic and rng is None else rng)
         measures = [as_measure(each) for each in (self.param_names if func is None else [func])]
         index = self._parameters if func is None else measures[0]._index()
         index = None if index is None else apart_from_grid(grid, index)
         # A mistake is then an error now, and not later on a worker.
         quietly(measures[0]._bind)(Context.unfitted(self._outline).for_each(measures[0]._size())[0])
-        work = partial(self._job.limits, measures, method, normal_quantiles(alpha))
-        table = self._apply(work, (1 if index is None else len(index), 4), {FITS: self._packed})
+        work = partial(self._job.limits, measures, Request(method, alpha, n_boot, seed, support))
+        table = self._apply(work, (1 if index is None else len(index), 6), {FITS: self._packed})
         if not is_lazy(table):
             # The fit has already warned of the series that have no estimates.
             fitted = self._packed[..., STATUS] <= BOUNDARY
             warn_of_failures(table[..., 3].astype(int)[fitted], f"the {method} limits")
             if measures[0]._is_risk and fitted.any():
-                self._caution(method, int(np.median(self._packed[fitted, NOBS])))
+                used = np.median(table[..., 4][fitted]).round().astype(int)
+                self._caution(METHODS[used], int(np.median(self._packed[fitted, NOBS])))
         table = table[..., 0, :] if index is None else table
         fields = {name: table[..., j] for j, name in enumerate(("estimate", "lower", "upper"))}
         fields["status"] = looked_up(STATUS_NAMES, table[..., 3])
+        if automatic:
+            fields["method"] = looked_up(np.array(METHODS), table[..., 4])
+        if method == "bootstrap":
+            fields["n_failed"] = table[..., 5].astype(int)
         labelled = {name: label(grid, values, index, name) for name, values in fields.items()}
+        labelled.setdefault("method", method)
         conditional = measures[0]._is_conditional(self._job.family, self._outline.rates)
-        return Interval(
-            **labelled, method=method, alpha=alpha, _index=index, _conditional=conditional
-        )
+        return Interval(**labelled, alpha=alpha, _index=index, _conditional=conditional)
 
     def _caution(self, method: str, nobs: int) -> None:
         """Warn if a method is unreliable for a series of the typical size."""
         of_maxima, fixed = not self._job.family.has_threshold, self._job.fixed or {}
         for note in size_notes([method], nobs, of_maxima=of_maxima, fixed=fixed):
+            warn(note, ReliabilityWarning)
+        groups = self._screening[..., 2]
+        typical = int(np.median(groups[groups > 0])) if groups.any() else None
+        for note in dependence_notes(self._outline, typical):
             warn(note, ReliabilityWarning)
 
 

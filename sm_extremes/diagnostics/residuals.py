@@ -8,6 +8,7 @@ from sm_extremes._arrays import Array
 from sm_extremes.inference.base import BOUNDARY, quietly
 from sm_extremes.inference.bootstrap import in_blocks
 from sm_extremes.inference.estimation import Estimation
+from sm_extremes.inference.groups import Exchangeable
 from sm_extremes.likelihood.maxima import Maxima
 
 
@@ -28,10 +29,12 @@ def spacings(estimation: Estimation) -> Array:
     return sample.spacings(estimation.coordinates, estimation.point.theta)
 
 
-def refits(estimation: Estimation, n_boot: int, seed: int) -> tuple[list[Estimation], int]:
+def refits(
+    estimation: Estimation, n_boot: int, seed: int, copula: Exchangeable | None
+) -> tuple[list[Estimation], int]:
     """Fit samples drawn from a fit, with its number of units; count those that fail."""
     fits = []
-    for sample in in_blocks(estimation, n_boot, seed, same_count=True):
+    for sample in in_blocks(estimation, n_boot, seed, same_count=True, copula=copula):
         found = estimation.refit(sample, 1e-8)
         usable = np.flatnonzero(found.point.status <= BOUNDARY)
         if len(usable):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array
-from sm_extremes._labels import METHOD_LABELS
+from sm_extremes._labels import method_label
 from sm_extremes.graphics.axes import BAND, POINTS, axes, finish, set_view, style, view_of
 
 _ON_A_SCALE = ("integer", "floating", "mixed-integer-float", "datetime64", "datetime", "date")
@@ -47,7 +47,7 @@ def plot_band(
     before = [level for level in view_of(ax) if level > 0 or not log_y]
     low, high = min([low, *before]), max([high, *before])
     for position, (band, curve) in enumerate(zip(bands, curves, strict=True)):
-        label = f"{100 * (1 - band.alpha):g}% limits, {METHOD_LABELS[band.method]}"
+        label = f"{100 * (1 - band.alpha):g}% limits, {method_label(band.method)}"
         estimate, lower, upper = curve
         if named:
             ends = np.clip([lower, upper], low, high)

@@ -95,3 +95,16 @@ def plot_extremogram(table: pd.DataFrame, ax: Any = None) -> Any:
     ax.plot(table.index, table["extremogram"], "ko", markersize=4, label="Extremogram")
     ax.locator_params(axis="x", integer=True)
     return finish(ax, "Lag (steps)", "P(exceedance | exceedance one lag before)")
+
+
+def plot_threshold_choice(
+    table: pd.DataFrame, chosen: float, cautious: float, name: Any, ax: Any
+) -> Any:
+    """Draw each candidate's discrepancy, and mark the choice."""
+    ax = axes(ax)
+    ax.plot(table.index, table["discrepancy"], marker="o", label="Candidates", **style(0))
+    ax.axvline(chosen, label=f"Chosen: {chosen:.4g}", **style(1))
+    ax.axvline(cautious, label=f"Half as many exceedances: {cautious:.4g}", **style(3))
+    return finish(
+        ax, "Threshold" + f" of {name}" * (name is not None), "Expected quantile discrepancy"
+    )

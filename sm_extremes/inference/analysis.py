@@ -8,8 +8,10 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from sm_extremes._arrays import Array, dot
+from sm_extremes._arrays import Array, apply, dot, take
+from sm_extremes.inference import rescue
 from sm_extremes.inference.base import BOUNDARY, OK, UNDEFINED, quietly
+from sm_extremes.inference.groups import Grouping, Inflation
 from sm_extremes.inference.newton import Point
 from sm_extremes.inference.path import Path
 from sm_extremes.inference.pivots import PATH_METHODS, PROFILE, TEM, Pivots
@@ -38,7 +40,9 @@ class Analysis:
     Parameters
     ----------
     covariance : ndarray, optional
-        The covariance of ``theta`` for Wald limits, if not the inverse information.
+        The covariances of ``theta`` for Wald limits, if not the inverse information.
+    grouping : Grouping, optional
+        For rows that are dependent within groups.
     """
 
     def __init__(
@@ -47,6 +51,7 @@ class Analysis:
         fit: Point,
         target: Target,
         covariance: Array | None = None,
+        grouping: Grouping | None = None,
     ) -> None:
         self.fit_status = fit.status
         self._all = likelihood, fit, target
@@ -56,7 +61,7 @@ class Analysis:
             likelihood, fit = likelihood.take(self.usable), fit.take(self.usable)
             target = target.take(self.usable)
         self.likelihood, self.fit, self.target = likelihood, fit, target
-        self._covariance, self.wald_scale = covariance, target.wald_scale
+        self._covariance, self._grouping, self.wald_scale = covariance, grouping, target.wald_scale
         self._pivots: dict[frozenset[int], Pivots] = {}
 
     @cached_property
@@ -71,15 +76,21 @@ class Analysis:
         for known, pivots in self._pivots.items():
             if known.issuperset(codes):
                 return pivots
-        pivots = self._pivots[frozenset([PROFILE, *codes])] = Pivots(self.path, list(codes))
+        pivots = Pivots(self.path, list(codes), self._inflation)
+        self._pivots[frozenset([PROFILE, *codes])] = pivots
         return pivots
+
+    @cached_property
+    def _inflation(self) -> Inflation | None:
+        if self._grouping is None:
+            return None
+        return self._grouping.take(self.usable).inflation(self.path.origin.velocity)
 
     def take(self, series: Array) -> Analysis:
         """Return the analysis of some series, which may be repeated."""
         likelihood, fit, target = self._all
-        part = Analysis(
-            likelihood.take(series), fit.take(series), target.take(series), self._covariance
-        )
+        others = take(self._covariance, series), self._grouping and self._grouping.take(series)
+        part = Analysis(likelihood.take(series), fit.take(series), target.take(series), *others)
         part.wald_scale = self.wald_scale
         return part
 
@@ -98,7 +109,7 @@ class Analysis:
         """Return the maximum likelihood estimates."""
         _, fit, target = self._all
         values = _report(target, target.position(fit.theta))
-        return np.where(self.fit_status <= BOUNDARY, values, np.nan)
+        return np.where((self.fit_status <= BOUNDARY) & ~target.is_void(fit.theta), values, np.nan)
 
     @cached_property
     @quietly
@@ -110,7 +121,7 @@ class Analysis:
             information = np.where(regular[:, None, None], -self.fit.hessian, np.nan)
             spread = np.linalg.solve(information, jet.gradient[..., None])[..., 0]
         else:
-            spread = jet.gradient @ self._covariance
+            spread = apply(take(self._covariance, self.usable), jet.gradient)
         link, _, slope = LINKS[self.wald_scale]
         center, error = link(jet.value), np.sqrt(dot(jet.gradient, spread)) * slope(jet.value)
         defined = np.isfinite(center) & (error > 0)
@@ -160,10 +171,21 @@ class Analysis:
             known = outward & (methods[tasks] == PROFILE)
             tasks = tasks[~known]
         if len(tasks):
-            start = path.origin.take(series[tasks])
-            t[tasks], status[tasks], _ = find_roots(pivots, start, methods[tasks], goals[tasks])
+            t[tasks], status[tasks] = self._search(
+                pivots, series[tasks], methods[tasks], goals[tasks]
+            )
+        status[(goals == 0) & self.target.is_void(self.fit.theta)[series]] = UNDEFINED
         values = self.to_value(series, np.where(status == OK, t, np.nan))
         return values.reshape(shape), status.reshape(shape)
+
+    def _search(
+        self, pivots: Pivots, series: Array, methods: Array, goals: Array
+    ) -> tuple[Array, Array]:
+        path = self.path
+        t, status, last = find_roots(pivots, path.origin.take(series), methods, goals)
+        roots = goals if self._inflation is None else goals * self._inflation.at(series, goals)
+        rescue.look_again(path, t, status, last, np.where(methods == PROFILE, roots, np.nan))
+        return t, status
 
     @quietly
     def statistics(self, methods: Sequence[str], values: Array) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ from sm_extremes._arrays import Array, RandomState
 from sm_extremes.inference.analysis import Analysis
 from sm_extremes.inference.base import BOUNDARY, NOT_CONVERGED, OK, UNDEFINED, quietly
 from sm_extremes.inference.estimation import Estimation
+from sm_extremes.inference.groups import Exchangeable
 from sm_extremes.inference.newton import maximize
 from sm_extremes.inference.path import Position, restart
 from sm_extremes.inference.pivots import PROFILE
@@ -38,17 +39,25 @@ def in_blocks(
     theta: Array | None = None,
     *,
     same_count: bool = False,
+    copula: Exchangeable | None = None,
 ) -> Iterator[Sample]:
     """Simulate in blocks that fit in memory, each from its own random stream.
 
-    The parameters are the fit's unless ``theta`` is given.
+    The parameters are the fit's unless ``theta`` is given. A ``copula`` ties the
+    units together, and keeps their number.
     """
     sample, theta = estimation.sample, estimation.point.theta if theta is None else theta
     simulate = sample.simulate_same_count if same_count else sample.simulate
     size = max(2**19 // sample.simulated_width, 1)
     for block, begin in enumerate(range(0, count, size)):
         rng = np.random.default_rng([seed, block])
-        yield simulate(estimation.coordinates, theta, min(size, count - begin), rng)
+        some = min(size, count - begin)
+        if copula is None:
+            yield simulate(estimation.coordinates, theta, some, rng)
+        else:
+            yield sample.at_residuals(
+                estimation.coordinates, theta, copula.residuals(some, rng), rng
+            )
 
 
 @quietly

@@ -43,6 +43,10 @@ class Corrections:
         fit = path.fit
         self._anchor = path.likelihood.anchor(fit.theta, scores=covariance)
         self._phi, jacobian, cross = path.likelihood.canonical(fit.theta, self._anchor)
+        # With no more units than parameters, their scores cannot span the parameters.
+        self.spanned = (
+            np.linalg.matrix_rank(np.nan_to_num(cross)) == cross.shape[1] if covariance else True
+        )
         self._sign, log_jacobian = np.linalg.slogdet(jacobian)
         self._log_factor = 0.5 * np.linalg.slogdet(-fit.hessian)[1] - log_jacobian
         assert path.origin.point.geometry is not None

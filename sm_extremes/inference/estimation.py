@@ -11,6 +11,7 @@ from sm_extremes.inference.base import BOUNDARY, OK, quietly
 from sm_extremes.inference.fit import TOLERANCE, fit
 from sm_extremes.inference.newton import Point
 from sm_extremes.likelihood.coordinates import Coordinates, standard_coordinates
+from sm_extremes.likelihood.penalty import Penalty
 from sm_extremes.likelihood.sample import Sample
 from sm_extremes.likelihood.total import Likelihood
 
@@ -24,6 +25,7 @@ class Estimation(Batched):
     likelihood: Likelihood
     point: Point
     fixed: Array | None
+    penalty: Penalty | None = None
 
     batched = ("sample", "coordinates", "likelihood", "point")
 
@@ -34,8 +36,8 @@ class Estimation(Batched):
         if boundary.any() and self.sample.exog[2] is None:
             # Finish the last 1e-9 of the way to -1, keeping the endpoint in place.
             theta = theta.copy()
-            factor = -1 / theta[boundary, -1:]
-            theta[boundary, -1] = -1.0
+            factor = -1 / theta[boundary, layout.slices[2]]
+            theta[boundary, layout.slices[2]] = -1.0
             if layout.log_scale:
                 lifts = take(self.coordinates.lifts[1], boundary)
                 theta[boundary, layout.slices[1]] += np.log(factor) * lifts
@@ -44,8 +46,11 @@ class Estimation(Batched):
         return self.coordinates.params(theta)
 
     def llf(self) -> Array:
-        """Return the log likelihoods of the data in their own units."""
-        return self.point.value - self.sample.n_densities() * np.log(self.coordinates.unit[:, 0])
+        """Return the log likelihoods of the data in their own units, without any penalty."""
+        value = self.point.value
+        if self.penalty is not None:
+            value = value - self.penalty(self.likelihood.shapes(self.point.theta))[0][:, 0]
+        return value - self.sample.n_densities() * np.log(self.coordinates.unit[:, 0])
 
     def simulate(self, count: int, rng: np.random.Generator) -> Sample:
         """Return samples like this single one, drawn from its fit."""
@@ -53,16 +58,20 @@ class Estimation(Batched):
 
     def refit(self, sample: Sample, tolerance: float = TOLERANCE) -> Estimation:
         """Fit the same model to other samples."""
-        return estimate(sample, self.coordinates.sign, self.fixed, tolerance)
+        return estimate(sample, self.coordinates.sign, self.fixed, tolerance, self.penalty)
 
     def working_covariance(self) -> Array:
         """Return the inverse information of ``theta``, NaN unless the fit is regular."""
         regular = (self.point.status == OK)[:, None, None]
-        return np.linalg.inv(np.where(regular, -self.point.hessian, np.nan))
+        information = np.where(regular, -self.point.hessian, np.nan)
+        if self.penalty is not None and self.coordinates.layout.sizes[2]:
+            place = self.coordinates.layout.slices[2].start
+            information[:, place, place] += self.penalty.corner(self.point.theta[:, place])
+        return np.linalg.inv(information)
 
     def to_working_covariance(self, covariance: Array) -> Array:
         """Carry a single fit's covariance of the reported parameters over to ``theta``."""
-        jacobian = self.coordinates.affine[1][0]
+        jacobian = self.coordinates.jacobian(self.point.theta)[0]
         free = jacobian.any(axis=1)
         inverse = np.linalg.inv(jacobian[free])
         return inverse @ covariance[np.ix_(free, free)] @ inverse.T
@@ -75,37 +84,51 @@ class Estimation(Batched):
 
     def covariance(self, working: Array) -> Array:
         """Carry a covariance of ``theta`` over to the reported parameters."""
-        jacobian = self.coordinates.affine[1]
+        jacobian = self.coordinates.jacobian(self.point.theta)
         covariance = jacobian @ working @ jacobian.swapaxes(1, 2)
         return (covariance + covariance.swapaxes(1, 2)) / 2
 
 
 @quietly
 def prepare(
-    sample: Sample, sign: float, fixed: Array | None
+    sample: Sample, sign: float, fixed: Array | None, penalty: Penalty | None = None
 ) -> tuple[Coordinates, Likelihood, Array]:
     """Return the working coordinates of a sample, its likelihood and a start."""
+    rough = sample.start_given(fixed)
+    if penalty is not None:
+        low, high = np.clip(penalty.support, -1, 6)
+        margin = min(0.2 * (high - low), 0.2)
+        rough = rough._replace(shape=np.clip(rough.shape, low + margin, high - margin))
     coordinates, start = standard_coordinates(
-        sample.start(), sample.exog, sample.present, sample.has_loc, sign, fixed
+        rough, sample.exog, sample.present, sample.has_loc, sign, fixed
     )
-    return coordinates, sample.likelihood(coordinates), start
+    return coordinates, sample.likelihood(coordinates).penalised(penalty), start
 
 
 def estimate(
-    sample: Sample, sign: float = 1.0, fixed: Array | None = None, tolerance: float = TOLERANCE
+    sample: Sample,
+    sign: float = 1.0,
+    fixed: Array | None = None,
+    tolerance: float = TOLERANCE,
+    penalty: Penalty | None = None,
 ) -> Estimation:
     """Fit every series of a sample."""
-    coordinates, likelihood, start = prepare(sample, sign, fixed)
+    coordinates, likelihood, start = prepare(sample, sign, fixed, penalty)
     point = fit(likelihood, start, sample.counts, tolerance=tolerance)
-    return Estimation(sample, coordinates, likelihood, point, fixed)
+    return Estimation(sample, coordinates, likelihood, point, fixed, penalty)
 
 
 @quietly
 def restore(
-    sample: Sample, sign: float, fixed: Array | None, params: Array, status: Array
+    sample: Sample,
+    sign: float,
+    fixed: Array | None,
+    params: Array,
+    status: Array,
+    penalty: Penalty | None = None,
 ) -> Estimation:
     """Rebuild an estimation from parameters that were found earlier."""
-    coordinates, likelihood, _ = prepare(sample, sign, fixed)
+    coordinates, likelihood, _ = prepare(sample, sign, fixed, penalty)
     theta = coordinates.theta(params)
     if (status == BOUNDARY).any():
         inside = theta.copy()
@@ -113,4 +136,4 @@ def restore(
         theta = np.where((status == BOUNDARY)[:, None], inside, theta)
     value, gradient, hessian = likelihood.evaluate(theta)
     point = Point(theta, value, gradient, hessian, status, np.zeros_like(status), None)
-    return Estimation(sample, coordinates, likelihood, point, fixed)
+    return Estimation(sample, coordinates, likelihood, point, fixed, penalty)

@@ -70,7 +70,8 @@ def _doubtful(likelihood: Likelihood, best: Point, counts: Array) -> Array:
     doubtful |= ((shapes < _USUAL_SHAPES[0]) | (shapes > _USUAL_SHAPES[1])).any(axis=1)
     small = np.flatnonzero(~doubtful & (counts < 3 * _FEW_PER_PARAMETER * size))
     if len(small) and likelihood.layout.sizes[2]:
-        variance = -np.linalg.inv(best.hessian[small])[:, -1, -1]
+        last = likelihood.layout.slices[2].stop - 1
+        variance = -np.linalg.inv(best.hessian[small])[:, last, last]
         doubtful[small] = variance > _FLAT * np.maximum(1 + shapes[small].mean(axis=1), 1) ** 2
     return doubtful
 

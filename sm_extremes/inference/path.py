@@ -91,7 +91,7 @@ class Path:
         point = maximize(likelihood, start, Constraint(target, jet.value), maxiter=0)
         point.theta, point.value = fit.theta.copy(), fit.value.copy()
         point.status = np.where(smooth, fit.status, UNDEFINED)
-        self.origin = self._position(series, jet.value.copy(), point, target)
+        self.origin = self.position(series, jet.value.copy(), point, target)
         if not smooth.all():
             self._seed(np.flatnonzero(~smooth & ~np.isnan(jet.value)))
 
@@ -110,12 +110,13 @@ class Path:
             theta = likelihood.feasible(theta)
             t = target.position(theta)
             point = maximize(likelihood, theta, Constraint(target, t), maxiter=_MAXITER)
-            position = self._position(series, t, point, target)
+            position = self.position(series, t, point, target)
             found = position.found & (t != self.estimate[series])
             self.origin.put(series[found], position.take(found))
             series = series[~found]
 
-    def _position(self, series: Array, t: Array, point: Point, target: Target) -> Position:
+    def position(self, series: Array, t: Array, point: Point, target: Target) -> Position:
+        """Describe constrained maxima as points of the paths."""
         geometry = point.geometry
         assert geometry is not None
         speed = target.speed(point.theta, t)
@@ -165,7 +166,7 @@ class Path:
         else:
             start = position.point if move.theta is None else move.theta
             point = maximize(likelihood, start, Constraint(target, t), maxiter=_MAXITER)
-        return self._position(series, t, point, target)
+        return self.position(series, t, point, target)
 
     def shift(self, position: Position, change: Array) -> Position:
         """Move until the root has changed by roughly ``change``, or the range ends."""
@@ -187,13 +188,15 @@ class Path:
         return position
 
 
-def restart(likelihood: Likelihood, constraint: Constraint, theta: Array) -> Point:
-    """Return the higher of the maxima found from inside and from beside the boundary."""
+def restart(
+    likelihood: Likelihood, constraint: Constraint, theta: Array, at: tuple[float, ...] = _RESTARTS
+) -> Point:
+    """Return the highest of the maxima that are found from some shapes."""
     count = len(theta)
-    series = np.tile(np.arange(count), len(_RESTARTS))
-    shapes = np.repeat(_RESTARTS, count)
+    series = np.tile(np.arange(count), len(at))
+    shapes = np.repeat(at, count)
     likelihood = likelihood.take(series)
-    starts = likelihood.with_shape(theta[series], shapes, 1 - 0.2 * (1 + shapes))
+    starts = likelihood.with_shape(theta[series], shapes, 1 - 0.2 * np.minimum(1 + shapes, 1))
     points = maximize(likelihood, starts, constraint.take(series), maxiter=_MAXITER)
     heights = np.where(points.status <= BOUNDARY, points.value, -np.inf).reshape(-1, count)
     return points.take(heights.argmax(axis=0) * count + np.arange(count))

@@ -9,6 +9,7 @@ import numpy as np
 from sm_extremes._arrays import Array
 from sm_extremes.inference.base import BOUNDARY, BREAKDOWN, OK, UNDEFINED
 from sm_extremes.inference.corrections import Corrections, Terms
+from sm_extremes.inference.groups import Inflation
 from sm_extremes.inference.path import Path, Position
 
 PATH_METHODS = ("profile", "tem", "severini_tem", "severini_cov")
@@ -33,8 +34,8 @@ class Pivots:
         For each series and method, where the modified likelihood is largest.
     """
 
-    def __init__(self, path: Path, methods: Sequence[int]) -> None:
-        self.path = path
+    def __init__(self, path: Path, methods: Sequence[int], inflation: Inflation | None) -> None:
+        self.path, self.inflation = path, inflation
         count = len(path.estimate)
         self.status = np.tile(np.where(path.origin.found, OK, UNDEFINED)[:, None], 4)
         self.status[path.fit.status == BOUNDARY, TEM:] = BOUNDARY
@@ -67,6 +68,8 @@ class Pivots:
             self._find_peaks(
                 stencil.take(repeated), terms.take(repeated), np.repeat(severini, len(series))
             )
+            singular = path.regular & np.logical_not(self.corrections.spanned)
+            self.status[singular, SEVERINI_COV] = UNDEFINED
 
     def _stencil(self, center: Position, changes: Array) -> tuple[Position, Terms]:
         """Return points at some changes in R from each center, and their terms."""
@@ -119,6 +122,17 @@ class Pivots:
         one. Other callers get a breakdown where a pole lifts the modified
         likelihood above its maximum.
         """
+        statistic, status = self._independent(position, methods, terms, past_pole)
+        if self.inflation is not None:
+            series, root = position.series, position.root
+            correction = (statistic - root) * self.inflation.plain[series]
+            statistic = root / self.inflation.at(series, root) + correction
+        return statistic, status
+
+    def _independent(
+        self, position: Position, methods: Array, terms: Terms | None, past_pole: Array | None
+    ) -> tuple[Array, Array]:
+        """Return the statistics that hold for independent rows."""
         series, root = position.series, position.root
         statistic, status = root, np.where(position.found, OK, position.point.status)
         if terms is None and methods.max() == TEM:

@@ -15,6 +15,7 @@ _MOST_STEPS = 120
 _TOLERANCE = 2e-5  # in the statistic; the last step is then taken on trust
 # A limit this near the lower end of the range, in working units, is that end.
 _EDGE = 1e-5
+_HEAVY = 1.5  # a shape
 
 
 @dataclass
@@ -48,13 +49,16 @@ def find_roots(
     statistic, status = pivots.at(start, methods, past_pole=np.ones(count, bool))
     result, last = np.full(count, np.nan), start.take(np.arange(count))
     low, high = pivots.path.bounds(start.series)
+    inflation = (
+        np.ones(count) if pivots.inflation is None else pivots.inflation.at(start.series, goals)
+    )
     search = _Search(
         task=np.arange(count),
         method=methods,
         goal=goals,
         position=start,
         statistic=statistic,
-        ratio=np.ones(count),
+        ratio=1 / inflation,
         trust=np.ones(count),
         left=np.full(count, -np.inf),
         right=np.full(count, np.inf),
@@ -114,7 +118,7 @@ def _advance(pivots: Pivots, search: _Search, wanted: Array) -> tuple[Array, Arr
 
     gap = np.abs(search.goal - search.statistic)
     ratio = (statistic - search.statistic) / (there.root - here.root)
-    usable = good & (ratio > 0) & (search.method != PROFILE)
+    usable = good & (ratio > 0) & ((search.method != PROFILE) | (pivots.inflation is not None))
     search.ratio = np.where(usable, np.clip(ratio, 0.05, 50), search.ratio)
     search.slow = good & (np.abs(search.goal - statistic) > 0.6 * gap) & ~search.slow
     search.trust = step.next_trust(good)
@@ -129,6 +133,13 @@ def _advance(pivots: Pivots, search: _Search, wanted: Array) -> tuple[Array, Arr
     stopped = ~good & (status != POLE) & ~(search.trust > LEAST_TRUST)
     if stopped.any():
         answer[stopped] = _edge(path, here.take(stopped), step.t[stopped], wanted[stopped])
+        # Toward a very heavy tail the likelihood rises again, and then without bound.
+        heavy = path.likelihood.take(here.series).shapes(here.point.theta).max(axis=1) > _HEAVY
+        unbounded = (
+            stopped & heavy & ((here.slope > 0) | (here.root == 0)) & (search.method == PROFILE)
+        )
+        unbounded &= np.abs(search.statistic) < np.abs(search.goal)
+        answer[unbounded] = np.copysign(np.inf, wanted[unbounded])
         failed = stopped & np.isnan(answer)
         reason[failed] = np.where(step.blocked, UNDEFINED, status)[failed]
     search.position.put(good, there.take(good))

@@ -59,6 +59,10 @@ class Target(Batched, ABC):
         """Return ``t`` without its derivatives."""
         return self.working(theta).value
 
+    def is_void(self, theta: Array) -> Array:
+        """Return where psi is 0/0, although ``t`` says to which end of its range it leans."""
+        return np.zeros(len(theta), bool)
+
     def constraint(self, theta: Array, t: Array) -> Jet:
         """Return a function that is zero at ``t`` and increases with the position."""
         return self.working(theta) - t

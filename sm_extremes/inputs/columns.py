@@ -170,6 +170,24 @@ def encode(variable: Any, name: str, *, categorical: bool) -> tuple[Any, Any]:
     return codes, pd.Series(levels).infer_objects().array
 
 
+def as_codes(labels: Any) -> Any:
+    """Return labels as whole numbers in the same container, with NaN where one is missing."""
+    if is_xarray(labels):
+        if is_lazy(labels.data) and labels.dtype.kind in "iuf":
+            return labels
+        return labels.copy(data=as_codes(labels.to_numpy()))
+    if isinstance(labels, pd.DataFrame):
+        return pd.DataFrame(as_codes(labels.to_numpy()), labels.index, labels.columns)
+    masked = np.ma.getmask(labels)
+    plain = np.ndim(labels) > 1 or masked is not np.ma.nomask
+    flat = np.ravel(np.ma.getdata(labels)) if plain else labels
+    codes = pd.factorize(flat if isinstance(flat, pd.Index | pd.Series) else pd.Series(flat))[0]
+    codes = np.where(
+        masked | (codes.reshape(np.shape(labels)) < 0), np.nan, codes.reshape(np.shape(labels))
+    )
+    return pd.Series(codes, labels.index) if isinstance(labels, pd.Series) else codes
+
+
 def like(column: pd.Series, known: pd.Series) -> pd.Series:
     """Return new values of a covariate in the type that it had in the fit."""
     dtype, name = known.dtype, repr(column.name)

@@ -15,9 +15,9 @@ from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inputs.columns import as_numbers
 from sm_extremes.inputs.formulas import Formulas
 from sm_extremes.likelihood.coordinates import Exog
-from sm_extremes.likelihood.design import PARAMETERS
+from sm_extremes.likelihood.design import PARAMETERS, PREDICTORS
 
-PREFIXES = ("loc_", "log_scale_", "shape_")
+PREFIXES = ("loc_", "log_scale_", "shape_", "log_factor_")
 
 
 class Rows(NamedTuple):
@@ -62,7 +62,7 @@ class Covariates(Batched):
         """Describe some designs."""
         described = cls(has_loc, columns)
         seen: dict[str, Array] = {}
-        for prefix, names, matrix in zip(PREFIXES, columns, exog, strict=True):
+        for prefix, names, matrix in zip(PREFIXES, columns, exog, strict=False):
             parts = () if matrix is None else np.moveaxis(matrix, 2, 0)
             for name, column in zip(names or [], parts, strict=True):
                 if ((column == 1) | np.isnan(column)).all():
@@ -74,10 +74,10 @@ class Covariates(Batched):
 
     @cached_property
     def groups(self) -> list[list[str]]:
-        """The names of the coefficients of loc, scale and shape."""
+        """The names of the coefficients of loc, scale, shape and any factor."""
         groups = [
             [parameter] if names is None else [prefix + name for name in names]
-            for parameter, prefix, names in zip(PARAMETERS, PREFIXES, self.columns, strict=True)
+            for parameter, prefix, names in zip(PREDICTORS, PREFIXES, self.columns, strict=False)
         ]
         return groups if self.has_loc else [[], *groups[1:]]
 
@@ -99,8 +99,10 @@ class Covariates(Batched):
             if not self.formulas or self.columns[which] is None:
                 terms |= {name: [names.index(name)] for name in group}
                 continue
-            for term, part in self.formulas[0].infos[which].term_name_slices.items():
-                terms[PREFIXES[which] + term] = [names.index(name) for name in group[part]]
+            info = self.formulas[0].infos[which]
+            for term, part in info.term_name_slices.items():
+                own = [PREFIXES[which] + name for name in info.column_names[part]]
+                terms[PREFIXES[which] + term] = [names.index(name) for name in own if name in names]
         return terms
 
     def designs(self, table: pd.DataFrame, argument: str) -> Exog:
@@ -115,7 +117,7 @@ class Covariates(Batched):
             None
             if names is None
             else np.dstack([self._lookup(table, prefix, name, argument) for name in names])
-            for prefix, names in zip(PREFIXES, self.columns, strict=True)
+            for prefix, names in zip(PREFIXES, self.columns, strict=False)
         )
 
     def _transform(self, table: pd.DataFrame, argument: str) -> list[Array]:

@@ -42,20 +42,21 @@ class ModelFormulas:
     Attributes
     ----------
     texts : list of str or None
-        Those of loc, scale and shape. The first that the model has holds the response.
+        Those of loc, scale, shape and any factor. The first that is there holds the response.
     responses, covariates : dict
         The names on the left and on the right, and whether each is only ever a category.
     """
 
-    def __init__(self, has_loc: bool, formula: Any, scale: Any, shape: Any) -> None:
+    def __init__(self, has_loc: bool, formula: Any, scale: Any, shape: Any, factor: Any) -> None:
         if not has_loc and scale is not None:
             raise ValueError("Without a location the main formula models the scale; omit scale=.")
         main = parse(formula, "formula", response=True)
         terms = [*main.rhs_termlist]
-        for argument, text in (("scale=", scale), ("shape=", shape)):
+        for argument, text in (("scale=", scale), ("shape=", shape), ("factor=", factor)):
             terms += [] if text is None else parse(text, argument).rhs_termlist
         self.has_loc, self.formula = has_loc, formula
         self.texts = [formula, scale, shape] if has_loc else [None, formula, shape]
+        self.texts += [] if factor is None else [factor]
         self.left, self.right = list(trees(main.lhs_termlist)), list(trees(terms))
         self.responses, self.covariates = names_in(self.left), names_in(self.right)
 

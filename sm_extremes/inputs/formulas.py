@@ -116,7 +116,7 @@ def _agree(first: Array, second: Array) -> bool:
 
 
 class Formulas:
-    """The right sides for loc, scale and shape, able to transform new covariates.
+    """The right sides for loc, scale, shape and any factor, able to transform new covariates.
 
     Patsy's state cannot be pickled, so it is learnt on first use from
     ``training``, the covariates of the fit.
@@ -149,7 +149,7 @@ class Formulas:
         """Each factor of each formula, with patsy's state for it."""
         return [item for info in self.infos for item in info.factor_infos.items()]
 
-    @property
+    @cached_property
     def columns(self) -> tuple[list[str] | None, ...]:
         """The names of each design's columns; None for an intercept alone."""
         for factor, state in self._factors:
@@ -163,11 +163,18 @@ class Formulas:
         names = [info.column_names for info in self.infos]
         if not all(names):
             raise ValueError("A formula must have at least one term.")
+        if names[3:] == [["Intercept"]]:
+            raise ValueError("factor= has no intercept, so it needs a covariate.")
+        names[3:] = [columns[columns[0] == "Intercept" :] for columns in names[3:]]
         return tuple(None if columns == ["Intercept"] else columns for columns in names)
 
     def designs(self, frame: pd.DataFrame) -> list[Array]:
         """Return the design matrices of complete rows that have the training's types."""
-        return [evaluate(info, frame) for info in self.infos]
+        designs = [evaluate(info, frame) for info in self.infos]
+        if len(designs) > 3 and self.infos[3].column_names[0] == "Intercept":
+            # The factor's intercept is in loc and scale; it served only to choose the contrasts.
+            designs[3] = designs[3][:, 1:]
+        return designs
 
     @cached_property
     def _joined(self) -> Array:
@@ -229,7 +236,7 @@ class Formulas:
             n: like(column_of(table, n, argument), known) for n, known in self.training.items()
         }
         complete = np.all([np.ones(len(table), bool), *(c.notna() for c in columns.values())], 0)
-        matrices = [np.full((len(table), len(info.column_names)), np.nan) for info in self.infos]
+        matrices = [np.full((len(table), len(names or "1")), np.nan) for names in self.columns]
         if complete.any():
             frame = pd.DataFrame(
                 {name: column[complete].infer_objects().array for name, column in columns.items()},

@@ -19,12 +19,13 @@ from sm_extremes.inputs.grid import Grid
 from sm_extremes.inputs.options import Option
 from sm_extremes.inputs.reader import Designs, Reader, make_reader
 from sm_extremes.inputs.sources import Source
-from sm_extremes.likelihood.design import PARAMETERS
+from sm_extremes.likelihood.design import PREDICTORS
 
 
 def design_arguments(has_loc: bool) -> tuple[str | None, ...]:
-    """Return the arguments that give the designs of loc, scale and shape."""
-    return ("exog", "exog_scale", "exog_shape") if has_loc else (None, "exog", "exog_shape")
+    """Return the arguments that give the designs of loc, scale, shape and the factor."""
+    first = ("exog", "exog_scale") if has_loc else (None, "exog")
+    return (*first, "exog_shape", "exog_factor")
 
 
 def side_by_side(columns: list[Array], rows: int) -> Array:
@@ -59,7 +60,7 @@ class Matrices:
         """Return the designs."""
         exog = tuple(
             names and side_by_side([chunk.variables[role, name] for name in names], chunk.rows)
-            for role, names in zip(PARAMETERS, self.columns, strict=True)
+            for role, names in zip(PREDICTORS, self.columns, strict=False)
         )
         return Designs(exog, Covariates.of(exog, self.columns, self.has_loc))  # type: ignore[arg-type]
 
@@ -71,11 +72,15 @@ def read_matrices(
     grid, response, names = source
     variables: Variables = {("response", j): column for j, column in enumerate(response)}
     columns = []
-    for role, argument in zip(PARAMETERS, design_arguments(has_loc), strict=True):
+    for role, argument in zip(PREDICTORS, design_arguments(has_loc), strict=True):
         exog = given.get(argument or "")
         design = {} if exog is None else _read_design(unwrap(exog), str(argument), grid)
         variables |= {(role, name): column for name, column in design.items()}
         columns.append(list(design) or None)
+    if columns[3] is None:
+        if given.get("exog_factor") is not None:
+            raise ValueError("exog_factor has no intercept, so it needs a covariate.")
+        del columns[3]
     reader, options = make_reader(Matrices(names, tuple(columns), has_loc), grid, declared, given)
     return reader, variables | options
 

@@ -23,7 +23,7 @@ class Option:
         For an option that never varies: takes its name and value, and returns
         the value or raises.
     default : object
-        For an option that never varies. Any other is absent when it is None.
+        An option that may vary is absent when it is None or its default.
     required : bool
         Whether a NaN makes its row incomplete. Otherwise it means "none".
     holds : {"numbers", "flags", "labels"}

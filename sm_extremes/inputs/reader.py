@@ -12,6 +12,7 @@ from sm_extremes._arrays import Array, Mask
 from sm_extremes._validation import name_rows, number, one_of
 from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inputs.chunks import Chunk, Variables
+from sm_extremes.inputs.columns import as_codes
 from sm_extremes.inputs.covariates import Covariates
 from sm_extremes.inputs.frames import NamedGrid
 from sm_extremes.inputs.grid import Grid
@@ -216,7 +217,7 @@ def make_reader(
         name, value = option.name, given.get(option.name, option.default)
         if option.varies == "never":
             settings[name] = value if option.check is None else option.check(name, value)
-        elif value is not None:
+        elif value is not None and not (isinstance(value, int) and value == option.default):
             laid = _lay_option(option, value, grid)
             # Lists of several series are padded with NaN, but a single one has no need.
             if option.varies == "list" and not grid.series and np.isnan(laid).any():
@@ -235,7 +236,13 @@ def _lay_option(option: Option, value: Any, grid: Grid) -> Any:
         if not isinstance(grid, NamedGrid):
             raise ValueError(f"{name}={value!r} is a column name, which needs a formula.")
         column = grid.variable(value, f"{name}=")
-        return grid.lay(column, name, option.varies)
+        return grid.lay(
+            as_codes(column) if option.holds == "labels" else column, name, option.varies
+        )
+    if option.holds == "labels":
+        if not np.ndim(value):
+            raise ValueError(f"{name} must have a label for each row, not just {value!r}.")
+        return grid.place(as_codes(value), name, "row", prefer="row")
     if isinstance(value, int | float | np.generic):
         if option.varies == "series":
             number(name, value, *option.bounds)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array, Batched, Mask, take_rows, to_front
-from sm_extremes._validation import name_rows
+from sm_extremes._validation import MOST_VALUES, name_rows, within_limit
 from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inputs.covariates import Covariates
 from sm_extremes.likelihood.coordinates import Exog, select_rows
@@ -94,7 +94,25 @@ class Table(Batched):
         """
         if keep.all():
             return self
-        rows, filled = to_front(keep)
+        return self._gather(*to_front(keep))
+
+    def repeated(self) -> Table:
+        """Return the table in which each row comes as often as its ``freq_weights`` say."""
+        if "freq_weights" not in self.options:
+            return self
+        weights = self.options["freq_weights"]
+        whole = (weights >= 0) & (weights == np.floor(weights)) & np.isfinite(weights)
+        self.refuse(~whole, "freq_weights is not a whole number of at least 0")
+        weights = np.where(self.present, weights, 0)
+        totals = weights.sum(axis=1)
+        within_limit("The sum of freq_weights", int(totals.max(initial=0)), MOST_VALUES // 10)
+        filled = np.arange(max(int(totals.max(initial=0)), 1)) < totals[:, None]
+        rows = np.repeat(weights.argmax(axis=1)[:, None], filled.shape[1], axis=1)
+        rows[filled] = np.repeat(np.indices(weights.shape)[1], weights.astype(int).ravel())
+        options = {name: values for name, values in self.options.items() if name != "freq_weights"}
+        return replace(self, options=options)._gather(rows, filled)
+
+    def _gather(self, rows: Array, filled: Mask) -> Table:
         return replace(
             self,
             response=np.where(filled[..., None], take_rows(self.response, rows), np.nan),
@@ -113,6 +131,17 @@ class Table(Batched):
             values = np.where(self.options["upper"] > values, np.nan, values)
         return values
 
+    def group_codes(self) -> Array:
+        """Return each row's group, numbered from 0 in each series; one without is its own."""
+        labels = np.broadcast_to(self.options["groups"], self.present.shape)
+        order = labels.argsort(axis=1, kind="stable")
+        ordered = np.take_along_axis(labels, order, axis=1)
+        codes = np.zeros(labels.shape, int)
+        np.put_along_axis(
+            codes, order[:, 1:], (ordered[:, 1:] != ordered[:, :-1]).cumsum(axis=1), 1
+        )
+        return codes
+
     def without_covariates(self) -> Table:
         """Return the same rows for a model without covariates."""
         covariates = replace(self.covariates, columns=(None,) * 3, ones=[], formulas=())
@@ -125,7 +154,8 @@ class Table(Batched):
     def name(self, mask: Array, series: int = 0) -> str:
         """Name some rows of a series as the user knows them."""
         labels = self.positions if self.labels is None else self.labels
-        return name_rows(labels[self.rows[series % len(self.rows)]], mask[series])
+        rows = np.unique(self.rows[series % len(self.rows)][mask[series]])
+        return name_rows(labels[rows], slice(None))
 
     def find(self, series: Mask, message: Callable[[int], str], kind: str = "") -> list[Finding]:
         """Return a finding if ``series`` marks any; ``message`` describes one of them."""

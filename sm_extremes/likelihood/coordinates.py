@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sm_extremes._arrays import Array, Batched, apply, take_rows
+from sm_extremes._arrays import Array, Batched, apply, dot, take_rows
 from sm_extremes.likelihood.design import Design, Layout, Triple, make_layout
+from sm_extremes.likelihood.factor import ScaledDesign
 
-# The design matrices of loc, scale and shape, each (series, rows, columns), with one
-# series if all share it. None stands for a parameter without covariates.
+# The design matrices of loc, scale, shape and any factor, each (series, rows, columns), with
+# one series if all share it. None stands for a parameter without covariates.
 Exog = tuple[Array | None, ...]
 NO_EXOG: Exog = (None, None, None)
 
@@ -24,11 +25,17 @@ _ONE, _NONE = np.ones((1, 1, 1)), np.ones((1, 1, 0))
 
 
 class Start(NamedTuple):
-    """Rough estimates for each series: loc for each row, one scale, one shape."""
+    """Rough estimates for each series: loc for each row, one scale, one shape.
+
+    With a factor, ``factor`` has its coefficients, and the rest hold where its
+    covariates equal ``pivot``.
+    """
 
     loc: Array
     scale: Array
     shape: Array
+    factor: Array | None = None
+    pivot: Array | None = None
 
 
 def select_rows(exog: Exog, rows: Array) -> Exog:
@@ -51,6 +58,9 @@ class Coordinates(Batched):
     ``unit`` for a location or an unlinked scale and 1 otherwise. ``lifts[j]``
     is the step in ``theta[j]`` that best adds 1 to the predictor in every row.
     ``sign`` is -1 where the sample holds negated minima.
+
+    A factor is measured from the covariates ``pivot``, since from zero it can be
+    enormous. The reported loc and scale are then not affine in ``theta``.
     """
 
     layout: Layout
@@ -60,8 +70,9 @@ class Coordinates(Batched):
     origins: list[Array]
     lifts: list[Array]
     sign: float
+    pivot: Array | None = None
 
-    batched = ("center", "unit", "bases", "origins", "lifts")
+    batched = ("center", "unit", "bases", "origins", "lifts", "pivot")
 
     def level(self, values: Array) -> Array:
         """Standardise levels of shape (series, rows)."""
@@ -82,16 +93,20 @@ class Coordinates(Batched):
             elif matrix is None:
                 offset = None if basis.shape[2] else origin
             else:
+                if which == 3 and self.pivot is not None:
+                    matrix = matrix - self.pivot[:, None]
                 offset = apply(matrix, origin)
                 matrix = np.ascontiguousarray((matrix @ basis).swapaxes(1, 2))
             matrices.append(matrix)
             offsets.append(None if offset is None else self._standardise(which, offset))
+        if len(exog) > 3:
+            return ScaledDesign(self.layout, matrices, offsets, self.level(np.zeros((1, 1))))
         return Design(self.layout, matrices, offsets)
 
     def _standardise(self, which: int, predictor: Array) -> Array:
         if which == 0:
             return self.level(predictor)
-        if which == 2:
+        if which > 1:
             return predictor
         if self.layout.log_scale:
             return predictor - np.log(self.unit)
@@ -109,7 +124,7 @@ class Coordinates(Batched):
         origin = np.empty((len(self.unit), size))
         jacobian = np.zeros((len(self.unit), size, len(self.layout.owner)))
         unit = self.unit[..., None]
-        factors = (self.sign * unit, 1.0 if self.layout.log_scale else unit, 1.0)
+        factors = (self.sign * unit, 1.0 if self.layout.log_scale else unit, 1.0, 1.0)
         begin = 0
         for which, basis in enumerate(self.bases):
             rows = slice(begin, begin + basis.shape[1])
@@ -121,12 +136,41 @@ class Coordinates(Batched):
     def params(self, theta: Array) -> Array:
         """Return the reported parameters, fixed ones included."""
         origin, jacobian = self.affine
-        return origin + apply(jacobian, theta)
+        return self._moved(origin + apply(jacobian, theta), -1.0)
+
+    def jacobian(self, theta: Array) -> Array:
+        """Return the derivatives of the reported parameters."""
+        jacobian = self.affine[1]
+        if self.pivot is None:
+            return jacobian
+        params, (multiplied, constant) = self.params(theta), self._parts
+        count = self.pivot.shape[1]
+        moved = -(self.pivot[:, None] @ jacobian[:, -count:])
+        factor = np.exp(-dot(self.pivot, params[:, -count:]))[:, None]
+        rates = params * multiplied + constant
+        return np.where(multiplied, factor, 1.0)[..., None] * jacobian + rates[..., None] * moved
+
+    @cached_property
+    def _parts(self) -> tuple[Array, Array]:
+        """Which parameters a factor multiplies, and how much of its log it adds to each."""
+        owner = np.repeat(np.arange(4), [basis.shape[1] for basis in self.bases])
+        constant = np.zeros((len(self.bases[1]), len(owner)))
+        if self.layout.log_scale:
+            constant[:, owner == 1] = apply(self.bases[1], self.lifts[1])
+        return owner < 2 - self.layout.log_scale, constant
+
+    def _moved(self, params: Array, direction: float) -> Array:
+        """Carry loc and scale to the factor's pivot (1), or from it to zero (-1)."""
+        if self.pivot is None:
+            return params
+        multiplied, constant = self._parts
+        log_factor = direction * dot(self.pivot, params[:, -self.pivot.shape[1] :])[:, None]
+        return params * np.where(multiplied, np.exp(log_factor), 1.0) + constant * log_factor
 
     def theta(self, params: Array) -> Array:
         """Return the working coordinates of the free parameters in ``params``."""
         origin, jacobian = self.affine
-        free = jacobian[0].any(axis=1)
+        free, params = jacobian[0].any(axis=1), self._moved(params, 1.0)
         return np.linalg.solve(jacobian[:, free], (params - origin)[:, free, None])[..., 0]
 
 
@@ -168,7 +212,14 @@ def standard_coordinates(
             held = sign * held
         begin += count
         matrix = exog[which]
-        if matrix is not None:
+        if which == 3:
+            assert matrix is not None
+            assert start.factor is not None
+            matrix = matrix if start.pivot is None else matrix - start.pivot[:, None]
+            basis, origin, lift = _orthonormal(matrix, present, held, apply(matrix, start.factor))
+            # Far from zero, a small factor moves the location a long way.
+            basis = basis / np.hypot(1, center / unit)[..., None]
+        elif matrix is not None:
             wanted = (loc, np.log(unit), np.zeros((1, 1)))[which]
             basis, origin, lift = _orthonormal(matrix, present, held, wanted)
         elif not count:
@@ -185,7 +236,7 @@ def standard_coordinates(
     if not log_scale:
         theta[:, layout.slices[1]] = 1.0
     theta[:, layout.slices[2]] = start.shape[:, None] * lifts[2]
-    return Coordinates(layout, center, unit, bases, origins, lifts, sign), theta
+    return Coordinates(layout, center, unit, bases, origins, lifts, sign, start.pivot), theta
 
 
 def _orthonormal(matrix: Array, present: Array, held: Array | None, wanted: Array) -> Triple:

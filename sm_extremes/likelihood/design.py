@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,18 +14,20 @@ from sm_extremes._arrays import Array, Batched
 from sm_extremes.likelihood.kernel import FIRST, SCALE, SECOND, VALUE
 
 PARAMETERS = ("loc", "scale", "shape")
+# Only a model with a factor has the fourth; lists of designs may stop short of it.
+PREDICTORS = (*PARAMETERS, "factor")
 
 Triple = tuple[Array, Array, Array]
 
 
 @dataclass(frozen=True)
 class Layout:
-    """How many free coefficients loc, scale and shape have, and where they sit."""
+    """How many free coefficients each predictor has, and where they sit."""
 
     sizes: tuple[int, ...]
     log_scale: bool
     slices: tuple[slice, ...]
-    owner: Array  # 0, 1 or 2 for each coefficient
+    owner: Array  # the predictor of each coefficient
     first: Array  # the stack entries of a stationary gradient
     second: Array  # and of its Hessian
 
@@ -32,8 +37,9 @@ def make_layout(sizes: tuple[int, ...], log_scale: bool) -> Layout:
     """Return the layout for the given numbers of free coefficients."""
     ends = np.cumsum(sizes).tolist()
     slices = tuple(slice(end - k, end) for end, k in zip(ends, sizes, strict=True))
-    owner = np.repeat(np.arange(3), sizes)
-    return Layout(sizes, log_scale, slices, owner, owner + 1, SECOND[np.ix_(owner, owner)])
+    owner = np.repeat(np.arange(len(sizes)), sizes)
+    plain = owner[owner < 3]
+    return Layout(sizes, log_scale, slices, owner, plain + 1, SECOND[np.ix_(plain, plain)])
 
 
 class Design(Batched):
@@ -49,7 +55,7 @@ class Design(Batched):
         For each predictor, an array that broadcasts to (series, rows), or None.
     """
 
-    batched = ("matrices", "offsets")
+    batched: ClassVar[tuple[str, ...]] = ("matrices", "offsets")
 
     def __init__(
         self, layout: Layout, matrices: list[Array | None], offsets: list[Array | None]
@@ -65,7 +71,9 @@ class Design(Batched):
         def select(array: Array | None) -> Array | None:
             return array if array is None or array.shape[-1] == 1 else array[..., columns]
 
-        return Design(self.layout, [*map(select, self.matrices)], [*map(select, self.offsets)])
+        part = copy.copy(self)
+        part.matrices, part.offsets = [*map(select, self.matrices)], [*map(select, self.offsets)]
+        return part
 
     def predictor(self, which: int, theta: Array) -> Array:
         """Return one linear predictor, of shape (series, rows or 1)."""
@@ -86,26 +94,38 @@ class Design(Batched):
             scale = np.where(scale > 0, scale, np.nan)
         return self.predictor(0, theta), scale, self.predictor(2, theta)
 
-    def expand(self, first: Array, scale: Array) -> Array:
+    def expand(self, first: Array, parameters: Triple) -> Array:
         """Turn derivatives in (loc, scale, shape) into (series, coefficients, rows)."""
         if self.stationary:
             return first[self.layout.owner].transpose(1, 0, 2)
-        blocks = []
-        for which, matrix in enumerate(self.matrices):
-            if self.layout.sizes[which]:
-                linked = which == 1 and self.layout.log_scale
-                block = (first[which] * scale if linked else first[which])[:, None]
-                blocks.append(block if matrix is None else block * matrix)
+        return self.spread(self._first(first, parameters))
+
+    def spread(self, first: Sequence[Array] | Array) -> Array:
+        """Turn derivatives in the predictors into (series, coefficients, rows)."""
+        blocks = [
+            block[:, None] if matrix is None else block[:, None] * matrix
+            for block, matrix, size in zip(first, self.matrices, self.layout.sizes, strict=True)
+            if size
+        ]
         return np.concatenate(blocks, axis=1)
 
-    def total(self, stack: Array, scale: Array) -> Triple:
+    def _first(self, first: Array, parameters: Triple) -> Sequence[Array] | Array:
+        """Return the derivatives in the predictors."""
+        return (first[0], first[1] * parameters[1], first[2]) if self.layout.log_scale else first
+
+    def _both(self, stack: Array, parameters: Triple) -> tuple[Any, Any]:
+        """Return the first and second derivatives in the predictors; the stack is spent."""
+        if self.layout.log_scale:
+            stack = _to_log_scale(stack, parameters[1])
+        return stack[FIRST], [[stack[entry] for entry in row] for row in SECOND]
+
+    def total(self, stack: Array, parameters: Triple) -> Triple:
         """Sum a stack over rows into a value, a gradient and a Hessian."""
         layout = self.layout
         if self.stationary:
             sums = (stack.sum(-1) if stack.shape[1] == 1 else stack @ np.ones(stack.shape[-1])).T
             return sums[:, VALUE], sums[:, layout.first], sums[:, layout.second]
-        if layout.log_scale:
-            stack = _to_log_scale(stack, scale)
+        first, second = self._both(stack, parameters)
         ones = np.ones((1, 1, stack.shape[-1]))
         size = len(layout.owner)
         gradient = np.empty((stack.shape[1], size))
@@ -116,9 +136,9 @@ class Design(Batched):
             if layout.sizes[which]
         ]
         for position, (j, rows, left) in enumerate(blocks):
-            gradient[:, rows] = (left @ stack[FIRST][j][..., None])[..., 0]
+            gradient[:, rows] = (left @ first[j][..., None])[..., 0]
             for k, columns, right in blocks[position:]:
-                block = left @ (right * stack[SECOND[j, k]][:, None]).swapaxes(1, 2)
+                block = left @ (right * second[j][k][:, None]).swapaxes(1, 2)
                 hessian[:, rows, columns] = block
                 hessian[:, columns, rows] = block.swapaxes(1, 2)
         return stack[VALUE].sum(axis=-1), gradient, hessian

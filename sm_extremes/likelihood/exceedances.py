@@ -96,6 +96,8 @@ class Exceedances(Sample):
                         design.rows(rows), lower, upper, units[rows], floor=low, ceiling=high
                     )
                 )
+            if len(rows) == self.n_units and np.isnan(exact).all():
+                return [terms[-1], *terms[1:-1]]
         return terms
 
     def _window(self, coordinates: Coordinates, theta: Array) -> tuple[Triple, Array, Array]:
@@ -109,11 +111,11 @@ class Exceedances(Sample):
         """Return a sample that simulates values without censoring them."""
         return replace(self, upper=None, follow_up=(None, None))
 
-    def simulate(
-        self, coordinates: Coordinates, theta: Array, count: int, rng: np.random.Generator
+    def at_residuals(
+        self, coordinates: Coordinates, theta: Array, residuals: Array, rng: np.random.Generator
     ) -> Exceedances:
-        """Draw each row within its own bounds, then censor it."""
-        values = self.level_of(coordinates, theta, rng.standard_exponential((count, self.n_units)))
+        """Place each row within its own bounds, then censor it."""
+        values = np.where(self.present, self.level_of(coordinates, theta, residuals), np.nan)
         if self.upper is None and all(level is None for level in self.follow_up):
             return replace(self, values=values)
         floor = self.threshold if self.floor is None else self.floor

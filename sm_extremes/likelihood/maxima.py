@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from sm_extremes._arrays import Array, apply
 from sm_extremes.likelihood.censoring import record
-from sm_extremes.likelihood.coordinates import NO_EXOG, Coordinates, Exog, Start
+from sm_extremes.likelihood.coordinates import NO_EXOG, Coordinates, Exog, Start, column_counts
+from sm_extremes.likelihood.design import Design, Triple
+from sm_extremes.likelihood.factor import factor_start
 from sm_extremes.likelihood.kernel import level_at, maximum_variate, variate
 from sm_extremes.likelihood.moments import gev_start
-from sm_extremes.likelihood.sample import Sample, present_rows, typical_value
-from sm_extremes.likelihood.terms import Intensity, Probability, Term
+from sm_extremes.likelihood.sample import Sample, present_rows, rounded, typical_value
+from sm_extremes.likelihood.terms import Intensity, Probability, Term, Tied
 
 
 @dataclass(frozen=True)
@@ -21,16 +24,22 @@ class Maxima(Sample):
 
     ``values`` is (series, blocks, r), decreasing and padded with NaN. With
     r = 1, ``upper`` (series, blocks) may give the top of a censoring interval;
-    it equals the value where that is exact. ``first_unit`` numbers the blocks
-    when they follow the units of another sample.
+    it equals the value where that is exact. With a larger r, each value may stand
+    for an interval of width ``resolution`` (series, blocks) around it.
+    ``first_unit`` numbers the blocks when they follow the units of another sample.
+    Under a stopping rule, each series' last block is the first to pass its
+    ``stopping_level`` (series, blocks).
     """
 
     values: Array
     exog: Exog = NO_EXOG
     upper: Array | None = None
     first_unit: int = 0
+    resolution: Array | None = None
+    stopping_level: Array | None = None
+    conditioning: str = "none"
 
-    batched = ("values", "exog", "upper")
+    batched = ("values", "exog", "upper", "resolution", "stopping_level")
 
     @property
     def n_units(self) -> int:
@@ -55,8 +64,12 @@ class Maxima(Sample):
     def n_densities(self) -> Array:
         """Return the number of exact values in each series."""
         if self.upper is None:
-            return self.counts
+            return self.counts * (self.resolution is None)
         return (self.values[..., 0] == self.upper).sum(axis=1)
+
+    def observed(self) -> list[Any]:
+        """Return the values, and the bounds that the likelihood puts on them."""
+        return [self.values, self.upper, self.resolution, *self._bounds(self.conditioning)]
 
     def start(self) -> Start:
         """Return L-moment estimates, after taking out a least-squares trend."""
@@ -71,67 +84,175 @@ class Maxima(Sample):
             loc = np.where(usable, loc, np.nanmean(values - trend, axis=1))
         return Start(trend + loc[:, None], scale, shape)
 
+    def start_given(self, fixed: Array | None) -> Start:
+        """Return rough estimates, after dividing by a rough factor if there is one."""
+        if len(self.exog) == 3:
+            return self.start()
+        scale_design, matrix = self.exog[1], self.exog[3]
+        assert matrix is not None
+        values, count = typical_value(self.values[..., 0], self.upper), matrix.shape[2]
+        coefficients, pivot = factor_start(
+            values, matrix, None if fixed is None else fixed[-count:]
+        )
+        # A pivot changes the meaning of loc and scale, so both must be free to follow it.
+        free = fixed is None or np.isnan(fixed[: sum(column_counts(self.exog, True)[:2])]).all()
+        if free and scale_design is not None:
+            ones = np.where(self.present, 1.0, np.nan)
+            free = np.nanmax(np.abs(_trend(ones, scale_design) - ones)) < 1e-8
+        factor = np.exp(apply(matrix - free * pivot[:, None], coefficients))
+        start = Maxima((values / factor)[..., None], self.exog[:3]).start()
+        return start._replace(factor=coefficients, pivot=pivot if free else None)
+
+    def _bounds(self, conditioning: str) -> tuple[Array, Array] | tuple[None, None]:
+        """Return the bounds within which the stopping rule is taken to hold each maximum."""
+        if conditioning == "none" or self.stopping_level is None:
+            return None, None
+        present = self.present
+        last = present & (present.cumsum(axis=1) == present.sum(axis=1, keepdims=True))
+        ceiling = np.where(last | (conditioning == "partial"), np.inf, self.stopping_level)
+        return np.where(last, self.stopping_level, -np.inf), ceiling
+
     def terms(self, coordinates: Coordinates) -> list[Term]:
         """Return log intensities, less Lambda at each block's smallest value."""
         series, blocks, r = self.values.shape
         design = coordinates.design(self.exog)
         level = coordinates.level(self.values.reshape(series, -1))
         units = np.arange(self.first_unit, self.first_unit + blocks)
-        closing = np.ones((1, 1))
+        if self.resolution is not None:
+            return self._rounded_terms(coordinates, design, units, self.resolution)
         if r > 1:
-            present = self.values == self.values
-            following = np.concatenate([present[..., 1:], present[..., :1] & False], -1)
-            closing = (present & ~following).reshape(series, -1).astype(float)
             rows = np.repeat(np.arange(blocks), r)
-            design, units = design.rows(rows), units[rows]
-        if self.upper is None:
-            return [Intensity(design, level, units, closing=closing)]
-        exact = self.values[..., 0] == self.upper
-        rows, lower, upper = present_rows(
-            np.where(exact, np.nan, level), coordinates.level(self.upper)
-        )
-        terms: list[Term] = [
-            Intensity(design, np.where(exact, level, np.nan), units, closing=closing)
+            closing = self._is_last().reshape(series, -1).astype(float)
+            return [Intensity(design.rows(rows), level, units[rows], closing=closing)]
+        floor, ceiling = self._bounds(self.conditioning)
+        terms: list[Term] = []
+        if floor is not None and ceiling is not None:
+            floor, ceiling = coordinates.level(floor), coordinates.level(ceiling)
+            bounded = self.present & (np.isfinite(floor) | np.isfinite(ceiling))
+            rows, low, high = present_rows(np.where(bounded, floor, np.nan), ceiling)
+            terms.append(
+                Probability(
+                    design.rows(rows), low, high, units[rows], of_maximum=True, truncation=True
+                )
+            )
+        if self.upper is not None:
+            exact = self.values[..., 0] == self.upper
+            rows, lower, upper, low, high = present_rows(
+                np.where(exact, np.nan, level), coordinates.level(self.upper), floor, ceiling
+            )
+            bounds: dict[str, Any] = {"floor": low, "ceiling": high}
+            if len(rows):
+                terms.insert(
+                    0,
+                    Probability(
+                        design.rows(rows), lower, upper, units[rows], of_maximum=True, **bounds
+                    ),
+                )
+            if len(rows) == blocks and not exact.any():
+                return terms
+            level = np.where(exact, level, np.nan)
+        closing = np.ones((1, 1))
+        return [
+            Intensity(design, level, units, closing=closing, floor=floor, ceiling=ceiling),
+            *terms,
         ]
-        if len(rows):
-            terms.append(Probability(design.rows(rows), lower, upper, units[rows], of_maximum=True))
-        return terms
+
+    def _is_last(self) -> Array:
+        """Return which value is the smallest of its block."""
+        present = self.values == self.values
+        return present & ~np.concatenate([present[..., 1:], present[..., :1] & False], -1)
+
+    def _rounded_terms(
+        self, coordinates: Coordinates, design: Design, units: Array, width: Array
+    ) -> list[Term]:
+        """Return the chances of each reading's count, which for the last is only a lower bound."""
+        values, (series, blocks, r) = self.values, self.values.shape
+        half = width[..., None] / 2
+        rank = np.arange(r)
+        first = np.where(np.diff(values, prepend=np.inf) < -half, rank, 0)
+        ties = rank - np.maximum.accumulate(first, axis=2) + 1.0
+        smallest = np.fmin.reduce(values, axis=2, keepdims=True)
+        last = values < smallest + half
+        ends = [coordinates.level((smallest + side * half)[..., 0]) for side in (-1, 1)]
+        closing = Tied(design, *ends, units, of_maximum=True, ties=np.maximum(last.sum(axis=2), 1))
+        others, rows = np.where(last, np.nan, values), np.repeat(np.arange(blocks), r)
+        ends = [coordinates.level((others + side * half).reshape(series, -1)) for side in (-1, 1)]
+        return [closing, Tied(design.rows(rows), *ends, units[rows], ties=ties.reshape(series, -1))]
 
     def uncensored(self) -> Maxima:
         """Return a sample that simulates values without censoring them."""
-        return replace(self, upper=None)
+        return replace(self, upper=None, resolution=None)
 
     def simulate(
         self, coordinates: Coordinates, theta: Array, count: int, rng: np.random.Generator
     ) -> Maxima:
         """Transform the first points of a unit Poisson process in each block."""
-        loc, scale, shape = (p[..., None] for p in coordinates.natural(theta, self.exog))
         points = rng.standard_exponential((count, *self.values.shape[1:])).cumsum(axis=-1)
-        values = level_at(-np.log(points), loc, scale, shape)
+        return self._at_points(coordinates, theta, points, rng)
+
+    def at_residuals(
+        self, coordinates: Coordinates, theta: Array, residuals: Array, rng: np.random.Generator
+    ) -> Maxima:
+        """Give each block's maximum its residual, and draw the values that follow it."""
+        # Series at their own parameters share the draws, so that none depends on its batch.
+        draws = 1 if len(theta) == len(self.values) else len(residuals)
+        later = rng.standard_exponential((self.n_units, draws, self.values.shape[2])).swapaxes(0, 1)
+        first = np.exp(-maximum_variate(residuals))[..., None]
+        return self._at_points(coordinates, theta, first + later.cumsum(-1) - later[..., :1], rng)
+
+    def _at_points(
+        self, coordinates: Coordinates, theta: Array, points: Array, rng: np.random.Generator
+    ) -> Maxima:
+        parameters = coordinates.natural(theta, self.exog)
+        if self.stopping_level is not None:
+            # Every likelihood is judged under the rule that really held.
+            points = self._within(points[..., 0], parameters, "full")[..., None]
+        values = level_at(-np.log(points), *(p[..., None] for p in parameters))
+        if self.resolution is not None:
+            values = rounded(values, self.values[..., :1], self.resolution[..., None])
         if self.upper is None:
             return replace(self, values=np.where(np.isnan(self.values), np.nan, values))
         lower, upper = record(values[..., 0], self.values[0, :, 0], self.upper[0], rng)
         return replace(self, values=lower[..., None], upper=upper)
 
+    def _survivals(self, parameters: Triple, conditioning: str) -> list[Array]:
+        """Return the chances of passing each block's floor and its ceiling."""
+        return [_survival(end, parameters) for end in self._bounds(conditioning)]  # type: ignore[arg-type]
+
+    def _within(self, tail: Array, parameters: Triple, conditioning: str) -> Array:
+        """Carry values of Lambda to the same places within the stopping rule's bounds."""
+        low, high = self._survivals(parameters, conditioning)
+        return -np.log1p(np.expm1(-tail) * (low - high) - high)
+
     def residual_bounds(self, coordinates: Coordinates, theta: Array) -> tuple[Array, Array]:
         """Return minus the log of the probability of passing each block's maximum."""
         parameters = coordinates.natural(theta, self.exog)
         lower = self.values[..., 0]
+        ends = lower, lower if self.upper is None else self.upper
+        if self.resolution is not None:
+            ends = lower - self.resolution / 2, lower + self.resolution / 2
+        chances = [_survival(end, parameters) for end in ends]
+        if self.conditioning != "none":
+            floor, ceiling = self._survivals(parameters, self.conditioning)
+            chances = [np.clip((each - ceiling) / (floor - ceiling), 0, 1) for each in chances]
         with np.errstate(divide="ignore"):
-            low, high = (
-                -np.log(-np.expm1(-np.exp(-variate(level, *parameters))))
-                for level in (lower, lower if self.upper is None else self.upper)
-            )
-        return low, high
+            return -np.log(chances[0]), -np.log(chances[1])
 
     def level_of(self, coordinates: Coordinates, theta: Array, residual: Array) -> Array:
         """Return the level at which each block's maximum has the given residual."""
-        return level_at(maximum_variate(residual), *coordinates.natural(theta, self.exog))
+        parameters, h = coordinates.natural(theta, self.exog), maximum_variate(residual)
+        if self.conditioning != "none":
+            h = -np.log(self._within(np.exp(-h), parameters, self.conditioning))
+        return level_at(h, *parameters)
 
     def spacings(self, coordinates: Coordinates, theta: Array) -> Array:
         """Return the gaps between successive values of Lambda in each block."""
         parameters = (p[..., None] for p in coordinates.natural(theta, self.exog))
         return np.diff(np.exp(-variate(self.values, *parameters)), axis=-1, prepend=0.0)
+
+
+def _survival(level: Array, parameters: Triple) -> Array:
+    return -np.expm1(-np.exp(-variate(level, *parameters)))
 
 
 def _trend(values: Array, exog: Array) -> Array:

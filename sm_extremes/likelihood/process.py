@@ -15,8 +15,8 @@ from sm_extremes.likelihood.exceedances import Exceedances
 from sm_extremes.likelihood.kernel import level_at, variate
 from sm_extremes.likelihood.maxima import Maxima
 from sm_extremes.likelihood.moments import gp_start
-from sm_extremes.likelihood.sample import Sample, SimulationError
-from sm_extremes.likelihood.terms import Exposure, Intensity, Term
+from sm_extremes.likelihood.sample import Sample, SimulationError, rounded
+from sm_extremes.likelihood.terms import Exposure, Term
 
 # Simulation under a stopping rule refuses records longer than this on average.
 _MOST_EVENTS = 20_000
@@ -29,7 +29,8 @@ class Process(Sample):
     ``values`` is (series, events), NaN where absent, and ``periods`` gives the
     period of each event. ``exog``, ``threshold`` and ``years`` have one row for
     each period. Under a stopping rule, ``stopping_column`` holds the stopping event;
-    it and ``stopping_level`` are (series, 1).
+    it and ``stopping_level`` are (series, 1). ``resolution`` is the width to which each
+    period's values are rounded, and its threshold is then an edge of their intervals.
     """
 
     values: Array
@@ -41,10 +42,11 @@ class Process(Sample):
     stopping_level: Array | None = None
     conditioning: str = "none"
     stopping_column: Array | None = None
+    resolution: Array | None = None
 
     batched = (
         *("values", "periods", "threshold", "years", "exog"),
-        *("maxima", "stopping_level", "stopping_column"),
+        *("maxima", "stopping_level", "stopping_column", "resolution"),
     )
 
     @property
@@ -75,8 +77,8 @@ class Process(Sample):
         return (40 if open_ended else 2) * self.n_units + self.years.shape[1]
 
     def n_densities(self) -> Array:
-        """Return the number of events and maxima in each series."""
-        return self.counts
+        """Return the number of exact events and maxima in each series."""
+        return self._sizes.n_densities() + (self._maxima.n_densities() if self._maxima else 0)
 
     def observed(self) -> list[Any]:
         """Return the events and the exposure, whose periods depend on the covariates."""
@@ -95,13 +97,19 @@ class Process(Sample):
             if self.conditioning == "full":
                 ceiling = np.where(stopping, np.inf, self.stopping_level)
         exog = select_rows(self.exog, self.periods)
-        return Exceedances(self.values, threshold, exog, floor=floor, ceiling=ceiling)
+        values, upper = self.values, None
+        if self.resolution is not None:
+            half = take_rows(self.resolution, self.periods) / 2
+            values, upper = np.maximum(values - half, floor), values + half
+        return Exceedances(values, threshold, exog, upper, floor, ceiling)
 
     @cached_property
     def _maxima(self) -> Maxima | None:
         if self.maxima is None:
             return None
-        return Maxima(self.maxima[..., None], first_unit=self.values.shape[1])
+        half = 0.0 if self.resolution is None else self.resolution[:, :1] / 2
+        upper = None if self.resolution is None else self.maxima + half
+        return Maxima((self.maxima - half)[..., None], upper=upper, first_unit=self.values.shape[1])
 
     def start(self) -> Start:
         """Return the annual maximum's parameters implied by a quick GP fit."""
@@ -116,22 +124,11 @@ class Process(Sample):
 
     def terms(self, coordinates: Coordinates) -> list[Term]:
         """Return the log intensities less the exposure, or the conditional densities."""
-        terms: list[Term]
+        terms = self._sizes.terms(coordinates)
         if self.conditioning == "none":
-            sizes = self._sizes
-            terms = [
-                Intensity(
-                    coordinates.design(sizes.exog),
-                    coordinates.level(self.values),
-                    np.arange(sizes.n_units),
-                    floor=coordinates.level(sizes.threshold),
-                ),
-                Exposure(
-                    coordinates.design(self.exog), coordinates.level(self.threshold), self.years
-                ),
-            ]
-        else:
-            terms = self._sizes.terms(coordinates)
+            design, level = coordinates.design(self.exog), coordinates.level(self.threshold)
+            terms = [term for term in terms if not getattr(term, "truncation", False)]
+            terms.append(Exposure(design, level, self.years))
         return terms + ([] if self._maxima is None else self._maxima.terms(coordinates))
 
     def simulate(
@@ -156,12 +153,38 @@ class Process(Sample):
         """Draw new maxima, and new sizes for the same events."""
         maxima = None
         if self._maxima is not None:
-            maxima = self._maxima.simulate(coordinates, theta, count, rng).values[..., 0]
-        # Every likelihood is judged under the rule that really held.
-        sizes = replace(self, conditioning="none" if self.stopping_level is None else "full")._sizes
+            maxima = self._maxima.uncensored().simulate(coordinates, theta, count, rng).values
         # Drawn last and event by event, so a longer record extends a shorter one.
         residuals = rng.standard_exponential((self.values.shape[1], count)).T
-        return replace(self, values=sizes.level_of(coordinates, theta, residuals), maxima=maxima)
+        return self._recorded(coordinates, theta, residuals, maxima)
+
+    def at_residuals(
+        self, coordinates: Coordinates, theta: Array, residuals: Array, rng: np.random.Generator
+    ) -> Process:
+        """Give the events, and then the maxima, other residuals."""
+        events, maxima = self.values.shape[1], None
+        if self._maxima is not None:
+            later = residuals[:, events:]
+            maxima = self._maxima.uncensored().at_residuals(coordinates, theta, later, rng).values
+        return self._recorded(coordinates, theta, residuals[:, :events], maxima)
+
+    def _recorded(
+        self, coordinates: Coordinates, theta: Array, residuals: Array, maxima: Array | None
+    ) -> Process:
+        # Every likelihood is judged under the rule that really held.
+        sizes = replace(self, conditioning="none" if self.stopping_level is None else "full")._sizes
+        values = np.where(sizes.present, sizes.level_of(coordinates, theta, residuals), np.nan)
+        maxima = None if maxima is None else maxima[..., 0]
+        if self.resolution is not None:
+            width = take_rows(self.resolution, self.periods)
+            values = rounded(values, sizes.threshold + width / 2, width)
+            if maxima is not None and self.maxima is not None:
+                maxima = rounded(maxima, self.maxima, self.resolution[:, :1])
+        return replace(self, values=values, maxima=maxima)
+
+    def uncensored(self) -> Process:
+        """Return a sample that simulates values without rounding them."""
+        return replace(self, resolution=None)
 
     def _draw_events(
         self, coordinates: Coordinates, theta: Array, count: int, rng: np.random.Generator
@@ -200,8 +223,6 @@ class Process(Sample):
 
     def residual_bounds(self, coordinates: Coordinates, theta: Array) -> tuple[Array, Array]:
         """Return the residuals of the events' sizes, then those of the maxima."""
-        residuals = self._sizes.residual_bounds(coordinates, theta)[0]
-        if self._maxima is not None:
-            extra = self._maxima.residual_bounds(coordinates, theta)[0]
-            residuals = np.concatenate([residuals, extra], axis=1)
-        return residuals, residuals
+        parts = [self._sizes] if self._maxima is None else [self._sizes, self._maxima]
+        low, high = zip(*(part.residual_bounds(coordinates, theta) for part in parts), strict=True)
+        return np.concatenate(low, axis=1), np.concatenate(high, axis=1)

@@ -62,6 +62,14 @@ class Sample(Batched, ABC):
         """Return the terms of the log likelihood of the standardised data."""
 
     @abstractmethod
+    def at_residuals(
+        self, coordinates: Coordinates, theta: Array, residuals: Array, rng: np.random.Generator
+    ) -> Sample:
+        """Return these units with other residuals (series, units), observed in the same way.
+
+        Only an ``uncensored`` sample can do this for several series at once.
+        """
+
     def simulate(
         self, coordinates: Coordinates, theta: Array, count: int, rng: np.random.Generator
     ) -> Sample:
@@ -69,6 +77,8 @@ class Sample(Batched, ABC):
 
         The same state of ``rng`` gives the same random numbers for any ``theta``.
         """
+        residuals = rng.standard_exponential((count, self.n_units))
+        return self.at_residuals(coordinates, theta, residuals, rng)
 
     @abstractmethod
     def residual_bounds(self, coordinates: Coordinates, theta: Array) -> tuple[Array, Array]:
@@ -81,6 +91,10 @@ class Sample(Batched, ABC):
     @abstractmethod
     def n_densities(self) -> Array:
         """Return how many densities, each per unit of level, a series contributes."""
+
+    def start_given(self, fixed: Array | None) -> Start:
+        """Return rough estimates that suit the parameters that are held."""
+        return self.start()
 
     def observed(self) -> list[Any]:
         """Return all that the likelihood takes from the data, apart from the covariates."""
@@ -99,7 +113,7 @@ class Sample(Batched, ABC):
 
     def likelihood(self, coordinates: Coordinates) -> Likelihood:
         """Return the log likelihood of the standardised data."""
-        return Likelihood(self.terms(coordinates), coordinates.lifts, self.n_units)
+        return Likelihood(self.terms(coordinates), coordinates.lifts, self.n_units, self.counts)
 
 
 def present_rows(level: Array, *others: Array | None) -> list[Array]:
@@ -118,3 +132,11 @@ def typical_value(lower: Array, upper: Array | None) -> Array:
         return lower
     low = np.where(np.isinf(lower), upper, lower)
     return (low + np.where(np.isinf(upper), low, upper)) / 2
+
+
+def rounded(values: Array, origin: Array, width: Array) -> Array:
+    """Return the nearest readings on a grid through ``origin``; a width of 0 is exact."""
+    if not width.any():
+        return values
+    steps = np.rint((values - origin) / np.where(width > 0, width, np.inf))
+    return np.where(width > 0, origin + width * steps, values)

@@ -7,8 +7,10 @@ a row that a series does not have.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import Any, ClassVar
 
 import numpy as np
+from scipy import special
 
 from sm_extremes._arrays import Array, Batched
 from sm_extremes.likelihood.design import Design, Triple
@@ -67,13 +69,20 @@ class Term(Batched, ABC):
 
 
 def _moving_level(
-    level: Array, floor: Array | None, ceiling: Array | None, parameters: Triple
+    level: Array, floor: Array | None, ceiling: Array | None, parameters: Triple, of_maximum: bool
 ) -> Array:
     """Return dy/dtheta for levels that keep their place in a truncated tail."""
     loc, scale, shape = parameters
     at_level = reduced_variate(level - loc, scale, shape)
     drift = -at_level[FIRST]
-    if floor is not None:
+    if floor is not None and of_maximum:
+        assert ceiling is not None
+        stacks = [bounded_variate(end - loc, scale, shape) for end in (floor, ceiling)]
+        tails = [np.minimum(np.exp(-stack[VALUE]), 700) for stack in (*stacks, at_level)]
+        share = np.expm1(tails[0] - tails[2]) / np.expm1(tails[0] - tails[1])
+        for stack, tail, weight in zip(stacks, tails, (1 - share, share), strict=False):
+            drift += weight * np.exp(tails[2] - tail) * tail / tails[2] * stack[FIRST]
+    elif floor is not None:
         low = bounded_variate(floor - loc, scale, shape)
         if ceiling is None:
             drift += low[FIRST]
@@ -154,7 +163,8 @@ class Intensity(Term):
 
     def directions(self, loc: Array, scale: Array, shape: Array) -> Array:
         """Return the rows of V in (loc, scale, shape)."""
-        rows = _moving_level(self.level, self.floor, self.ceiling, (loc, scale, shape))
+        bounds = self.floor, self.ceiling
+        rows = _moving_level(self.level, *bounds, (loc, scale, shape), self.closing is not None)
         return rows if self.weight is None else np.where(self.weight > 0, rows, 0.0)
 
     def reach(self, loc: Array, shape: Array) -> Array:
@@ -205,7 +215,15 @@ class Probability(Term):
     are the truncation bounds of a censored value.
     """
 
-    batched = ("design", "lower", "upper", "absent", "bounded", "floor", "ceiling")
+    batched: ClassVar[tuple[str, ...]] = (
+        "design",
+        "lower",
+        "upper",
+        "absent",
+        "bounded",
+        "floor",
+        "ceiling",
+    )
 
     def __init__(
         self,
@@ -240,13 +258,17 @@ class Probability(Term):
             if self.of_maximum:
                 near, far = _tail(far), _tail(near)
             far -= near
-            gap = far[VALUE]
-            odds = 1 / np.expm1(gap)
-            np.copyto(far[1:], 0.0, where=odds == 0)
-            near -= compose(far, np.log(-np.expm1(-gap)), odds, -odds * (1 + odds))
+            value, first, second = self._between(far[VALUE])
+            np.copyto(far[1:], 0.0, where=first == 0)
+            near -= compose(far, value, first, second)
         if self.absent is not None:
             np.copyto(near, 0.0, where=self.absent)
         return near if self.truncation else np.negative(near, out=near)
+
+    def _between(self, gap: Array) -> Triple:
+        """Return ``log(1 - exp(-gap))`` and its derivatives."""
+        odds = 1 / np.expm1(gap)
+        return np.log(-np.expm1(-gap)), odds, -odds * (1 + odds)
 
     def directions(self, loc: Array, scale: Array, shape: Array) -> Array | None:
         """Return V: a bounded interval moves with its median, any other stays."""
@@ -258,7 +280,7 @@ class Probability(Term):
         else:
             tail = (ends[0] + ends[1]) / 2
         median = level_at(-np.log(tail), loc, scale, shape)
-        rows = _moving_level(median, self.floor, self.ceiling, (loc, scale, shape))
+        rows = _moving_level(median, self.floor, self.ceiling, (loc, scale, shape), self.of_maximum)
         return np.where(self.bounded, rows, 0.0)
 
     def reach(self, loc: Array, shape: Array) -> Array:
@@ -267,6 +289,29 @@ class Probability(Term):
         if self.of_maximum:
             binding = np.where(shape > 0, self.upper, self.lower)
         return np.where(np.isfinite(binding), shape * (loc - binding), 0.0)
+
+
+class Tied(Probability):
+    """An interval into which ``ties`` of a block's rounded values fall.
+
+    With ``of_maximum`` they are the block's last, so that the interval holds at
+    least so many points. Otherwise each row is one point, the ``ties``-th.
+    """
+
+    batched = (*Probability.batched, "ties")
+
+    def __init__(self, *args: Any, ties: Array, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.ties = ties
+
+    def _between(self, gap: Array) -> Triple:
+        if not self.of_maximum:
+            value, first, second = super()._between(gap)
+            return value - np.log(self.ties), first, second
+        value = np.log(special.gammainc(self.ties, gap))
+        log_density = special.xlogy(self.ties - 1, gap) - gap - special.gammaln(self.ties)
+        first = np.where(gap == np.inf, 0.0, np.exp(log_density - value))
+        return value, first, first * ((self.ties - 1) / gap - 1 - first)
 
 
 def _tail(h: Array) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from sm_extremes._arrays import Array, Batched, Index, apply, take
 from sm_extremes.likelihood.design import Triple
 from sm_extremes.likelihood.kernel import FIRST, VALUE
+from sm_extremes.likelihood.penalty import Penalty, PenaltyTerm
 from sm_extremes.likelihood.terms import Term
 
 # Series are swept in groups of about this many values: enough to hide the cost
@@ -39,14 +40,23 @@ class Likelihood(Batched):
         The steps that add 1 to each predictor; see ``Coordinates``.
     n_units : int
         The number of independent units, absent ones included.
+    counts : ndarray
+        The number of recorded values in each series.
     """
 
-    batched = ("terms", "lifts")
+    batched = ("terms", "lifts", "counts")
 
-    def __init__(self, terms: list[Term], lifts: list[Array], n_units: int) -> None:
-        self.terms, self.lifts, self.n_units = terms, lifts, n_units
+    def __init__(self, terms: list[Term], lifts: list[Array], n_units: int, counts: Array) -> None:
+        self.terms, self.lifts, self.n_units, self.counts = terms, lifts, n_units, counts
         self.layout = terms[0].design.layout
         self.width = sum(term.width for term in terms)
+
+    def penalised(self, penalty: Penalty | None) -> Likelihood:
+        """Return the likelihood with a penalty on the shape added."""
+        if penalty is None:
+            return self
+        terms = [*self.terms, PenaltyTerm(self.terms[0], penalty)]
+        return Likelihood(terms, self.lifts, self.n_units, self.counts)
 
     def _sweep(
         self, work: Callable[[Likelihood, slice], tuple[Array, ...]], count: int
@@ -68,10 +78,9 @@ class Likelihood(Batched):
         totals = []
         for term in self.terms:
             parameters = term.design.parameters(theta)
-            if len(theta) == 1:
-                # NumPy is twice as quick with a scalar as with an array to broadcast.
-                parameters = [p[0, 0] if p.size == 1 else p for p in parameters]  # type: ignore[assignment]
-            totals.append(term.design.total(term.stack(*parameters), parameters[1]))
+            # NumPy is twice as quick with a scalar as with an array to broadcast.
+            given = [p[0, 0] if p.size == 1 else p for p in parameters]
+            totals.append(term.design.total(term.stack(*given), parameters))
         if len(totals) == 1:
             return totals[0]
         value, gradient, hessian = (sum(part[1:], part[0]) for part in zip(*totals, strict=True))
@@ -87,7 +96,7 @@ class Likelihood(Batched):
         for term in self.terms:
             parameters = term.design.parameters(theta)
             stack = term.stack(*parameters)
-            scores = term.design.expand(stack[FIRST], parameters[1])
+            scores = term.design.expand(stack[FIRST], parameters)
             rows = np.concatenate([stack[VALUE][:, None], scores], axis=1)
             if term.units is not None:
                 _add_by_unit(totals, rows, term.units)
@@ -101,7 +110,7 @@ class Likelihood(Batched):
         for term in self.terms:
             parameters = term.design.parameters(theta)
             rows = term.directions(*parameters)
-            directions.append(None if rows is None else term.design.expand(rows, parameters[1]))
+            directions.append(None if rows is None else term.design.expand(rows, parameters))
         return Anchor(directions, self.by_unit(theta, share=False)[1] if scores else None)
 
     def canonical(self, theta: Array, anchor: Anchor) -> tuple[Array, ...]:
@@ -116,13 +125,13 @@ class Likelihood(Batched):
         jacobian, cross = np.zeros((2, count, size, size))
         for term, directions in zip(self.terms, anchor.directions, strict=True):
             parameters = term.design.parameters(theta)
-            stack, scale = term.stack(*parameters), parameters[1]
+            stack = term.stack(*parameters)
             if directions is not None:
                 factor, slopes = term.sensitivity(stack, parameters)
                 phi += apply(directions, factor)
-                jacobian += directions @ term.design.expand(slopes, scale).swapaxes(1, 2)
+                jacobian += directions @ term.design.expand(slopes, parameters).swapaxes(1, 2)
             if anchor.scores is not None and term.units is not None:
-                scores = term.design.expand(stack[FIRST], scale)
+                scores = term.design.expand(stack[FIRST], parameters)
                 cross += anchor.scores[..., term.units] @ scores.swapaxes(1, 2)
         return phi, jacobian, cross
 
@@ -160,7 +169,7 @@ class Likelihood(Batched):
         if not (excess > 1).any():
             return theta
         theta = theta.copy()
-        loc, scale, shape = self.layout.slices
+        loc, scale, shape = self.layout.slices[:3]
         if self.layout.sizes[1] and self.layout.log_scale:
             theta[:, scale] += np.log(excess) * self.lifts[1]
         elif self.layout.sizes[1]:

@@ -40,7 +40,7 @@ class ExtremeValueModel(GenericLikelihoodModel):
 
     Attributes
     ----------
-    endog, exog, exog_scale, exog_shape : ndarray
+    endog, exog, exog_scale, exog_shape, exog_factor : ndarray
         The fitted rows. A design is None for a parameter without covariates,
         except ``exog``, which is then a column of ones.
     nobs : int
@@ -96,14 +96,14 @@ class ExtremeValueModel(GenericLikelihoodModel):
         self.df_model = self.nparams - self.k_constant - self.k_extra
         self.df_resid = self.nobs - self.nparams
         if units is None:
-            self.endog = self.exog = self.exog_scale = self.exog_shape = None
+            self.endog = self.exog = self.exog_scale = self.exog_shape = self.exog_factor = None
             self.data.endog = self.data.orig_endog = None
             return
         designs = [None if matrix is None else matrix[0] for matrix in units.exog]
         main = designs[0 if problem.family.has_loc else 1]
         self.endog = values if problem.family.wide else values[:, 0]
         self.exog = np.ones((self.nobs, 1)) if main is None else main
-        self.exog_scale, self.exog_shape = designs[1:]
+        self.exog_scale, self.exog_shape, self.exog_factor = [*designs, None][1:4]
 
     def initialize(self) -> None:
         """Do nothing: a model is complete once it is constructed."""
@@ -117,6 +117,7 @@ class ExtremeValueModel(GenericLikelihoodModel):
         *,
         scale: str | None = None,
         shape: str | None = None,
+        factor: str | None = None,
         missing: str = "drop",
         eval_env: int | Mapping[str, Any] | patsy.EvalEnvironment = 0,
         **options: Any,
@@ -136,6 +137,9 @@ class ExtremeValueModel(GenericLikelihoodModel):
             Booleans or labels of the rows to use.
         scale, shape : str, optional
             Right sides such as ``"~ x"``. Covariates act on the log of the scale.
+        factor : str, optional
+            For ``GEV`` and ``RLargest``, the right side for the log of a factor that
+            multiplies both location and scale. It has no intercept.
         missing : {"drop", "raise", "none"}
             Whether to drop and count incomplete rows, or to refuse them.
         eval_env : int, dict or patsy.EvalEnvironment
@@ -161,7 +165,10 @@ class ExtremeValueModel(GenericLikelihoodModel):
         own = {name: options.pop(name) for name in list(options) if name not in declared}
         if own and not own.keys() <= _keywords(cls):
             refuse_keywords(cls, own, [*declared, "scale", "shape"])
-        parsed, grid = ModelFormulas(family.has_loc, formula, scale, shape), TableGrid(data, subset)
+        if factor is not None and not family.has_factor:
+            raise TypeError(f"{cls.__name__} takes no factor=, which is for GEV and RLargest.")
+        parsed = ModelFormulas(family.has_loc, formula, scale, shape, factor)
+        grid = TableGrid(data, subset)
         reader, variables = read_formulas(
             grid, parsed, caller_scope(eval_env), family.options, options | {"missing": missing}
         )
@@ -252,9 +259,11 @@ class ExtremeValueModel(GenericLikelihoodModel):
         q: ArrayLike | None = None,
         exog_scale: Any = None,
         exog_shape: Any = None,
+        exog_factor: Any = None,
     ) -> Any:
         """Return parameters or quantiles at ``params``; see the results' ``predict``."""
-        return predict(self._problem, params, [exog, exog_scale, exog_shape], which, q)
+        given = [exog, exog_scale, exog_shape, exog_factor]
+        return predict(self._problem, params, given, which, q)
 
     def fit(
         self,
@@ -268,8 +277,9 @@ class ExtremeValueModel(GenericLikelihoodModel):
         use_t: bool = False,
         disp: bool | int = False,
         full_output: bool | int = True,
+        penalty: Any = None,
     ) -> ExtremeValueResultsWrapper:
-        """Find the regular local maximum of the likelihood, and verify it.
+        r"""Find the regular local maximum of the likelihood, and verify it.
 
         Parameters
         ----------
@@ -285,13 +295,17 @@ class ExtremeValueModel(GenericLikelihoodModel):
             exponential distribution. They have standard error 0.
         cov_type : {"nonrobust", "HC0", "cluster", "HAC"}
             The covariance for standard errors and Wald limits. Likelihood
-            intervals do not use it.
+            intervals do not use it. With ``groups``, the default becomes "cluster".
         cov_kwds : dict, optional
             ``groups`` for "cluster" or ``maxlags`` for "HAC", and ``use_correction``.
         use_t : bool
             Use Student's t in ``conf_int``, ``pvalues`` and ``t_test``.
         disp, full_output : bool
             Accepted as statsmodels accepts them; nothing is ever printed.
+        penalty : {"martins_stedinger", "coles_dixon"} or frozen distribution, optional
+            Added to the log likelihood to steady the shape: the log density of a
+            SciPy distribution, :math:`8 \log(0.5 + \xi) + 5 \log(0.5 - \xi)`, or
+            :math:`-\xi / (1 - \xi)` for a positive shape. ``llf`` leaves it out.
 
         Returns
         -------
@@ -307,7 +321,15 @@ class ExtremeValueModel(GenericLikelihoodModel):
         """
         return self._results_of(
             fit_problem(
-                self._problem, start_params, method, maxiter, fixed, cov_type, cov_kwds, use_t
+                self._problem,
+                start_params,
+                method,
+                maxiter,
+                fixed,
+                cov_type,
+                cov_kwds,
+                use_t,
+                penalty,
             )
         )
 
@@ -326,7 +348,7 @@ def caller_scope(eval_env: int | Mapping[str, Any] | patsy.EvalEnvironment) -> M
     return patsy.EvalEnvironment.capture(eval_env, reference=2).namespace
 
 
-def refuse_keywords(Model: type, given: Mapping[str, Any], known: list[str]) -> None:
+def refuse_keywords(Model: Any, given: Mapping[str, Any], known: list[str]) -> None:
     """Raise an error for the first keyword that a model does not know."""
     for name in given:
         try:

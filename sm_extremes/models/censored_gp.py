@@ -15,6 +15,7 @@ from sm_extremes.models.censoring import (
     check_intervals,
     interval_ends,
     oriented,
+    recorded_ends,
     refuse_one_sided,
     unless_exact,
 )
@@ -23,8 +24,9 @@ from sm_extremes.models.threshold import (
     THRESHOLD_OPTIONS,
     ThresholdFamily,
     ThresholdModel,
-    compact,
     oriented_threshold,
+    passing_level,
+    reference_level,
 )
 from sm_extremes.problem import Data, Problem, Rates
 
@@ -38,27 +40,31 @@ class _CensoredGPFamily(ThresholdFamily):
         threshold = oriented_threshold(table)
         lower, upper = oriented(*interval_ends(table), table.sign)
         starts_at_threshold = np.isinf(lower) | ((lower == threshold) & np.isfinite(upper))
-        return table.present & ((lower > threshold) | (starts_at_threshold & (upper > threshold)))
+        return table.present & (
+            (lower > passing_level(table)) | (starts_at_threshold & (upper > threshold))
+        )
 
     def build(self, table: Table) -> tuple[Data, Rates]:
         check_intervals(table)
         _check_bounds(table)
         units, rates = self.exceedances(table)
         refuse_one_sided(units)
-        sign, threshold = table.sign, oriented_threshold(units)
-        lower, upper = oriented(*interval_ends(units), sign)
+        sign, threshold = table.sign, reference_level(units, rates)
+        edge = units.options.get("edge", threshold)
+        lower, upper = oriented(*recorded_ends(units, units.options.get("width")), sign)
         floor, ceiling = (np.broadcast_to(x, lower.shape) for x in oriented(*_bounds(units), sign))
-        floor, follow_up = np.maximum(floor, threshold), units.options.get("follow_up")
+        hiding = floor > np.maximum(edge, oriented_threshold(units))
+        floor, follow_up = np.maximum(floor, edge), units.options.get("follow_up")
         sample = Exceedances(
             np.maximum(lower, floor),
-            compact(threshold),
+            threshold,
             units.exog,
             upper=unless_exact(lower, upper),
-            floor=floor if _truncated(units).any() else None,
+            floor=floor if _truncated(units).any() or (floor != threshold).any() else None,
             ceiling=ceiling if np.isfinite(ceiling).any() else None,
             follow_up=(None, follow_up) if sign > 0 or follow_up is None else (-follow_up, None),
         )
-        below = (units.present & (floor > threshold)).any(axis=1)
+        below = (units.present & hiding).any(axis=1)
         above = (units.present & np.isfinite(ceiling)).any(axis=1)
         # A window in time has bounds on both sides, and sees each exceedance that ends in it.
         incomplete = (below != above) & ("rate" not in table.constants)
@@ -118,7 +124,7 @@ class CensoredGP(ThresholdModel):
     follow_up : float or array_like, optional
         The level at which each row would have been censored, for simulation.
         Without it, the censoring distribution is estimated.
-    years, obs_per_year, minima, missing, share
+    years, obs_per_year, minima, missing, share, groups, freq_weights, resolution
         As in :class:`GP`. Bounds and censoring keep their meaning on the
         response's own scale.
     rate : float, optional
@@ -155,6 +161,9 @@ class CensoredGP(ThresholdModel):
         missing: str = "none",
         share: float | None = None,
         rate: float | None = None,
+        groups: Any = None,
+        freq_weights: Any = None,
+        resolution: Any = None,
     ) -> None:
         self._construct(locals())
 

@@ -23,6 +23,15 @@ def interval_ends(table: Table) -> tuple[Array, Array]:
     return lower, upper
 
 
+def recorded_ends(table: Table, width: Array | None) -> tuple[Array, Array]:
+    """Return the ends of each response, with an exact one widened by its rounding."""
+    lower, upper = interval_ends(table)
+    if width is None:
+        return lower, upper
+    half = np.where(lower == upper, width / 2, 0.0)
+    return lower - half, upper + half
+
+
 def check_intervals(table: Table) -> None:
     """Refuse rows whose ends make no interval."""
     lower, upper = interval_ends(table)

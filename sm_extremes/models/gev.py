@@ -7,34 +7,50 @@ from typing import Any
 from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.maxima import Maxima
 from sm_extremes.models.base import ExtremeValueModel
+from sm_extremes.models.blocks import BLOCK_OPTIONS, BlockFamily
 from sm_extremes.models.censoring import (
     censoring_notes,
     check_intervals,
-    interval_ends,
     oriented,
+    recorded_ends,
     refuse_one_sided,
     unless_exact,
 )
-from sm_extremes.models.options import CENSORED, MINIMA, UPPER
-from sm_extremes.problem import Data, Family, Problem, Rates
+from sm_extremes.models.options import CENSORED, CONDITIONING, STOPPING_LEVELS, UPPER
+from sm_extremes.models.rounding import first_edge, widths
+from sm_extremes.models.stopping import check_stopping, stopping_notes
+from sm_extremes.problem import Data, Problem, Rates
 
 
-class _GEVFamily(Family):
+class _GEVFamily(BlockFamily):
     title = "Generalized extreme value"
-    options = (CENSORED, UPPER, MINIMA)
+    options = (*BLOCK_OPTIONS, CENSORED, UPPER, STOPPING_LEVELS, CONDITIONING)
 
     def build(self, table: Table) -> tuple[Data, Rates]:
-        units = table.select(table.present)
+        units, sign = table.select(table.present), table.sign
+        stopping = units.options.get("stopping_level")
+        check_stopping(units, stopping)
         if not table.options:
-            return Data(table, units, Maxima(table.sign * units.response, units.exog)), Rates()
+            return Data(table, units, Maxima(sign * units.response, units.exog)), self.rates(table)
         check_intervals(units)
         refuse_one_sided(units)
-        lower, upper = oriented(*interval_ends(units), table.sign)
-        sample = Maxima(lower[..., None], units.exog, unless_exact(lower, upper))
-        return Data(table, units, sample), Rates()
+        lower, upper = oriented(*recorded_ends(units, widths(units)), sign)
+        conditioning = table.settings["conditioning"]
+        if stopping is not None:
+            stopping = first_edge(units, sign * stopping)
+        sample = Maxima(
+            lower[..., None],
+            units.exog,
+            unless_exact(lower, upper),
+            stopping_level=stopping,
+            conditioning=conditioning,
+        )
+        return Data(table, units, sample), self.rates(table)
 
     def notes(self, problem: Problem) -> list[str]:
-        return censoring_notes(problem.data.units) if problem.data.units.options else []
+        units = problem.data.units
+        censoring = censoring_notes(units) if units.options else []
+        return [*super().notes(problem), *censoring, *stopping_notes(units)]
 
 
 class GEV(ExtremeValueModel):
@@ -65,6 +81,23 @@ class GEV(ExtremeValueModel):
         response's own units.
     missing : {"none", "raise", "drop"}
         Incomplete rows are refused unless this is "drop".
+    groups : array_like, optional
+        Labels. The rows of one group may be dependent, and standard errors, limits
+        and tests allow for that.
+    freq_weights : array_like, optional
+        How many times each row occurred.
+    resolution : float or array_like, optional
+        Each value stands for an interval of this width around it.
+    stopping_level : float or array_like, optional
+        The record ends with its first maximum beyond this level :math:`s`.
+    conditioning : {"none", "partial", "full"}
+        "partial" divides the last density by :math:`1 - G(s)`, and "full" also
+        each earlier one by :math:`G(s)`. With "none", only simulation heeds the rule.
+    blocks_per_year : float
+        Such as 12 for monthly maxima. Measures in years use it.
+    exog_factor : array_like, optional
+        The design :math:`x`, without an intercept, of a factor :math:`\exp(x' b)`
+        that multiplies both location and scale.
 
     Examples
     --------
@@ -87,5 +120,12 @@ class GEV(ExtremeValueModel):
         upper: Any = None,
         minima: bool = False,
         missing: str = "none",
+        groups: Any = None,
+        freq_weights: Any = None,
+        resolution: Any = None,
+        stopping_level: Any = None,
+        conditioning: str = "none",
+        blocks_per_year: float = 1,
+        exog_factor: Any = None,
     ) -> None:
         self._construct(locals())

@@ -4,27 +4,36 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.exceedances import Exceedances
+from sm_extremes.models.options import EXTREMAL_INDEX
 from sm_extremes.models.threshold import (
     THRESHOLD_OPTIONS,
     ThresholdFamily,
     ThresholdModel,
-    compact,
-    oriented_threshold,
+    reference_level,
 )
 from sm_extremes.problem import Data, Rates
 
 
 class _GPFamily(ThresholdFamily):
     title = "Generalized Pareto"
-    options = THRESHOLD_OPTIONS
+    options = (*THRESHOLD_OPTIONS, EXTREMAL_INDEX)
     has_loc = False
 
     def build(self, table: Table) -> tuple[Data, Rates]:
         units, rates = self.exceedances(table)
-        values, threshold = table.sign * units.response[..., 0], oriented_threshold(units)
-        return Data(table, units, Exceedances(values, compact(threshold), units.exog)), rates
+        values, threshold = table.sign * units.response[..., 0], reference_level(units, rates)
+        sample = Exceedances(values, threshold, units.exog)
+        if "edge" in units.options:
+            edge, half = units.options["edge"], units.options["width"] / 2
+            floor = None if (edge == threshold).all() else edge
+            sample = Exceedances(
+                np.maximum(values - half, edge), threshold, units.exog, values + half, floor
+            )
+        return Data(table, units, sample), rates
 
 
 class GP(ThresholdModel):
@@ -57,6 +66,18 @@ class GP(ThresholdModel):
         The share of all observations that the rows stand for, where the rest are
         below the threshold. Measures of one observation need it unless the rows
         are the whole series.
+    groups : array_like, optional
+        Labels. The rows of one group may be dependent, and standard errors, limits
+        and tests allow for that.
+    freq_weights : array_like, optional
+        How many times each row occurred.
+    resolution : float or array_like, optional
+        Each value stands for an interval of this width around it.
+        The rows recorded above the threshold are fitted, and it moves to the lower
+        edge of the first of their intervals.
+    extremal_index : float, optional
+        For all the exceedances of a dependent series: measures in years then count
+        clusters. Give ``groups`` too, such as years, for the limits.
 
     Examples
     --------
@@ -81,5 +102,9 @@ class GP(ThresholdModel):
         minima: bool = False,
         missing: str = "none",
         share: float | None = None,
+        groups: Any = None,
+        freq_weights: Any = None,
+        resolution: Any = None,
+        extremal_index: float | None = None,
     ) -> None:
         self._construct(locals())

@@ -22,6 +22,12 @@ def _count(name: str, value: Any) -> int | None:
 
 
 MINIMA = Option("minima", "never", _flag, False)
+GROUPS = Option("groups", "row", required=True, holds="labels")
+FREQ_WEIGHTS = Option("freq_weights", "row", required=True)
+RESOLUTION = Option("resolution", "row", required=True)
+COMMON = (MINIMA, GROUPS, FREQ_WEIGHTS, RESOLUTION)
+
+BLOCKS_PER_YEAR = Option("blocks_per_year", "series", default=1, bounds=(0, np.inf))
 R = Option("r", "never", _count)
 
 THRESHOLD = Option("threshold", "row", required=True, level="cut")
@@ -29,6 +35,7 @@ YEARS = Option("years", "series", bounds=(0, np.inf))
 OBS_PER_YEAR = Option("obs_per_year", "series", bounds=(0, np.inf))
 SHARE = Option("share", "series", bounds=(0, np.inf))
 RATE = Option("rate", "series", bounds=(0, np.inf))
+EXTREMAL_INDEX = Option("extremal_index", "series", bounds=(0, 1 + 1e-12))
 EXPOSURE = Option("exposure", "row", required=True)
 
 CENSORED = Option("censored", "row", required=True, holds="flags")
@@ -39,6 +46,7 @@ FOLLOW_UP = Option("follow_up", "row", level="bound")
 
 MAXIMA = Option("maxima", "list")
 STOPPING_LEVEL = Option("stopping_level", "series", level="cut")
+STOPPING_LEVELS = Option("stopping_level", "row", required=True, level="cut")
 CONDITIONING = Option(
     "conditioning", "never", partial(one_of, choices=("none", "partial", "full")), "none"
 )

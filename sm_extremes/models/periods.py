@@ -6,6 +6,7 @@ import numpy as np
 
 from sm_extremes._arrays import Array, take_rows, to_front
 from sm_extremes.inputs.table import Table
+from sm_extremes.models.rounding import first_edge
 
 
 def exposure_of(table: Table) -> Array:
@@ -18,9 +19,10 @@ def merge_rows(table: Table) -> tuple[Array, Array, Array]:
 
     A series with fewer periods than the others repeats its first, with no rows.
     """
-    keys = [table.options["threshold"]]
+    keys = [first_edge(table, table.sign * table.options["threshold"])]
+    keys += [table.options[name] for name in ("threshold", "resolution") if name in table.options]
     keys += [column for x in table.exog if x is not None for column in np.moveaxis(x, 2, 0)]
-    keys = [key for key in keys if key.shape[1] > 1]
+    keys = [key for key in keys if key.shape[1] > 1 and (key != key[:, :1]).any()]
     present, count = table.present, len(table)
     exposure = np.where(present, exposure_of(table), 0.0)
     if not keys or not count:

@@ -10,15 +10,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sm_extremes._arrays import Array, take_rows
+from sm_extremes._arrays import Array, take_rows, to_front
 from sm_extremes.inference.estimation import Estimation
 from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.coordinates import select_rows
 from sm_extremes.likelihood.kernel import FIRST
 from sm_extremes.likelihood.process import Process
+from sm_extremes.likelihood.terms import Exposure
 from sm_extremes.models.options import CONDITIONING, EXPOSURE, MAXIMA, STOPPING_LEVEL
 from sm_extremes.models.periods import exposure_of, merge_rows
-from sm_extremes.models.stopping import check_stopping
+from sm_extremes.models.rounding import first_edge, widths
+from sm_extremes.models.stopping import check_stopping, stopping_notes
 from sm_extremes.models.threshold import (
     THRESHOLD_OPTIONS,
     ThresholdFamily,
@@ -26,6 +28,11 @@ from sm_extremes.models.threshold import (
     oriented_threshold,
 )
 from sm_extremes.problem import Data, Problem, Rates
+
+_NEEDS_EVERY_ROW = (
+    "Groups, and cluster and HAC covariances, of a point process need the whole series, with the "
+    "rows below the threshold. Without those, use GP."
+)
 
 
 class _PointProcessFamily(ThresholdFamily):
@@ -36,7 +43,8 @@ class _PointProcessFamily(ThresholdFamily):
         units, rates = self.exceedances(table)
         if rates.years is None:
             raise ValueError("PointProcess needs years= or obs_per_year=; no rate is assumed.")
-        sign, threshold, events = table.sign, oriented_threshold(table), units.present.sum(axis=1)
+        sign, events, width = table.sign, units.present.sum(axis=1), widths(table)
+        threshold = first_edge(table, oriented_threshold(table))
         table.refuse(
             ~(exposure_of(table) > 0) | np.isinf(exposure_of(table)), "exposure is not positive"
         )
@@ -50,30 +58,35 @@ class _PointProcessFamily(ThresholdFamily):
         maxima, stopping = table.constants.get("maxima"), table.constants.get("stopping_level")
         if maxima is not None and any(matrix is not None for matrix in table.exog):
             raise ValueError("maxima cannot join a model with covariates, since they have none.")
-        if stopping is not None:
-            table.refuse(threshold >= sign * stopping, "stopping_level is not beyond the threshold")
+        if maxima is not None and width is not None and width.shape[1] > 1:
+            table.refuse(
+                width != width[:, :1], "With maxima, resolution must not vary, but it does"
+            )
+        if "groups" in table.options and table.settings["conditioning"] == "none":
+            table.refuse_series(events == table.present.sum(axis=1), _NEEDS_EVERY_ROW)
         check_stopping(table, stopping)
+        if stopping is not None:
+            stopping = first_edge(table, sign * stopping)
+            stopping = take_rows(stopping, table.present.cumsum(axis=1).argmax(axis=1)[:, None])
+            table.refuse(threshold >= stopping, "stopping_level is not beyond the threshold")
         sample = Process(
             sign * units.response[..., 0],
-            take_rows(periods, units.rows) + np.zeros(units.present.shape, int),
+            take_rows(periods, to_front(self.fitted_rows(table))[0])
+            + np.zeros(units.present.shape, int),
             take_rows(threshold, first) + np.zeros(sizes.shape),
             sizes * (rates.years / sizes.sum(axis=1))[:, None],
             select_rows(table.exog, first),
             None if maxima is None else sign * _other_maxima(table),
-            None if stopping is None else sign * stopping,
+            stopping,
             table.settings["conditioning"],
             events[:, None] - 1,
+            None if width is None else take_rows(width, first),
         )
         return Data(table, _with_maxima(units), sample), rates
 
     def notes(self, problem: Problem) -> list[str]:
         notes, constants = super().notes(problem), problem.data.table.constants
-        if "stopping_level" in constants:
-            level, conditioning = (
-                constants["stopping_level"][0, 0],
-                problem.settings["conditioning"],
-            )
-            notes.append(f"Stopping level: {level:g}; conditioning: {conditioning}.")
+        notes += stopping_notes(problem.data.table)
         if "maxima" in constants:
             count = np.isfinite(constants["maxima"]).sum()
             notes.append(f"Annual extremes of other years: {count}.")
@@ -100,19 +113,20 @@ class _PointProcessFamily(ThresholdFamily):
         if not ordered or problem.settings["conditioning"] != "none":
             return scores, units
         # Clusters and lags run over every row, each with its part of the exposure.
-        table, exposure = problem.data.table, fit.likelihood.terms[1]
-        table = table.select(table.present)
-        beyond, (_, periods, sizes) = self.fitted_rows(table)[0], merge_rows(table)
+        table = problem.data.table.select(problem.data.table.present)
+        beyond, (_, periods, sizes) = self.fitted_rows(table), merge_rows(table)
         if beyond.all():
-            raise NotImplementedError(
-                "Cluster and HAC covariances of a point process need the whole series, with "
-                "the rows below the threshold."
-            )
-        parameters = exposure.design.parameters(fit.point.theta)
-        totals = exposure.design.expand(exposure.stack(*parameters)[FIRST], parameters[1])[0]
-        rows = (totals / sizes).T[periods[0] + np.zeros(len(beyond), int)] * exposure_of(table).T
-        rows[beyond] += scores[: beyond.sum()]
-        return np.vstack([rows, scores[beyond.sum() :]]), _with_maxima(table)
+            raise NotImplementedError(_NEEDS_EVERY_ROW)
+        term = next(term for term in fit.likelihood.terms if isinstance(term, Exposure))
+        parameters = term.design.parameters(fit.point.theta)
+        totals = term.design.expand(term.stack(*parameters)[FIRST], parameters)
+        periods = np.broadcast_to(periods, beyond.shape)
+        shares = np.where(table.present, exposure_of(table) / take_rows(sizes, periods), 0.0)
+        rows = np.take_along_axis(totals, periods[:, None], axis=2) * shares[:, None]
+        filled = to_front(beyond)[1]
+        events = filled.shape[1]
+        rows.swapaxes(1, 2)[beyond] += scores[..., :events].swapaxes(1, 2)[filled]
+        return np.concatenate([rows, scores[..., events:]], axis=2), _with_maxima(table)
 
 
 class PointProcess(ThresholdModel):
@@ -148,7 +162,7 @@ class PointProcess(ThresholdModel):
         the last is a GP value above :math:`s`, the others lie in :math:`(u, s)`.
         "partial" ignores the others' upper bound. Neither identifies the
         parameters without ``maxima`` or a fixed parameter.
-    minima, missing, share
+    minima, missing, share, groups, freq_weights, resolution
         As in :class:`GP`.
     exposure : array_like, optional
         The time that each row stands for, in any unit, if the rows are unequal.
@@ -181,6 +195,9 @@ class PointProcess(ThresholdModel):
         missing: str = "none",
         share: float | None = None,
         exposure: Any = None,
+        groups: Any = None,
+        freq_weights: Any = None,
+        resolution: Any = None,
     ) -> None:
         self._construct(locals())
 

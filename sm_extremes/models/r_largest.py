@@ -11,13 +11,15 @@ from sm_extremes._validation import MOST_ORDER, within_limit
 from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.maxima import Maxima
 from sm_extremes.models.base import ExtremeValueModel
-from sm_extremes.models.options import MINIMA, R
-from sm_extremes.problem import Data, Family, Problem, Rates
+from sm_extremes.models.blocks import BLOCK_OPTIONS, BlockFamily
+from sm_extremes.models.options import R
+from sm_extremes.models.rounding import widths
+from sm_extremes.problem import Data, Problem, Rates
 
 
-class _RLargestFamily(Family):
+class _RLargestFamily(BlockFamily):
     title = "r-largest order statistics"
-    options = (R, MINIMA)
+    options = (*BLOCK_OPTIONS, R)
     wide = True
 
     def build(self, table: Table) -> tuple[Data, Rates]:
@@ -40,11 +42,15 @@ class _RLargestFamily(Family):
             (np.diff(values) > 0).any(axis=2),
             f"The {first} value of a block must come first, but the values are out of order",
         )
-        return Data(table, units, Maxima(values, units.exog)), Rates()
+        steps = widths(units)
+        if steps is not None:
+            units.refuse(steps == 0, "Other blocks are rounded, but resolution is next to 0")
+        return Data(table, units, Maxima(values, units.exog, resolution=steps)), self.rates(table)
 
     def notes(self, problem: Problem) -> list[str]:
         short = np.isnan(problem.data.units.response[..., -1]).sum()
-        return [f"r = {len(problem.response_names)}; blocks with fewer values: {short}."]
+        r = len(problem.response_names)
+        return [f"r = {r}; blocks with fewer values: {short}.", *super().notes(problem)]
 
 
 class RLargest(ExtremeValueModel):
@@ -72,6 +78,8 @@ class RLargest(ExtremeValueModel):
     missing : {"none", "raise", "drop"}
         Empty blocks and blocks without covariates are refused unless this is
         "drop".
+    groups, freq_weights, resolution, blocks_per_year, exog_factor
+        As in :class:`GEV`.
 
     Examples
     --------
@@ -94,6 +102,11 @@ class RLargest(ExtremeValueModel):
         r: int | None = None,
         minima: bool = False,
         missing: str = "none",
+        groups: Any = None,
+        freq_weights: Any = None,
+        resolution: Any = None,
+        blocks_per_year: float = 1,
+        exog_factor: Any = None,
     ) -> None:
         self._construct(locals())
 

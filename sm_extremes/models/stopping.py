@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from sm_extremes._arrays import Array
 from sm_extremes.inputs.table import Table
+from sm_extremes.models.censoring import interval_ends, oriented
 
 
 def check_stopping(table: Table, level: Array | None) -> None:
@@ -13,7 +14,9 @@ def check_stopping(table: Table, level: Array | None) -> None:
         if conditioning != "none":
             raise ValueError(f"conditioning={conditioning!r} needs a stopping_level.")
         return
-    passed = table.present & (table.sign * table.response[..., 0] > table.sign * level)
+    lower, upper = oriented(*interval_ends(table), table.sign)
+    level = table.sign * level
+    passed = table.present & ((lower > level) | ((lower == level) & (upper > level)))
     table.refuse_series(
         ~passed.any(axis=1),
         "The data contradict the stopping rule: no value passes stopping_level.",
@@ -23,3 +26,12 @@ def check_stopping(table: Table, level: Array | None) -> None:
         "The data contradict the stopping rule: they must end with the first value to pass "
         "stopping_level, but they go on after it is passed",
     )
+
+
+def stopping_notes(table: Table) -> list[str]:
+    """Say what the rule is."""
+    level = (table.options | table.constants).get("stopping_level")
+    if level is None:
+        return []
+    shown = f"{level[0, 0]:g}" if (level == level[0, 0]).all() else "varying by row"
+    return [f"Stopping level: {shown}; conditioning: {table.settings['conditioning']}."]

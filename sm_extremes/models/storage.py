@@ -22,7 +22,7 @@ _TABLE = (
     *("response", "response_names", "present", "exog", "options", "constants"),
     *("rows", "labels", "positions", "n_given", "n_missing"),
 )
-_FACTS = ("response_names", "labelled", "nobs", "n_missing", "notes")
+_FACTS = ("response_names", "labelled", "nobs", "n_missing", "notes", "n_groups")
 
 
 def saved_class(model_class: type) -> Any:

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from sm_extremes._arrays import Array, Mask
 from sm_extremes.inputs import doubts
 from sm_extremes.inputs.table import Finding, Table
 from sm_extremes.models.base import ExtremeValueModel
-from sm_extremes.models.options import MINIMA, OBS_PER_YEAR, SHARE, THRESHOLD, YEARS
+from sm_extremes.models.options import COMMON, OBS_PER_YEAR, SHARE, THRESHOLD, YEARS
+from sm_extremes.models.rounding import TOLERANCE, first_edge, rounding_notes, widths
 from sm_extremes.problem import Family, Problem, Rates
 
-THRESHOLD_OPTIONS = (THRESHOLD, YEARS, OBS_PER_YEAR, SHARE, MINIMA)
+THRESHOLD_OPTIONS = (THRESHOLD, YEARS, OBS_PER_YEAR, SHARE, *COMMON)
 
 _RATE_TOLERANCE = 0.05
 
@@ -41,10 +44,14 @@ class ThresholdFamily(Family):
 
     def fitted_rows(self, table: Table) -> Mask:
         """Return the exceedances."""
-        return table.present & (table.sign * table.response[..., 0] > oriented_threshold(table))
+        return table.present & (table.sign * table.response[..., 0] > passing_level(table))
 
     def exceedances(self, table: Table) -> tuple[Table, Rates]:
-        """Return the fitted rows and how often they come, or refuse an empty tail."""
+        """Return the fitted rows and how often they come, or refuse an empty tail.
+
+        Rounded rows get the further options ``width`` and ``edge``, the lowest
+        level that is recorded as an exceedance, negated for minima.
+        """
         if len(both := [k for k in ("years", "obs_per_year", "rate") if k in table.constants]) > 1:
             raise ValueError(f"Give {both[0]}= or {both[1]}=, not both.")
         table.refuse(np.isinf(oriented_threshold(table)), "The threshold is infinite")
@@ -69,13 +76,22 @@ class ThresholdFamily(Family):
             rate = table.constants["rate"][:, 0] + np.zeros(len(table))
         share = count / rows * table.constants.get("share", np.ones((1, 1)))[:, 0]
         table.refuse_series(share > 1 + 1e-9, "With this share, over 100% of values would exceed.")
-        return table.select(beyond), Rates(np.where(low == high, low, np.nan), years, rate, share)
+        if rate is not None and "extremal_index" in table.constants:
+            rate = rate * table.constants["extremal_index"][:, 0]
+        level, source = np.where(low == high, low, np.nan), table
+        if (width := widths(table)) is not None:
+            edges = first_edge(table, oriented_threshold(table))
+            # Where the resolution varies, the rate is that of the mean edge.
+            mean = np.where(table.present, edges - edges[:, :1], 0).sum(axis=1) / rows
+            level = table.sign * (edges[:, 0] + mean) + 0 * level
+            source = replace(table, options=table.options | {"edge": edges, "width": width})
+        return source.select(beyond), Rates(level, years, rate, share)
 
     def cautions(self, problem: Problem) -> list[Finding]:
         """Return what is doubtful about the data, their rounding and their rate."""
         table, units, _ = problem.data
         excesses = table.sign * units.exact() - oriented_threshold(units)
-        rounding = doubts.coarse_rounding(units, excesses)
+        rounding = [] if "resolution" in table.options else doubts.coarse_rounding(units, excesses)
         return [*super().cautions(problem), *rounding, *self._changed_rate(table)]
 
     def _changed_rate(self, table: Table) -> list[Finding]:
@@ -109,13 +125,18 @@ class ThresholdFamily(Family):
             rate = f"{rates.rate[0]:.4g} a year{source}"
             if rates.years is not None and rates.incomplete is not None and rates.incomplete[0]:
                 rate = "unknown, since truncation hides some exceedances"
-        shares = []
+        others = rounding_notes(table)
+        if "edge" in problem.data.units.options and not rates.varying:
+            others.append(f"Readings beyond the threshold begin at {rates.threshold[0]:g}.")  # type: ignore[index]
+        if "extremal_index" in table.constants:
+            index = table.constants["extremal_index"][0, 0]
+            others.append(f"The rate counts clusters, with an extremal index of {index:.3g}.")
         if "share" in table.constants and rates.share is not None:
-            shares = [f"Share of all observations beyond the threshold: {rates.share[0]:.4g}."]
+            others.append(f"Share of all observations beyond the threshold: {rates.share[0]:.4g}.")
         return [
             f"Threshold: {_shown(low, high)}; {count} of {rows} rows are {_side(table)} it.",
             f"Rate of exceedance: {rate}.",
-            *shares,
+            *others,
         ]
 
 
@@ -124,6 +145,23 @@ def oriented_threshold(table: Table) -> Array:
     if "threshold" not in table.options:
         raise ValueError("The model needs threshold=.")
     return table.sign * table.options["threshold"]
+
+
+def passing_level(table: Table) -> Array:
+    """Return the level that an exceedance is recorded above, negated for minima."""
+    level = oriented_threshold(table)
+    return (
+        level + TOLERANCE * table.options["resolution"] if "resolution" in table.options else level
+    )
+
+
+def reference_level(units: Table, rates: Rates) -> Array:
+    """Return the level (series, rows or 1) from which a GP's excesses are measured."""
+    given = oriented_threshold(units)
+    if "edge" not in units.options or rates.threshold is None:
+        return compact(given)
+    level = units.sign * rates.threshold[:, None]
+    return compact(np.where(np.isnan(level), given, level))
 
 
 def compact(levels: Array) -> Array:

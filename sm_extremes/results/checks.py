@@ -46,7 +46,7 @@ def _simulated(
     """Return residuals of the data and then of refitted samples, and the failures."""
     replicates("n_boot", n_boot, each=int(fit.estimated.sample.counts[0]))
     observed = compute(fit.estimated)
-    fits, failed = residuals.refits(fit.estimated, n_boot, seed_from(rng))
+    fits, failed = residuals.refits(fit.estimated, n_boot, seed_from(rng), fit.copula)
     if failed > 0.01 * n_boot:
         warn(f"{failed} of {n_boot} simulated samples could not be fitted.", ReliabilityWarning)
     return np.concatenate([observed, *map(compute, fits)]), failed
@@ -78,7 +78,8 @@ def spacing_envelopes(
 
 def anderson_darling(fit: Fit, n_boot: int, rng: RandomState) -> goodness.GoodnessOfFit:
     """Return the Anderson-Darling test."""
-    if getattr(fit.estimated.sample, "upper", None) is not None:
+    fit.require_estimates()
+    if np.isnan(fit.problem.data.units.exact()).any():
         raise ValueError("The Anderson-Darling test needs uncensored data; use envelope().")
     generator = np.random.default_rng(rng)
     compute = partial(residuals.random_residuals, rng=generator)

@@ -36,7 +36,8 @@ def sandwich(
     """Return the robust covariance of ``theta``, if any, and what describes it."""
     keywords = _KEYWORDS[one_of("cov_type", cov_type, _KEYWORDS)]
     given = dict(cov_kwds or {})
-    if set(given) - set(keywords) or (keywords and keywords[0] not in given):
+    own_groups = cov_type == "cluster" and problem.n_groups is not None and "groups" not in given
+    if set(given) - set(keywords) or (keywords and keywords[0] not in given and not own_groups):
         raise ValueError(
             f"cov_type={cov_type!r} takes cov_kwds {list(keywords)} and needs the first; "
             f"got {list(given)}."
@@ -44,11 +45,14 @@ def sandwich(
     if cov_type == "nonrobust":
         return None, {"description": "Standard errors come from the observed information."}
     scores, table = problem.family.scores(problem, estimation, ordered=cov_type != "HC0")
+    scores = scores[0].T
     rows, size = scores.shape
     described: dict[str, Any] = {"description": f"Standard errors are robust ({cov_type})."}
     if cov_type == "cluster":
-        codes = _group_codes(given["groups"], table)
+        codes = table.group_codes()[0] if own_groups else _group_codes(given["groups"], table)
         count = described["n_groups"] = int(codes.max()) + 1
+        # A penalty keeps the scores from summing to zero.
+        scores = scores - scores.mean(axis=0) * own_groups
         if count < 2:
             raise ValueError("A cluster covariance needs at least two groups.")
         sums = np.column_stack([np.bincount(codes, column) for column in scores.T])

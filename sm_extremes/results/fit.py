@@ -13,7 +13,9 @@ from sm_extremes._arrays import Array
 from sm_extremes.inference.analysis import Analysis
 from sm_extremes.inference.base import STATUS_NAMES
 from sm_extremes.inference.estimation import Estimation, restore
+from sm_extremes.inference.groups import Exchangeable
 from sm_extremes.problem import Problem
+from sm_extremes.results.penalties import penalty_of
 from sm_extremes.risk.base import Measure, analyse
 from sm_extremes.risk.calculus.context import Context
 
@@ -34,6 +36,7 @@ class FitRecord:
     cov_type: str
     cov_kwds: dict[str, Any]
     use_t: bool
+    penalty: Any = None
 
     @property
     def n_free(self) -> int:
@@ -50,6 +53,7 @@ class FitRecord:
         cov_type: str,
         cov_kwds: dict[str, Any],
         use_t: bool,
+        penalty: Any,
     ) -> FitRecord:
         """Describe a single fit; ``robust`` is a sandwich in working coordinates."""
         point = estimation.point
@@ -67,6 +71,7 @@ class FitRecord:
             cov_type,
             cov_kwds,
             use_t,
+            penalty,
         )
 
 
@@ -86,7 +91,8 @@ class Fit:
         problem, record = self.problem, self.record
         held = np.array([record.fixed.get(name, np.nan) for name in problem.names])
         status = np.flatnonzero(record.status == STATUS_NAMES)
-        return restore(problem.data.sample, problem.sign, held, record.params[None], status)
+        params, penalty = record.params[None], penalty_of(record.penalty)
+        return restore(problem.data.sample, problem.sign, held, params, status, penalty)
 
     def require_estimates(self) -> None:
         """Refuse a fit that has no estimates."""
@@ -101,7 +107,13 @@ class Fit:
         self.require_estimates()
         return self.estimation
 
-    @property
+    @cached_property
+    def copula(self) -> Exchangeable | None:
+        """The dependence within groups with which to simulate, if there are groups."""
+        codes = self.problem.group_codes()
+        return None if codes is None else Exchangeable.of(self.estimated, codes)
+
+    @cached_property
     def context(self) -> Context:
         """What a measure needs to know of this fit."""
         return Context.of(self.problem, self.estimation)
@@ -110,7 +122,7 @@ class Fit:
         """Return the analysis of a measure."""
         robust = None
         if self.record.cov_type != "nonrobust":
-            robust = self.estimation.to_working_covariance(self.record.covariance)
+            robust = self.estimation.to_working_covariance(self.record.covariance)[None]
         return analyse(measure, self.context, self.estimation.likelihood, robust)
 
     def by_row(self, values: Array, columns: Any = None) -> Any:

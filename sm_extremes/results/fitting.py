@@ -20,6 +20,7 @@ from sm_extremes.problem import Problem
 from sm_extremes.results.covariance import sandwich
 from sm_extremes.results.fit import Fit, FitRecord
 from sm_extremes.results.messages import FIT_PROBLEMS, NONREGULAR
+from sm_extremes.results.penalties import check_penalty, penalty_of, saved_penalty
 
 _SCIPY_METHODS = {
     "bfgs": "BFGS",
@@ -39,13 +40,19 @@ def fit_problem(
     cov_type: str = "nonrobust",
     cov_kwds: Mapping[str, Any] | None = None,
     use_t: bool = False,
+    penalty: Any = None,
 ) -> Fit:
     """Fit a single series, and warn once if the fit is not regular."""
     one_of("method", method, ("newton", *_SCIPY_METHODS))
     maxiter = None if maxiter is None else whole_number("maxiter", maxiter, 0)
     sample, held = problem.data.sample, problem.held(fixed)
     fixed = {name: float(value) for name, value in (fixed or {}).items()}
-    coordinates, likelihood, start = prepare(sample, problem.sign, held)
+    saved = saved_penalty(penalty)
+    check_penalty(saved, problem, fixed)
+    penalty = penalty_of(saved)
+    if problem.n_groups is not None and cov_type == "nonrobust":
+        cov_type = "cluster"
+    coordinates, likelihood, start = prepare(sample, problem.sign, held, penalty)
     first = None
     if start_params is not None:
         first = coordinates.theta(problem.vector(start_params, "start_params")[None])
@@ -66,9 +73,9 @@ def fit_problem(
     if ran_out:
         point.status[0], point.theta[0], point.value[0] = NOT_CONVERGED, np.nan, np.nan
 
-    estimation = Estimation(sample, coordinates, likelihood, point, held)
+    estimation = Estimation(sample, coordinates, likelihood, point, held, penalty)
     robust, cov_kwds = sandwich(problem, estimation, cov_type, cov_kwds)
-    record = FitRecord.of(estimation, fixed, method, robust, cov_type, cov_kwds, bool(use_t))
+    record = FitRecord.of(estimation, fixed, method, robust, cov_type, cov_kwds, bool(use_t), saved)
     if record.status != "ok":
         warn(FIT_PROBLEMS[record.status], FitWarning)
     elif record.lowest_shape < -0.5:

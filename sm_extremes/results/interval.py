@@ -28,7 +28,8 @@ class Interval(Portable):
         Numbers for one measure, arrays for several. A limit that the data do not
         bound is infinite, or the edge of the measure's range. One that cannot be
         computed is NaN.
-    method : str
+    method : str or ndarray
+        The method that was used. Where "auto" chose several, that of each answer.
     alpha : float
         Each limit is meant to miss with probability ``alpha / 2``.
     status : str or ndarray
@@ -49,7 +50,7 @@ class Interval(Portable):
     estimate: Any
     lower: Any
     upper: Any
-    method: str
+    method: Any
     alpha: float
     status: Any
     n_failed: Any = None
@@ -59,10 +60,15 @@ class Interval(Portable):
     def __iter__(self) -> Iterator[Any]:
         return iter((self.lower, self.upper))
 
+    @property
+    def _method_name(self) -> str:
+        return self.method if isinstance(self.method, str) else "auto"
+
     def _fields(self) -> dict[str, Any]:
         names = ["estimate", "lower", "upper", "status"] + ["n_failed"] * (
             self.n_failed is not None
         )
+        names += ["method"] * (not isinstance(self.method, str))
         return {name: getattr(self, name) for name in names}
 
     def to_dataset(self) -> Any:
@@ -71,7 +77,7 @@ class Interval(Portable):
             raise TypeError("to_dataset() is for fit_many on xarray input; use summary_frame().")
         dataset = self.estimate.to_dataset().assign(self._fields())
         given = {"conditional_on": "an exceedance"} if self._conditional else {}
-        return dataset.assign_attrs(method=self.method, alpha=self.alpha, **given)
+        return dataset.assign_attrs(method=self._method_name, alpha=self.alpha, **given)
 
     def summary_frame(self) -> pd.DataFrame:
         """Return the estimate, the limits and the status, one row for each answer."""
@@ -94,7 +100,7 @@ class Interval(Portable):
         return frame.rename_axis(columns="conditional") if self._conditional else frame
 
     def __repr__(self) -> str:
-        head = f"{100 * (1 - self.alpha):g}% {self.method} interval"
+        head = f"{100 * (1 - self.alpha):g}% {self._method_name} interval"
         head += ", conditional on an exceedance" * self._conditional
         if hasattr(self.estimate, "dims"):
             return f"<{head} on {dict(self.estimate.sizes)}>"

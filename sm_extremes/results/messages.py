@@ -4,13 +4,14 @@ FIT_PROBLEMS = {
     "boundary": (
         "Status 'boundary': the likelihood has no regular maximum and rises all the way to "
         "shape -1, where the endpoint meets the most extreme value. There are no standard "
-        "errors. Use more data, fix the shape, or use profile or bootstrap limits."
+        "errors. Use more data, fix the shape, fit with penalty='martins_stedinger', or use "
+        "profile or bootstrap limits."
     ),
     "no_maximum": (
         "Status 'no_maximum': the likelihood keeps rising as the parameters run off, so "
         "there are no estimates. Ties among the smallest values, a very short record or "
-        "heavy truncation cause this. Give rounded values as intervals with upper=, use "
-        "more data, or fix the shape."
+        "heavy truncation cause this. Give rounded values a resolution=, use more data, "
+        "fix the shape, or fit with penalty='martins_stedinger'."
     ),
     "not_converged": (
         "Status 'not_converged': the search ended without a verified maximum, so there are "
@@ -29,7 +30,7 @@ LIMIT_PROBLEMS = {
     "not_converged": "a fit or a constrained fit did not converge",
     "breakdown": "the higher-order correction breaks down (Q and R differ in sign, or a "
     "determinant vanishes)",
-    "undefined": "the method is not defined there, as at an estimate of 0 or infinity",
+    "undefined": "the method is not defined there, as at an estimate of 0, infinity or 0/0",
     "empty": "there are no data",
     "invalid": "the data cannot be fitted",
 }
@@ -38,7 +39,8 @@ SIGN_CONVENTION = "A positive shape is a heavy tail (scipy.stats.genextreme has 
 
 NOT_ROBUST = (
     "Likelihood intervals do not use the {} covariance: they assume that the model, and "
-    "the independence of its rows, are right. Only Wald limits are robust."
+    "the independence of its rows, are right. Only Wald limits are robust; for dependent rows, "
+    "give the model groups=."
 )
 
 CONDITIONAL = "The measure is conditional: it is of one value that passes the threshold."

@@ -63,6 +63,8 @@ def _plotting_positions(fit: Fit, at: pd.DataFrame | None) -> pd.Series:
     sample, coordinates, theta = found.sample, found.coordinates, found.point.theta
     low, high = sample.residual_bounds(coordinates, theta)
     h, exact = residuals.random_residuals(found, np.random.default_rng(0))[0], (low == high)[0]
+    if "resolution" in problem.data.units.options:
+        exact = ~np.isnan(problem.data.units.exact()[0])
     if isinstance(sample, Process):
         events = sample.periods[0]
         parameters = coordinates.natural(theta, sample.exog)
@@ -77,6 +79,8 @@ def _plotting_positions(fit: Fit, at: pd.DataFrame | None) -> pd.Series:
     share = rank / (len(h) + 1)
     if isinstance(sample, Process):
         share = -np.expm1(-share * len(h) / sample.years.sum())
+    elif problem.rates.blocks is not None:
+        share = 1 - (1 - share) ** problem.rates.blocks[0]
     order = np.argsort(h)
     levels = problem.sign * level_at(h[order], *coordinates.natural(theta, *problem.rows_at(at)))[0]
     adjusted = at is not None or getattr(sample, "floor", None) is not None
@@ -100,7 +104,7 @@ def risk_curve(
         raise ValueError("Exactly one covariate or argument of the measure must vary.")
     methods = [method] if isinstance(method, str) else list(method)
     bands, status = profile._intervals(methods, alpha, n_boot, rng)
-    profile._warn(methods, status, "the band")
+    profile._warn([band.method for band in bands], status, "the band")
     labels = (str(index.name), type(profile._measure).__name__)
     log_y = profile._analysis.wald_scale != "linear"
     return plot_band(index.to_numpy(), bands, labels, ax, log_y=log_y)

@@ -75,13 +75,14 @@ class PredictionResults(Portable):
 def _matrices(problem: Problem, given: list[Any]) -> tuple[Exog, int, pd.Index | None]:
     """Read ready-made designs, one for each parameter that has covariates."""
     has_loc = problem.covariates.has_loc
-    names = (
-        ("exog", "exog_scale", "exog_shape") if has_loc else ("exog_scale", "exog", "exog_shape")
-    )
-    given = given if has_loc else [given[1], given[0], given[2]]
+    first = ("exog", "exog_scale") if has_loc else ("exog_scale", "exog")
+    names = (*first, "exog_shape", "exog_factor")
+    given = given if has_loc else [given[1], given[0], *given[2:]]
+    if given[3] is not None and len(problem.covariates.columns) < 4:
+        raise ValueError("The model has no factor, so it takes no exog_factor.")
     labels = next((value.index for value in given if is_pandas(value)), None)
     matrices, counts, axis = [], set(), None
-    for name, columns, value in zip(names, problem.covariates.columns, given, strict=True):
+    for name, columns, value in zip(names, problem.covariates.columns, given, strict=False):
         if value is None and columns is not None:
             raise ValueError(f"The model has covariates in {name}, so new values must be given.")
         matrix = None
@@ -115,7 +116,7 @@ def _new_rows(problem: Problem, given: list[Any], transform: bool) -> _NewRows:
         threshold = units.options.get("threshold")
     elif (
         transform
-        and given[1] is given[2] is None
+        and given[1] is given[2] is given[3] is None
         and (is_pandas(exog) or isinstance(exog, Mapping))
     ):
         by_column = isinstance(exog, pd.Series) and exog.index.inferred_type != "string"
@@ -145,8 +146,8 @@ def _probabilities(which: str, q: ArrayLike | None) -> Array:
 
 def _evaluate(
     problem: Problem, rows: _NewRows, theta: Array, which: str, q: float
-) -> tuple[Array, Array, Array]:
-    """Return one prediction a row, its derivatives in (loc, scale, shape), and the scale."""
+) -> tuple[Array, Array]:
+    """Return one prediction a row, and its derivatives in (loc, scale, shape)."""
     parameters = [p + np.zeros((1, rows.size)) for p in rows.design.parameters(theta)]
     loc, scale, shape = parameters
     if which in PARAMETERS:
@@ -157,7 +158,7 @@ def _evaluate(
         z, z_slope, _ = growth(np.array(h), shape)
         value, slopes = loc + scale * z, np.stack([np.ones_like(z), z, scale * z_slope])
     sign = 1.0 if which in ("scale", "shape") else problem.sign
-    return sign * value[0], sign * slopes, scale
+    return sign * value[0], sign * slopes
 
 
 @quietly
@@ -169,7 +170,7 @@ def predict(
     q: ArrayLike | None,
     transform: bool = True,
 ) -> Any:
-    """Return predictions; ``given`` holds exog, exog_scale and exog_shape."""
+    """Return predictions; ``given`` holds exog and the other three designs."""
     names = PARAMETERS if problem.covariates.has_loc else PARAMETERS[1:]
     one_of("which", which, ("median", "quantile", "params", *names))
     probabilities, rows = _probabilities(which, q), _new_rows(problem, given, transform)
@@ -202,10 +203,9 @@ def predict_with_errors(
     probability, rows = _probabilities(which, q), _new_rows(problem, given, transform)
     if probability.ndim:
         raise ValueError("get_prediction takes a single q.")
-    value, slopes, scale = _evaluate(
-        problem, rows, problem.theta(params), which, float(probability)
-    )
-    gradient = rows.design.expand(slopes, scale)[0] * problem.signs[:, None]
+    theta = problem.theta(params)
+    value, slopes = _evaluate(problem, rows, theta, which, float(probability))
+    gradient = rows.design.expand(slopes, rows.design.parameters(theta))[0] * problem.signs[:, None]
     error = np.sqrt((gradient * (covariance @ gradient)).sum(axis=0))
     labels = rows.labels if row_labels is None else row_labels
     return PredictionResults(value, np.where(np.isnan(value), np.nan, error), labels)

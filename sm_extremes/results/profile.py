@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from operator import length_hint
@@ -22,6 +22,7 @@ from sm_extremes.graphics.profile import plot_profile
 from sm_extremes.inference.analysis import ANALYTIC_METHODS, LINKS, Analysis
 from sm_extremes.inference.base import OK, STATUS_NAMES, quietly
 from sm_extremes.inference.bootstrap import Bootstrap, seed_from
+from sm_extremes.inference.pivots import PATH_METHODS
 from sm_extremes.results.fit import Fit
 from sm_extremes.results.interval import (
     Interval,
@@ -30,13 +31,19 @@ from sm_extremes.results.interval import (
     warn_of_failures,
 )
 from sm_extremes.results.messages import CONDITIONAL
-from sm_extremes.results.reliability import reliability_notes
+from sm_extremes.results.methods import (
+    AUTO_SEED,
+    N_BOOT,
+    Support,
+    check_methods,
+    check_replicates,
+    enough_replicates,
+    method_names,
+)
+from sm_extremes.results.reliability import reliability_notes, seasonal_notes
 from sm_extremes.results.summary import risk_summary
 from sm_extremes.results.tables import Summary
 from sm_extremes.risk.base import Measure
-
-METHODS = (*ANALYTIC_METHODS, "bootstrap")
-N_BOOT = 1999
 
 
 class Profile:
@@ -52,7 +59,8 @@ class Profile:
         R^* = R + R^{-1} \log(Q / R).
 
     The methods are "wald", "profile", "tem", "severini_tem", "severini_cov" and
-    "bootstrap". Nothing is computed until it is asked for.
+    "bootstrap", and "auto" chooses the most accurate that has an answer. Nothing is
+    computed until it is asked for.
 
     Examples
     --------
@@ -71,6 +79,8 @@ class Profile:
         self._index = measure._index()
         self._analysis = self._fit.analysis(measure)
         problem = self._fit.problem
+        record = self._fit.record
+        self._support = Support.of(problem, record.fixed, penalised=record.penalty is not None)
         self._conditional = measure._is_conditional(problem.family, problem.rates)
 
     def __repr__(self) -> str:
@@ -103,6 +113,42 @@ class Profile:
                 ReliabilityWarning,
             )
 
+    def _limits(
+        self, method: str, analysis: Analysis, alpha: float, options: dict[str, Any]
+    ) -> tuple[Array, Array, Array]:
+        """Return one method's values and status, and the bootstrap's failures."""
+        quantiles = normal_quantiles(alpha)
+        if method != "bootstrap":
+            values, status = analysis.limits([method], quantiles)
+            return values[:, 0], status[:, 0], np.zeros(len(values), int)
+        with self._bootstrap(analysis, **options) as bootstrap:
+            check_replicates(bootstrap.n_boot, alpha)
+            return *bootstrap.limits(quantiles), bootstrap.n_failed
+
+    def _chosen(
+        self, analysis: Analysis, attempt: Callable[[str, Analysis, Array], tuple[Array, Array]]
+    ) -> tuple[Array, Array, Any]:
+        """Return the answers of the methods that "auto" chooses, and their names."""
+
+        def on_entries(method: str, entries: Array) -> tuple[Array, Array]:
+            whole = len(entries) == len(analysis.fit_status)
+            return attempt(method, analysis if whole else analysis.take(entries), entries)
+
+        values, status, chosen = self._support.choose(analysis, self._fit.problem.nobs, on_entries)
+        return values, status, method_names(chosen)
+
+    def _automatic(self, alpha: float, options: dict[str, Any]) -> tuple[Array, Array, Any, Any]:
+        n_failed = np.zeros(self._measure._size(), int)
+        options = _seeded(options)
+        options["n_boot"] = options["n_boot"] or enough_replicates(alpha)
+
+        def attempt(method: str, analysis: Analysis, entries: Array) -> tuple[Array, Array]:
+            values, status, n_failed[entries] = self._limits(method, analysis, alpha, options)
+            return values, status
+
+        values, status, names = self._chosen(self._analysis, attempt)
+        return values, status, names, n_failed if "bootstrap" in np.ravel(names) else None
+
     def _intervals(
         self,
         methods: Sequence[str],
@@ -112,31 +158,37 @@ class Profile:
         progress: bool | None = None,
     ) -> tuple[list[Interval], Array]:
         """Return an interval for each method, and their status codes, without warning."""
-        quantiles = normal_quantiles(alpha)
-        _check_methods(methods, n_boot, rng)
-        analytic = [method for method in methods if method != "bootstrap"]
-        values, status = self._analysis.limits(analytic, quantiles)
-        found = {m: (values[:, j], status[:, j], None) for j, m in enumerate(analytic)}
+        options = {"n_boot": n_boot, "rng": rng, "progress": progress}
+        check_methods(self._support, methods, n_boot, rng)
+        analytic = [method for method in methods if method in ANALYTIC_METHODS]
+        values, status = self._analysis.limits(analytic, normal_quantiles(alpha))
+        found: dict[str, Any] = {
+            m: (values[:, j], status[:, j], m, None) for j, m in enumerate(analytic)
+        }
         if "bootstrap" in methods:
-            with self._bootstrap(self._analysis, n_boot, rng, progress) as bootstrap:
-                if (bootstrap.n_boot + 1) * alpha < 2:
-                    raise ValueError(f"n_boot must be at least {2 / alpha - 1:.0f} for this alpha.")
-                found["bootstrap"] = (
-                    *bootstrap.limits(quantiles),
-                    self._shaped(bootstrap.n_failed),
-                )
+            values, status, lost = self._limits("bootstrap", self._analysis, alpha, options)
+            found["bootstrap"] = values, status, "bootstrap", lost
+        if "auto" in methods:
+            found["auto"] = self._automatic(alpha, options)
         codes = np.array([first_problem(found[method][1]) for method in methods])
         intervals = []
         for method, code in zip(methods, codes, strict=True):
-            limits, _, n_failed = found[method]
+            limits, _, used, n_failed = found[method]
             estimate, lower, upper, name = map(self._shaped, (*limits.T, STATUS_NAMES[code]))
+            n_failed = None if n_failed is None else self._shaped(n_failed)
             described = name, n_failed, self._index, self._conditional
-            intervals.append(Interval(estimate, lower, upper, method, alpha, *described))
+            intervals.append(Interval(estimate, lower, upper, used, alpha, *described))
         return intervals, codes
 
-    def _warn(self, methods: Sequence[str], status: Array, what: str) -> None:
+    def _notes(self, used: Sequence[Any]) -> list[str]:
+        """Return the cautions for the methods that were used."""
+        methods = [str(method) for each in used for method in np.ravel(each)]
+        notes = reliability_notes(self._fit, methods, of_risk=self._measure._is_risk)
+        return notes + seasonal_notes(self._fit.problem, getattr(self._measure, "_within", None))
+
+    def _warn(self, used: Sequence[Any], status: Array, what: str) -> None:
         warn_of_failures(status, what)
-        for note in reliability_notes(self._fit, methods, of_risk=self._measure._is_risk):
+        for note in self._notes(used):
             warn(note, ReliabilityWarning)
 
     def conf_int(
@@ -167,7 +219,7 @@ class Profile:
         Interval
         """
         intervals, status = self._intervals([method], alpha, n_boot, rng, progress)
-        self._warn([method], status, f"the {method} interval for {self._measure!r}")
+        self._warn([intervals[0].method], status, f"the {method} interval for {self._measure!r}")
         return intervals[0]
 
     def pvalue(
@@ -199,7 +251,7 @@ class Profile:
         float or ndarray
         """
         one_of("alternative", alternative, ("two-sided", "smaller", "larger"))
-        _check_methods([method], n_boot, rng)
+        check_methods(self._support, [method], n_boot, rng)
         values, size = _read_values(value), self._measure._size()
         if size > 1 and len(values) not in (1, size):
             raise ValueError(f"value must be one number or {size}, one for each measure.")
@@ -207,13 +259,26 @@ class Profile:
         if len(values) > size:
             analysis = analysis.take(np.zeros(len(values), int))
         values = values + np.zeros(size)
-        if method == "bootstrap":
-            with self._bootstrap(analysis, n_boot, rng, progress) as bootstrap:
-                smaller, larger, status = bootstrap.tails(values)
+        options = {"n_boot": n_boot, "rng": rng, "progress": progress}
+        options = _seeded(options) if method == "auto" else options
+
+        def tails(method: str, analysis: Analysis, entries: Any) -> tuple[Array, Array]:
+            if method == "bootstrap":
+                with self._bootstrap(analysis, **options) as bootstrap:  # type: ignore[arg-type]
+                    *pair, status = bootstrap.tails(values[entries])
+            else:
+                statistic, status = (
+                    x[:, 0] for x in analysis.statistics([method], values[entries])
+                )
+                pair = [special.ndtr(statistic), special.ndtr(-statistic)]
+            return np.column_stack(pair), status[:, None]
+
+        if method == "auto":
+            pairs, status, used = self._chosen(analysis, tails)
         else:
-            statistic, status = (part[:, 0] for part in analysis.statistics([method], values))
-            smaller, larger = special.ndtr(statistic), special.ndtr(-statistic)
-        self._warn([method], status, f"the {method} p-values for {self._measure!r}")
+            (pairs, status), used = tails(method, analysis, slice(None)), method
+        smaller, larger = pairs.T
+        self._warn([used], status, f"the {method} p-values for {self._measure!r}")
         both = np.minimum(2 * np.minimum(smaller, larger), 1.0)
         pvalues = {"smaller": smaller, "larger": larger, "two-sided": both}[alternative]
         return pvalues if np.ndim(value) else self._shaped(pvalues)
@@ -227,16 +292,16 @@ class Profile:
         rng: RandomState = None,
         progress: bool | None = None,
     ) -> Summary:
-        """Return estimates and limits by method; by default all but the bootstrap.
+        """Return estimates and limits by method; by default the analytic ones that it has.
 
         Cautions about a method's reliability are printed under the table.
         """
-        methods = ANALYTIC_METHODS if methods is None else methods
+        supported = [method for method in ANALYTIC_METHODS if method in self._support.methods]
+        methods = supported if methods is None else methods
         methods = [methods] if isinstance(methods, str) else list(methods)
         intervals, status = self._intervals(methods, alpha, n_boot, rng, progress)
         warn_of_failures(status, f"the limits for {self._measure!r}")
-        notes = reliability_notes(self._fit, methods, of_risk=self._measure._is_risk)
-        notes = [CONDITIONAL] * self._conditional + notes
+        notes = [CONDITIONAL] * self._conditional + self._notes([i.method for i in intervals])
         return risk_summary(self._fit, repr(self._measure), intervals, notes)
 
     def summary_frame(self, values: ArrayLike | None = None) -> pd.DataFrame:
@@ -265,7 +330,10 @@ class Profile:
             single = self._analysis.take(np.array([element]))
             grid = _default_grid(single) if values is None else _read_values(values)
             curves = single.take(np.zeros(len(grid), int)).curves(grid)
-            frames.append(pd.DataFrame(curves, pd.Index(grid, name="value")))
+            frame = pd.DataFrame(curves, pd.Index(grid, name="value"))
+            lacking = [method for method in PATH_METHODS if method not in self._support.methods]
+            frame[lacking + ["q", "r_star"] * ("tem" in lacking)] = np.nan
+            frames.append(frame)
         if self._index is None:
             return frames[0]
         return pd.concat(frames, keys=self._index)
@@ -295,6 +363,9 @@ class Profile:
         if self._measure._size() > 1:
             raise ValueError("plot() draws one measure; give a single period, level or row.")
         methods = [one_of("method", method, ANALYTIC_METHODS[1:]) for method in methods]
+        if methods == list(PATH_METHODS):
+            methods = [method for method in methods if method in self._support.methods]
+        self._support.check(methods)
         curves = self.summary_frame(values)
         curves = curves.set_axis(curves.index.get_level_values("value"))[methods]
         logarithmic = self._analysis.target.wald_scale != "linear"
@@ -307,22 +378,20 @@ def parameter_intervals(
 ) -> Interval:
     """Return the limits of several parameters as one interval, with one warning."""
     found = [profile._intervals([method], alpha, **options) for profile in profiles]
-    profiles[0]._warn([method], np.array([codes for _, codes in found]), f"the {method} limits")
-    fields = [intervals[0]._fields() for intervals, _ in found]
-    gathered: dict[str, Any] = {
-        name: np.array([each[name] for each in fields]) for name in fields[0]
-    }
+    intervals = [each[0] for each, _ in found]
+    used = [interval.method for interval in intervals]
+    profiles[0]._warn(used, np.array([codes for _, codes in found]), f"the {method} limits")
+    fields = ["estimate", "lower", "upper", "status"]
+    gathered: dict[str, Any] = {f: np.array([getattr(i, f) for i in intervals]) for f in fields}
+    if "bootstrap" in used:
+        gathered["n_failed"] = np.array([interval.n_failed or 0 for interval in intervals])
+    gathered["method"] = used[0] if len(set(used)) == 1 else np.array(used)
     names = pd.Index([repr(profile._measure) for profile in profiles])
-    return replace(found[0][0][0], **gathered, _index=names)
+    return replace(intervals[0], **gathered, _index=names)
 
 
-def _check_methods(methods: Sequence[str], n_boot: int | None, rng: RandomState) -> None:
-    if not len(methods):
-        raise ValueError("methods is empty.")
-    for method in methods:
-        one_of("method", method, METHODS)
-    if "bootstrap" not in methods and (n_boot is not None or rng is not None):
-        raise ValueError("n_boot and rng belong to the method 'bootstrap'.")
+def _seeded(options: dict[str, Any]) -> dict[str, Any]:
+    return options | {"rng": AUTO_SEED if options["rng"] is None else options["rng"]}
 
 
 def _read_values(value: ArrayLike) -> Array:

@@ -7,12 +7,19 @@ return level and a nominal 2.5% in each tail.
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from typing import Any
 
+import numpy as np
+from scipy import stats
+
+from sm_extremes.problem import Problem
 from sm_extremes.results.fit import Fit
 from sm_extremes.results.messages import NOT_ROBUST
 
 _LEAST_FOR_WALD = {"maxima": 1000, "exceedances": 2000}
-_LEAST_FOR_PROFILE, _LEAST_FOR_TEM = 50, 30
+_LEAST_FOR_PROFILE, LEAST_FOR_TEM = 50, 30
+
+LEAST_GROUPS = 20
 
 _WALD = (
     "Wald limits for a rare event are unreliable. For a 100-year level from 50 values, one "
@@ -25,6 +32,19 @@ _PROFILE = (
 _TEM = (
     "With {} exceedances, the TEM's upper limit for a rare event tends to be too high. The "
     "method 'bootstrap' is accurate in both tails."
+)
+_FEW_GROUPS = (
+    "With only {} groups, the dependence within them is poorly known, and a limit for a rare event "
+    "can miss two or three times as often as it claims."
+)
+_SEASONAL = (
+    "A GP takes exceedances to be equally frequent in all parts of the year, but in these data "
+    "their frequency depends on the covariates. Use PointProcess, or a threshold that varies so "
+    "as to keep the frequency level."
+)
+_CLUSTERED = (
+    "The extremal index says that exceedances cluster, but these limits take them as independent "
+    "and are far too narrow. Give the model groups=, such as years."
 )
 
 
@@ -41,18 +61,45 @@ def size_notes(
     if of_maxima:
         return notes
     if nobs < _LEAST_FOR_PROFILE and {"profile", "severini_tem", "severini_cov"} & set(methods):
-        notes.append(_PROFILE.format(nobs, "bootstrap" if nobs < _LEAST_FOR_TEM else "tem"))
-    if nobs < _LEAST_FOR_TEM and "tem" in methods:
+        notes.append(_PROFILE.format(nobs, "bootstrap" if nobs < LEAST_FOR_TEM else "tem"))
+    if nobs < LEAST_FOR_TEM and "tem" in methods:
         notes.append(_TEM.format(nobs))
     return notes
+
+
+def dependence_notes(problem: Problem, n_groups: int | None) -> list[str]:
+    """Return the cautions about dependence between rows."""
+    if n_groups is not None:
+        return [_FEW_GROUPS.format(n_groups)] * (n_groups < LEAST_GROUPS)
+    index = None if problem.stored is None else problem.stored.table.constants.get("extremal_index")
+    return [_CLUSTERED] * bool(index is not None and (index < 0.9).any())
+
+
+def seasonal_notes(problem: Problem, within: Any) -> list[str]:
+    """Return a caution if a GP's year is made of parts whose rates evidently differ."""
+    if within is None or problem.family.has_loc:
+        return []
+    table = problem.data.table
+    rows, beyond = table.present[0], problem.family.fitted_rows(table)[0]
+    for matrix in table.exog:
+        if matrix is not None:
+            # The score test of a regression of exceeding on the covariates.
+            basis = np.linalg.qr(np.column_stack([np.ones(rows.sum()), matrix[0, rows]]))[0]
+            centred = beyond[rows] - beyond[rows].mean()
+            limit = stats.chi2.isf(1e-4, basis.shape[1] - 1) * centred.var()
+            if ((centred @ basis) ** 2).sum() > limit > 0:
+                return [_SEASONAL]
+    return []
 
 
 def reliability_notes(fit: Fit, methods: Sequence[str], *, of_risk: bool) -> list[str]:
     """Return the cautions that apply to some methods on this fit."""
     notes, problem, record = [], fit.problem, fit.record
+    n_groups = None if problem.n_groups is None else int(problem.n_groups[0])
     if of_risk and record.status in ("ok", "boundary"):
         of_maxima = not problem.family.has_threshold
-        notes = size_notes(methods, problem.nobs[0], of_maxima=of_maxima, fixed=record.fixed)
-    if record.cov_type != "nonrobust" and set(methods) != {"wald"}:
+        held = [*record.fixed, *["shape"] * (record.penalty is not None and "wald" not in methods)]
+        notes = size_notes(methods, problem.nobs[0], of_maxima=of_maxima, fixed=held)
+    if record.cov_type != "nonrobust" and set(methods) != {"wald"} and n_groups is None:
         notes.append(NOT_ROBUST.format(record.cov_type))
-    return notes
+    return notes + dependence_notes(problem, n_groups)

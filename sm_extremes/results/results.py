@@ -188,7 +188,8 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         if not any(problem.covariates.columns):
             return self._fit
         null = problem.without_covariates()
-        return fit_problem(null, fixed={k: v for k, v in self.fixed.items() if k in null.names})
+        fixed = {name: value for name, value in self.fixed.items() if name in null.names}
+        return fit_problem(null, fixed=fixed, penalty=self._fit.record.penalty)
 
     @property
     def llnull(self) -> float:
@@ -209,7 +210,8 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         r"""Test a special case of this model, fitted to the same data.
 
         The statistic :math:`2 (\ell_1 - \ell_0)` is referred to the chi-squared
-        distribution. Fits that are not nested are refused.
+        distribution. With ``groups`` it is first divided by the mean design effect
+        of the restrictions. Fits that are not nested are refused.
 
         Parameters
         ----------
@@ -294,7 +296,8 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         func : Measure, str or callable, optional
             As in :meth:`profile`; by default, each parameter.
         method : str
-            "wald", "profile", "tem", "severini_tem", "severini_cov" or "bootstrap".
+            "wald", "profile", "tem", "severini_tem", "severini_cov" or "bootstrap";
+            or "auto", for the most accurate of those that have an answer.
         alpha : float
             Each limit is meant to miss with probability ``alpha / 2``.
         n_boot, rng, progress : optional
@@ -388,6 +391,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         q: ArrayLike | None = None,
         exog_scale: Any = None,
         exog_shape: Any = None,
+        exog_factor: Any = None,
     ) -> Any:
         """Return parameters or quantiles of the fitted distribution.
 
@@ -404,7 +408,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
             "params" gives a DataFrame with all the parameters.
         q : float or array_like, optional
             For "quantile", the probability of a value less extreme.
-        exog_scale, exog_shape : array_like, optional
+        exog_scale, exog_shape, exog_factor : array_like, optional
             The other design matrices, when ``exog`` is one.
 
         Returns
@@ -418,7 +422,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         >>> res.predict({"year": [1931, 1981]}, which="quantile", q=0.99).round().tolist()
         [161.0, 189.0]
         """
-        given = [exog, exog_scale, exog_shape]
+        given = [exog, exog_scale, exog_shape, exog_factor]
         return predict(self._fit.problem, self.params, given, which, q, transform)
 
     def get_prediction(
@@ -431,9 +435,10 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         exog_scale: Any = None,
         exog_shape: Any = None,
         row_labels: Any = None,
+        exog_factor: Any = None,
     ) -> PredictionResults:
         """Return what :meth:`predict` does, with standard errors and Wald limits."""
-        problem, given = self._fit.problem, [exog, exog_scale, exog_shape]
+        problem, given = self._fit.problem, [exog, exog_scale, exog_shape, exog_factor]
         prediction = predict_with_errors(
             problem, self.params, self.cov_params_default, given, which, q, transform, row_labels
         )
@@ -536,7 +541,9 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
     @property
     def resid(self) -> Array:
         """The response less ``fittedvalues``; a censored row counts at its median."""
-        return checks.levels_at(self._fit, self._fit.estimation.residuals()[0]) - self.fittedvalues
+        exact = self._fit.problem.data.units.exact()[0]
+        medians = checks.levels_at(self._fit, self._fit.estimation.residuals()[0])
+        return np.where(np.isnan(exact), medians, exact) - self.fittedvalues
 
     def residuals(self, scale: str = "exponential", rng: RandomState = None) -> Any:
         r"""Return residuals that have a standard distribution under the model.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import LikelihoodModelResults
 
-from sm_extremes._labels import METHOD_LABELS
+from sm_extremes._labels import method_label
 from sm_extremes.results.fit import Fit
 from sm_extremes.results.interval import Interval
 from sm_extremes.results.messages import (
@@ -18,6 +18,7 @@ from sm_extremes.results.messages import (
     NOT_ROBUST,
     SIGN_CONVENTION,
 )
+from sm_extremes.results.penalties import penalty_name
 from sm_extremes.results.tables import FrameSummary, Summary, TextTable
 
 
@@ -59,8 +60,13 @@ def _notes(fit: Fit) -> list[str]:
     if record.fixed:
         held = ", ".join(f"{name} = {value:g}" for name, value in record.fixed.items())
         notes.append(f"Fixed: {held}.")
+    if record.penalty is not None:
+        name = penalty_name(record.penalty)
+        notes.append(f"Penalty on the shape: {name}; the log likelihood leaves it out.")
+    if len(problem.covariates.columns) > 3:
+        notes.append("The factor multiplies loc and scale, which hold where its covariates are 0.")
     notes.append(SIGN_CONVENTION)
-    if record.cov_type != "nonrobust":
+    if record.cov_type != "nonrobust" and problem.n_groups is None:
         notes.append(NOT_ROBUST.format(record.cov_type))
     return notes + _status_notes(fit)
 
@@ -141,7 +147,7 @@ def risk_summary(fit: Fit, name: str, intervals: list[Interval], notes: list[str
             gaps = np.abs(np.append(numbers, numbers[:, 1:] - numbers[:, :1]))
         spread = gaps[gaps > 0].min(initial=np.inf)
         rows = [
-            [METHOD_LABELS[interval.method], *_numbers(row, spread), str(status)]
+            [method_label(interval.method, element), *_numbers(row, spread), str(status)]
             for interval, row, status in zip(intervals, numbers, statuses[:, element], strict=True)
         ]
         tables.append(TextTable(rows, headers, title))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array, take, take_rows
-from sm_extremes._validation import MOST_ANSWERS, MOST_LIFE, listing, within_limit
+from sm_extremes._validation import MOST_ANSWERS, MOST_LIFE, in_range, listing, within_limit
 from sm_extremes.inference.analysis import Analysis
 from sm_extremes.inference.base import quietly
 from sm_extremes.inference.target import Target
@@ -21,6 +22,8 @@ from sm_extremes.likelihood.total import Likelihood
 from sm_extremes.problem import Family, Rates
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.calculus.laws import DesignLife, Law, OneRow
+from sm_extremes.risk.calculus.odds import Odds
+from sm_extremes.risk.calculus.targets import LevelTarget, ProbabilityTarget
 
 
 class Measure(Portable, ABC):
@@ -76,35 +79,54 @@ def analyse(
     """Return the analysis of a measure; its values for each series are adjacent."""
     size = measure._size()
     context, series = context.for_each(size)
-    likelihood = likelihood.take(series) if size > 1 else likelihood
-    return Analysis(likelihood, context.point, measure._bind(context), covariance)
+    if size > 1:
+        likelihood, covariance = likelihood.take(series), take(covariance, series)
+    return Analysis(likelihood, context.point, measure._bind(context), covariance, context.grouping)
 
 
 class FittedMeasure(Measure):
     """A measure of the fitted distribution at some covariates."""
 
-    def __init__(self, at: Any, over: Any = None, **arguments: Array) -> None:
+    # Defaults for measures that were saved before they had these.
+    _within: pd.DataFrame | None = None
+    _moving: Measure | None = None
+
+    def __init__(self, at: Any, over: Any = None, within: Any = None, **arguments: Any) -> None:
         if at is not None and over is not None:
             raise ValueError("Give at= for fixed covariates or over= for a design life, not both.")
-        self._arguments = arguments
+        if isinstance(arguments.get("level"), Measure):
+            self._moving = arguments.pop("level")
+        self._arguments: dict[str, Array] = arguments
         self._at, self._over = as_table(at, "at"), as_table(over, "over")
-        for table, name, most in ((self._at, "at", MOST_ANSWERS), (self._over, "over", MOST_LIFE)):
-            within_limit(f"The length of {name}=", 0 if table is None else len(table), most)
+        self._within = as_table(within, "within")
+        rows = [
+            1 if table is None else len(table) for table in (self._at, self._over, self._within)
+        ]
+        within_limit("The length of at=", rows[0], MOST_ANSWERS)
+        within_limit("The length of over=", rows[1], MOST_LIFE)
+        within_limit(
+            "The length of within=, times that of at= or over=,", math.prod(rows), 10 * MOST_ANSWERS
+        )
         self._size()
 
     def _table(self) -> dict[str, Array]:
         table = {name: tidy(value) for name, value in self._arguments.items() if value.ndim}
         if self._at is not None and len(self._at) > 1:
             table |= {str(name): column.to_numpy() for name, column in self._at.items()}
+        if self._moving is not None:
+            table |= {f"level_{name}": column for name, column in self._moving._table().items()}
         return table
 
     def __repr__(self) -> str:
-        parts = [f"{name}={_show(tidy(value))}" for name, value in self._arguments.items()]
+        parts = [] if self._moving is None else [f"level={self._moving!r}"]
+        parts += [f"{name}={_show(tidy(value))}" for name, value in self._arguments.items()]
         if self._at is not None:
             shown = (f"{name}: {_show(column.to_numpy())}" for name, column in self._at.items())
             parts.append(f"at={{{', '.join(shown)}}}")
         if self._over is not None:
             parts.append(f"over={len(self._over)} years")
+        if self._within is not None:
+            parts.append(f"within={len(self._within)} rows")
         if getattr(self, "_conditional", False):
             parts.append("conditional=True")
         return f"{type(self).__name__}({', '.join(parts)})"
@@ -112,14 +134,23 @@ class FittedMeasure(Measure):
     def _argument(self, context: Context, name: str) -> Array:
         return context.spread(self._arguments[name])
 
+    @property
+    def _parts(self) -> int:
+        """The rows in a year."""
+        return 1 if self._within is None else len(self._within)
+
     def _design(self, context: Context) -> tuple[Design, Array | None]:
         """Return the design at the covariates, and the highest standardised threshold."""
-        if self._over is not None:
-            exog, threshold = context.rows(self._over, "over")
-        else:
-            exog, threshold = context.rows(self._at, "at")
+        table, argument = (self._at, "at") if self._over is None else (self._over, "over")
+        if self._within is not None:
+            if table is not None and len(both := table.columns.intersection(self._within.columns)):
+                raise ValueError(f"within= and {argument}= both give {listing(both.map(repr))}.")
+            table = self._within if table is None else table.merge(self._within, how="cross")
+            argument = "within"
+        exog, threshold = context.rows(table, argument)
+        if self._over is None and table is not None and len(table) > self._parts:
             assert context.element is not None
-            own = context.element[:, None]
+            own = context.element[:, None] * self._parts + np.arange(self._parts)
             exog = select_rows(exog, own)
             threshold = None if threshold is None else take_rows(threshold, own)
         design = context.coordinates.design(exog, threshold)
@@ -127,22 +158,52 @@ class FittedMeasure(Measure):
             return design, None
         return design, context.coordinates.level(threshold).max(axis=1)
 
-    def _law(self, context: Context) -> tuple[Law, Array | None]:
-        """Return the distribution, and the level below which it is not defined."""
+    def _yearly(self, context: Context) -> Array:
+        """Return the blocks or exceedances in a year."""
+        if not context.family.has_loc:
+            return context.years_rate(type(self).__name__)
+        blocks = context.blocks()
+        if not context.family.has_threshold and self._parts > 1 and context.rates.blocks is None:
+            raise ValueError(
+                f"within= makes a year of {self._parts} rows, but the model's block is a year. "
+                "Give the model blocks_per_year=."
+            )
+        return blocks
+
+    def _law(
+        self, context: Context, years: Array | float = 1.0, *, binomial: bool = True
+    ) -> tuple[Law, Array | None]:
+        """Return the distribution, and the level below which it is not defined.
+
+        With ``over`` or ``within`` it is that of the maximum, with ``years`` at each row of
+        ``at`` or ``over``. Otherwise it is that of one block or exceedance.
+        """
         design, threshold = self._design(context)
         lowest = None if context.family.has_loc else threshold
-        if self._over is None:
+        if self._over is None and self._within is None:
             return OneRow(design), lowest
-        rate = None if lowest is None else context.years_rate(type(self).__name__)
-        return DesignLife(design, len(self._over), rate), lowest
+        rows = self._parts * (1 if self._over is None else len(self._over))
+        weight = years * self._yearly(context) / self._parts
+        return DesignLife(design, rows, weight, binomial=binomial and lowest is not None), lowest
 
-    def _level(self, context: Context, lowest: Array | None) -> Array:
-        """Return the standardised level, which must be beyond any threshold."""
-        given = self._argument(context, "level")
-        level = context.coordinates.level(context.sign * given[:, None])[:, 0]
-        if lowest is not None:
-            level = self._require(context, level, level > lowest, "level", "is not beyond")
-        return level
+    def _passing(
+        self, context: Context, law: Law, odds: Odds, beyond: Array | None, **options: bool
+    ) -> Target:
+        """Return the chance of passing the level, which must be ``beyond`` any threshold."""
+        if self._moving is None:
+            given = self._argument(context, "level")
+            level = context.coordinates.level(context.sign * given[:, None])[:, 0]
+            if beyond is not None:
+                level = self._require(context, level, level > beyond, "level", "is not beyond")
+            return ProbabilityTarget(law, level, odds, **options)
+        moving = self._moving._bind(context)
+        if not isinstance(moving, LevelTarget):
+            raise ValueError(f"level must be a measure of a level, not {self._moving!r}.")
+        target = ProbabilityTarget(law, moving, odds, **options)
+        # The chance of a return level in its own climate does not depend on the parameters.
+        jet = target.working(context.point.theta)
+        target.known = np.isfinite(jet.value) & (np.abs(jet.gradient).max(axis=1) < 1e-9)
+        return target
 
     def _require(
         self, context: Context, values: Array, valid: Array, name: str, verb: str
@@ -161,6 +222,11 @@ class FittedMeasure(Measure):
                 "and the model says nothing about values that do not pass it."
             )
         return np.where(valid, values, np.nan)
+
+
+def read_level(level: Any) -> Any:
+    """Return a level argument: numbers, or another measure."""
+    return level if isinstance(level, Measure) else in_range("level", level)
 
 
 def tidy(values: Array) -> Array:

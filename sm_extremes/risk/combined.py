@@ -10,6 +10,7 @@ from sm_extremes.inference.target import Target
 from sm_extremes.problem import Family, Rates
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.calculus.context import Context
+from sm_extremes.risk.calculus.targets import ProbabilityTarget
 from sm_extremes.risk.function import MeasureLike, Unshaped, as_measure
 
 
@@ -53,7 +54,22 @@ class _LogRatioTarget(_DifferenceTarget):
     wald_scale = "log"
 
     def working(self, theta: Array) -> Jet:
-        return self.a.value(theta).log() - self.b.value(theta).log()
+        jet = self.a.value(theta).log() - self.b.value(theta).log()
+        if (void := np.isnan(jet.value)).any() and (void := self.is_void(theta)).any():
+            # The level that is nearer to its endpoint would be the first to become possible.
+            a, b = self.a, self.b
+            assert isinstance(a, ProbabilityTarget)
+            assert isinstance(b, ProbabilityTarget)
+            side = (a.room(theta) - b.room(theta)) * -a.orientation()
+            jet = jet.constant_where(void, np.sign(side) * np.inf)
+        return jet
+
+    def is_void(self, theta: Array) -> Array:
+        a, b = self.a, self.b
+        alike = isinstance(a, ProbabilityTarget) and isinstance(b, ProbabilityTarget)
+        if not alike or a.orientation() != b.orientation():
+            return super().is_void(theta)
+        return (a.position(theta) == np.inf) & (b.position(theta) == np.inf)
 
     def value(self, theta: Array) -> Jet:
         return self.working(theta).exp()
@@ -89,7 +105,8 @@ class Ratio(_Pair):
     r"""The ratio :math:`a / b` of two measures of the same fit.
 
     A ratio of probabilities is infinite when the level is beyond the endpoint
-    for ``b`` alone. It then still has a lower limit.
+    for ``b`` alone, and has no estimate when it is beyond both. It still has the
+    limits that the likelihood supports.
 
     Parameters
     ----------

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sm_extremes._arrays import Array, apply
+from sm_extremes._arrays import Array
 from sm_extremes._validation import one_of
 from sm_extremes.inference.base import BOUNDARY, OK
 from sm_extremes.inference.jet import Jet
 from sm_extremes.inference.target import Linear, Target
+from sm_extremes.likelihood.coordinates import Coordinates
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.calculus.targets import ScaleTarget
@@ -78,6 +80,11 @@ class Parameter(Measure):
 
     def _bind(self, context: Context) -> Target:
         position = context.names.index(one_of("The parameter", self.name, context.names))
+        if context.coordinates.pivot is not None and position < sum(
+            map(len, context.covariates.groups[:2])
+        ):
+            # With a factor, the reported loc and scale are not linear in the working parameters.
+            return FunctionTarget(itemgetter(self.name), context)
         origin, jacobian = (part[:, position] for part in context.coordinates.affine)
         length = np.linalg.norm(jacobian, axis=1)
         unit = np.where(length > 0, length, 1.0)
@@ -141,11 +148,11 @@ class FunctionTarget(Unshaped):
     so that their accuracy depends on neither the units nor the covariates.
     """
 
-    batched = ("origin", "jacobian", "axes")
+    batched = ("coordinates", "axes")
 
     def __init__(self, function: Callable[[Any], float], context: Context) -> None:
         self.function, self.label = function, _labeller(context)
-        self.origin, self.jacobian = context.coordinates.affine
+        self.coordinates = context.coordinates
         size = context.point.theta.shape[1]
         regular = (context.point.status == OK)[:, None, None]
         information = np.where(regular, -context.point.hessian, 25 * np.eye(size))
@@ -166,25 +173,27 @@ class FunctionTarget(Unshaped):
 
     def position(self, theta: Array) -> Array:
         """Return the function's values."""
-        return np.array([*map(self._call, self.origin + apply(self.jacobian, theta))])
+        return np.array([*map(self._call, self.coordinates.params(theta))])
 
     def working(self, theta: Array) -> Jet:
         """Return the function with its derivatives."""
         count, size = theta.shape
-        values, params = self.position(theta), self.origin + apply(self.jacobian, theta)
+        values = self.position(theta)
         jet = Jet(values, np.zeros((count, size)), np.zeros((count, size, size)))
         for i in np.flatnonzero(np.isfinite(values)):
             axes = self.axes[i % len(self.axes)]
-            moves = self._moves @ np.linalg.solve(axes, self.jacobian[i % len(self.jacobian)].T)
-            gradient, hessian = self._differentiate(params[i], values[i], moves)
+            moves, own = self._moves @ np.linalg.inv(axes), self.coordinates.take(np.array([i]))
+            gradient, hessian = self._differentiate(own, theta[i], values[i], moves)
             jet.gradient[i], jet.hessian[i] = axes @ gradient, axes @ hessian @ axes.T
         return jet
 
-    def _differentiate(self, params: Array, value: float, moves: Array) -> tuple[Array, Array]:
+    def _differentiate(
+        self, coordinates: Coordinates, theta: Array, value: float, moves: Array
+    ) -> tuple[Array, Array]:
         size, step = len(self.axes[0]), _STEP
         multiples = np.array([1.0, -1.0, 2.0, -2.0])[:, None, None]
         for _ in range(7):
-            points = (params + step * multiples * moves).reshape(-1, len(params))
+            points = coordinates.params((theta + step * multiples * moves).reshape(-1, size))
             up, down, far_up, far_down = np.reshape([*map(self._call, points)], (4, -1)) - value
             near, far = (up - down) / (2 * step), (far_up - far_down) / (4 * step)
             gradient = ((4 * near - far) / 3)[:size]

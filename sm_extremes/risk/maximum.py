@@ -11,27 +11,31 @@ from sm_extremes._arrays import Array
 from sm_extremes._validation import in_range
 from sm_extremes.inference.target import Target
 from sm_extremes.inputs.containers import as_table
-from sm_extremes.risk.base import FittedMeasure
+from sm_extremes.risk.base import FittedMeasure, Measure, read_level
 from sm_extremes.risk.calculus.context import Context
-from sm_extremes.risk.calculus.laws import DesignLife
+from sm_extremes.risk.calculus.laws import DesignLife, Law, OneRow
 from sm_extremes.risk.calculus.means import DesignLifeMean, Fraction, MaximumMeanFraction
 from sm_extremes.risk.calculus.odds import BinomialOdds, Odds, PoissonOdds
-from sm_extremes.risk.calculus.targets import MeanTarget, ProbabilityTarget, QuantileTarget
+from sm_extremes.risk.calculus.targets import MeanTarget, QuantileTarget
 
 
-def _yearly_odds(context: Context, name: str) -> Odds:
-    """Return the conversion that defines return levels and periods."""
-    if not context.family.has_loc:
-        return Odds(context.years_rate(name))
-    return PoissonOdds(np.ones(1))
+class _Recurring(FittedMeasure):
+    """A return level or period."""
+
+    def _annual(self, context: Context) -> tuple[Law, Odds, Array | None]:
+        """Return the law, the conversion that defines the period, and the lowest level."""
+        law, lowest = self._law(context, binomial=False)
+        count = self._yearly(context) if isinstance(law, OneRow) else np.ones(1)
+        return law, (PoissonOdds if lowest is None else Odds)(count), lowest
 
 
-class ReturnLevel(FittedMeasure):
+class ReturnLevel(_Recurring):
     r"""The level that is passed once in ``period`` years.
 
     For maxima and point processes it solves :math:`G(z) = 1 - 1/T`. For a GP
     with :math:`\lambda` exceedances a year it solves
-    :math:`\lambda T \{1 - H(z)\} = 1`. A block of maxima counts as a year.
+    :math:`\lambda T \{1 - H(z)\} = 1`. For maxima, :math:`G` is that of a
+    year of ``blocks_per_year`` blocks.
 
     Parameters
     ----------
@@ -41,6 +45,8 @@ class ReturnLevel(FittedMeasure):
     at : dict or DataFrame, optional
         Covariates, required if the model has any. Several rows give several
         answers.
+    within : dict or DataFrame, optional
+        Covariates for the equal parts of one year, such as its days or months.
 
     Examples
     --------
@@ -50,20 +56,21 @@ class ReturnLevel(FittedMeasure):
     array([4.46, 5.31])
     """
 
-    def __init__(self, period: ArrayLike, *, at: Any = None) -> None:
-        super().__init__(at, period=in_range("period", period, 0))
+    def __init__(self, period: ArrayLike, *, at: Any = None, within: Any = None) -> None:
+        super().__init__(at, None, within, period=in_range("period", period, 0))
 
     def _bind(self, context: Context) -> Target:
-        law, lowest = self._law(context)
+        law, odds, lowest = self._annual(context)
         if lowest is None:
             in_range("period", self._arguments["period"], 1)
-        h = _yearly_odds(context, "ReturnLevel").variate(1 / self._argument(context, "period"))
+        h = odds.variate(1 / self._argument(context, "period"))
         if lowest is not None:
-            h = self._require(context, h, h > 0, "period", "gives a level short of")
+            least = 0.0 if self._within is None else law.variate(context.point.theta, lowest).value
+            h = self._require(context, h, ~(h <= least), "period", "gives a level short of")
         return QuantileTarget(context, law, h, lowest)
 
 
-class ReturnPeriod(FittedMeasure):
+class ReturnPeriod(_Recurring):
     r"""The return period of a level, the inverse of :class:`ReturnLevel`.
 
     It is :math:`1 / \{1 - G(z)\}`, or for a GP :math:`1 / [\lambda \{1 - H(z)\}]`,
@@ -71,10 +78,13 @@ class ReturnPeriod(FittedMeasure):
 
     Parameters
     ----------
-    level : float or array_like
-        In the response's units.
+    level : float, array_like or Measure
+        In the response's units. A measure, such as a return level in another
+        climate, brings its own uncertainty.
     at : dict or DataFrame, optional
         Covariates, required if the model has any.
+    within : dict or DataFrame, optional
+        Covariates for the equal parts of one year, such as its days or months.
 
     Examples
     --------
@@ -84,20 +94,21 @@ class ReturnPeriod(FittedMeasure):
     31.6
     """
 
-    def __init__(self, level: ArrayLike, *, at: Any = None) -> None:
-        super().__init__(at, level=in_range("level", level))
+    def __init__(self, level: ArrayLike | Measure, *, at: Any = None, within: Any = None) -> None:
+        super().__init__(at, None, within, level=read_level(level))
 
     def _bind(self, context: Context) -> Target:
-        law, lowest = self._law(context)
-        odds = _yearly_odds(context, "ReturnPeriod")
-        level = self._level(context, lowest)
-        return ProbabilityTarget(law, level, odds, bounded=lowest is not None, reciprocal=True)
+        law, odds, lowest = self._annual(context)
+        bounded = lowest is not None and isinstance(law, OneRow)
+        return self._passing(context, law, odds, lowest, bounded=bounded, reciprocal=True)
 
 
 class _OfMaximum(FittedMeasure):
     """A measure of the maximum over ``period`` years, or over a design life."""
 
-    def __init__(self, period: ArrayLike | None, at: Any, over: Any, **others: Array) -> None:
+    def __init__(
+        self, period: ArrayLike | None, at: Any, over: Any, within: Any, **others: Any
+    ) -> None:
         over = as_table(over, "over")
         if over is None and period is None:
             raise ValueError(f"{type(self).__name__} needs period= or over=.")
@@ -108,15 +119,16 @@ class _OfMaximum(FittedMeasure):
                     f"over= has {len(over)} rows, one for each year, but period is {period!r}."
                 )
             years = {}
-        super().__init__(at, over, **years, **others)
+        super().__init__(at, over, within, **years, **others)
 
-    def _odds(self, context: Context) -> Odds:
-        if self._over is not None:
-            return PoissonOdds(np.ones(1))
-        period = self._argument(context, "period")
-        if not context.family.has_loc:
-            return BinomialOdds(period * context.years_rate(type(self).__name__))
-        return PoissonOdds(period)
+    def _maximum(self, context: Context) -> tuple[Law, Odds, Array | None]:
+        """Return the law, its conversion to the chance that the maximum passes, and its floor."""
+        years = np.ones(1) if self._over is not None else self._argument(context, "period")
+        law, lowest = self._law(context, years)
+        if isinstance(law, DesignLife):
+            return law, PoissonOdds(np.ones(1)), lowest
+        count = years * self._yearly(context)
+        return law, (PoissonOdds if lowest is None else BinomialOdds)(count), lowest
 
 
 class MaximumQuantile(_OfMaximum):
@@ -135,6 +147,8 @@ class MaximumQuantile(_OfMaximum):
         Covariates, required if the model has any.
     over : dict or DataFrame, optional
         Covariates for each year of a design life, in place of ``at``.
+    within : dict or DataFrame, optional
+        Covariates for the equal parts of one year, such as its days or months.
 
     Examples
     --------
@@ -152,12 +166,13 @@ class MaximumQuantile(_OfMaximum):
         *,
         at: Any = None,
         over: Any = None,
+        within: Any = None,
     ) -> None:
-        super().__init__(period, at, over, p=in_range("p", p, 0, 1))
+        super().__init__(period, at, over, within, p=in_range("p", p, 0, 1))
 
     def _bind(self, context: Context) -> Target:
-        law, lowest = self._law(context)
-        h = self._odds(context).variate(1 - self._argument(context, "p"))
+        law, odds, lowest = self._maximum(context)
+        h = odds.variate(1 - self._argument(context, "p"))
         return QuantileTarget(context, law, h, lowest)
 
 
@@ -175,6 +190,8 @@ class MaximumMean(_OfMaximum):
         Covariates, required if the model has any.
     over : dict or DataFrame, optional
         Covariates for each year of a design life, in place of ``at``.
+    within : dict or DataFrame, optional
+        Covariates for the equal parts of one year, such as its days or months.
 
     Examples
     --------
@@ -185,18 +202,22 @@ class MaximumMean(_OfMaximum):
     """
 
     def __init__(
-        self, period: ArrayLike | None = None, *, at: Any = None, over: Any = None
+        self,
+        period: ArrayLike | None = None,
+        *,
+        at: Any = None,
+        over: Any = None,
+        within: Any = None,
     ) -> None:
-        super().__init__(period, at, over)
+        super().__init__(period, at, over, within)
 
     def _bind(self, context: Context) -> Target:
-        law, lowest = self._law(context)
+        law, odds, lowest = self._maximum(context)
         fraction: Fraction
         if isinstance(law, DesignLife):
             fraction = DesignLifeMean(law)
         else:
-            count = self._odds(context).count
-            fraction = MaximumMeanFraction(law, count, exceedances=lowest is not None)
+            fraction = MaximumMeanFraction(law, odds.count, exceedances=lowest is not None)
         return MeanTarget(context, fraction, lowest)
 
 
@@ -207,14 +228,17 @@ class ExceedanceProbability(_OfMaximum):
 
     Parameters
     ----------
-    level : float or array_like
-        In the response's units.
+    level : float, array_like or Measure
+        In the response's units. A measure, such as a return level in another
+        climate, brings its own uncertainty.
     period : float or array_like
         The number of years :math:`T`; not needed with ``over``.
     at : dict or DataFrame, optional
         Covariates, required if the model has any.
     over : dict or DataFrame, optional
         Covariates for each year of a design life, in place of ``at``.
+    within : dict or DataFrame, optional
+        Covariates for the equal parts of one year, such as its days or months.
 
     Examples
     --------
@@ -225,14 +249,19 @@ class ExceedanceProbability(_OfMaximum):
     """
 
     def __init__(
-        self, level: ArrayLike, period: ArrayLike = 1, *, at: Any = None, over: Any = None
+        self,
+        level: ArrayLike | Measure,
+        period: ArrayLike = 1,
+        *,
+        at: Any = None,
+        over: Any = None,
+        within: Any = None,
     ) -> None:
         unset = over is not None and np.ndim(period) == 0 and period == 1
-        super().__init__(None if unset else period, at, over, level=in_range("level", level))
+        super().__init__(None if unset else period, at, over, within, level=read_level(level))
         self._arguments = dict(sorted(self._arguments.items()))
 
     def _bind(self, context: Context) -> Target:
-        law, lowest = self._law(context)
-        bounded = lowest is not None and self._over is None
-        level = self._level(context, lowest)
-        return ProbabilityTarget(law, level, self._odds(context), bounded=bounded)
+        law, odds, lowest = self._maximum(context)
+        bounded = lowest is not None and isinstance(law, OneRow)
+        return self._passing(context, law, odds, lowest, bounded=bounded)

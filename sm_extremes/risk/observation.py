@@ -13,7 +13,7 @@ from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inference.base import BOUNDARY
 from sm_extremes.inference.target import Target
 from sm_extremes.problem import Family, Rates
-from sm_extremes.risk.base import FittedMeasure
+from sm_extremes.risk.base import FittedMeasure, Measure, read_level
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.calculus.laws import OneRow
 from sm_extremes.risk.calculus.means import EndpointFraction, MixtureMean, gev_shortfall
@@ -21,7 +21,6 @@ from sm_extremes.risk.calculus.odds import Odds, PoissonOdds
 from sm_extremes.risk.calculus.targets import (
     EndpointTarget,
     MeanTarget,
-    ProbabilityTarget,
     QuantileTarget,
 )
 
@@ -37,7 +36,7 @@ class _OfObservation(FittedMeasure):
         measure._stated = len(args) > 1 or "conditional" in kwargs
         return measure
 
-    def __init__(self, conditional: bool, at: Any, **arguments: Array) -> None:
+    def __init__(self, conditional: bool, at: Any, **arguments: Any) -> None:
         self._conditional = bool(conditional)
         super().__init__(at, **arguments)
 
@@ -136,7 +135,7 @@ class TailProbability(_OfObservation):
 
     Parameters
     ----------
-    level : float or array_like
+    level : float, array_like or Measure
         In the response's units, beyond any threshold.
     conditional : bool
         Condition on passing the threshold, as ``CensoredGP`` does by default.
@@ -151,13 +150,15 @@ class TailProbability(_OfObservation):
     0.0317
     """
 
-    def __init__(self, level: ArrayLike, conditional: bool = False, *, at: Any = None) -> None:
-        super().__init__(conditional, at, level=in_range("level", level))
+    def __init__(
+        self, level: ArrayLike | Measure, conditional: bool = False, *, at: Any = None
+    ) -> None:
+        super().__init__(conditional, at, level=read_level(level))
 
     def _bind(self, context: Context) -> Target:
         law, odds, lowest = self._tail(context)
-        level = self._level(context, self._design(context)[1])
-        return ProbabilityTarget(law, level, odds, bounded=lowest is not None)
+        beyond = self._design(context)[1]
+        return self._passing(context, law, odds, beyond, bounded=lowest is not None)
 
 
 class ExpectedShortfall(_OfObservation):

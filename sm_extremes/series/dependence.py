@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from sm_extremes._arrays import Array, RandomState
 from sm_extremes._validation import (
@@ -17,7 +18,10 @@ from sm_extremes._validation import (
     whole_number,
     within_limit,
 )
+from sm_extremes.results.interval import Interval
 from sm_extremes.series.exceedances import read_exceedances, run_starts
+
+_FEWEST_CLUSTERS = 5
 
 
 def extremal_index(
@@ -60,17 +64,92 @@ def extremal_index(
     >>> round(sme.extremal_index(np.maximum(noise[1:], noise[:-1]), 0.99), 1)
     0.5
     """
-    _, line, _, _, observed, beyond = read_exceedances(series, threshold, step, minima)
+    found = read_exceedances(series, threshold, step, minima)
     if one_of("method", method, ("intervals", "runs")) == "runs":
-        return float(run_starts(line, beyond, 1 if run is None else run).mean())
+        return float(run_starts(found.line, found.beyond, 1 if run is None else run).mean())
     if run is not None:
         raise ValueError("run belongs to method='runs'.")
-    if len(beyond) < 2:
+    if len(found.beyond) < 2:
         raise ValueError("The intervals estimator needs at least two exceedances.")
-    times = np.diff(observed.cumsum()[beyond]).astype(float)
-    if times.max() <= 2:
-        return float(min(1, 2 * times.mean() ** 2 / (times**2).mean()))
-    return float(min(1, 2 * (times - 1).mean() ** 2 / ((times - 1) * (times - 2)).mean()))
+    times = np.diff(found.observed.cumsum()[found.beyond]).astype(float)
+    return min(1.0, float(_from_moments(_moments(times).sum(axis=1))))
+
+
+def _moments(times: Array) -> Array:
+    """Return the three terms whose sums make the intervals estimator."""
+    first, second = (
+        (times, times**2) if times.max() <= 2 else (times - 1, (times - 1) * (times - 2))
+    )
+    return np.array([np.ones(len(times)), first, second])
+
+
+def _from_moments(sums: Array) -> Array:
+    return 2 * sums[1] ** 2 / (sums[0] * sums[2])
+
+
+def extremal_index_interval(
+    series: Any,
+    threshold: Any,
+    method: str = "intervals",
+    alpha: float = 0.05,
+    *,
+    run: Any = None,
+    step: Any = None,
+    minima: bool = False,
+) -> Interval:
+    r"""Return the estimate of :func:`extremal_index` with limits.
+
+    Whole clusters, each with the wait that follows it, are independent. Leaving
+    out each in turn gives the jackknife's standard error :math:`s` of
+    :math:`\log \hat\theta`, and the limits are :math:`\hat\theta \exp(\pm t s)`, at most 1.
+    They are for the index at this threshold, which may differ from its limit.
+
+    Parameters
+    ----------
+    series, threshold, method, run, step, minima
+        As in :func:`extremal_index`.
+    alpha : float
+
+    Returns
+    -------
+    Interval
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sm_extremes as sme
+    >>> noise = np.random.default_rng(0).random(20_000)
+    >>> lower, upper = sme.extremal_index_interval(np.maximum(noise[1:], noise[:-1]), 0.99)
+    >>> lower < 0.5 < upper
+    True
+    """
+    alpha = number("alpha", alpha, 0, 1)
+    found = read_exceedances(series, threshold, step, minima)
+    times = np.diff(found.observed.cumsum()[found.beyond]).astype(float)
+    if one_of("method", method, ("intervals", "runs")) == "runs":
+        cluster = run_starts(found.line, found.beyond, 1 if run is None else run).cumsum() - 1
+        sums, formula = (
+            np.array([np.ones(cluster[-1] + 1), np.bincount(cluster)]),
+            lambda x: x[0] / x[1],
+        )
+    elif run is not None:
+        raise ValueError("run belongs to method='runs'.")
+    elif len(times):
+        moments, formula = _moments(times), _from_moments
+        # As in Ferro and Segers (2003), the longest waits part the clusters.
+        count = int(min(float(formula(moments.sum(axis=1))), 1) * len(times))
+        parts = times >= np.sort(times)[-max(count, 1)]
+        sums = np.array([np.bincount(parts.cumsum() - parts, moment) for moment in moments])
+    count = sums.shape[1] if len(times) else 1
+    if count < _FEWEST_CLUSTERS:
+        raise ValueError(f"Limits need {_FEWEST_CLUSTERS} clusters, but there are {count}.")
+    total = sums.sum(axis=1, keepdims=True)
+    error = np.log(formula(total - sums)).std() * np.sqrt(count - 1)
+    t = stats.t.isf(alpha / 2, count - 1)
+    estimate, lower, upper = np.minimum(
+        formula(total) * np.exp([0, -t * error, t * error]), 1
+    ).tolist()
+    return Interval(estimate, lower, upper, "jackknife", alpha, "ok")
 
 
 def extremogram(

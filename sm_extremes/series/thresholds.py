@@ -16,27 +16,51 @@ from sm_extremes.inference.target import Linear, Target
 from sm_extremes.inputs.precision import snap
 from sm_extremes.inputs.screening import read_values
 from sm_extremes.models.gp import GP
+from sm_extremes.models.rounding import TOLERANCE
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.calculus.context import Context
 
 
-def _read(series: Any, thresholds: ArrayLike | None, sign: float) -> tuple[Array, Array]:
+def read_thresholds(thresholds: ArrayLike) -> Array:
+    """Return thresholds that were given."""
+    levels = np.atleast_1d(in_range("thresholds", thresholds))
+    within_limit("The number of thresholds", len(levels), MOST_COLUMNS)
+    return levels
+
+
+def between_readings(levels: Array, values: Array, resolution: float | None) -> Array:
+    """Move each level to the lower edge of the first reading above it, if values are rounded."""
+    if resolution is None:
+        return levels
+    width, ordered = number("resolution", resolution, 0), np.sort(values)
+    first = ordered[np.minimum(ordered.searchsorted(levels + TOLERANCE * width), len(ordered) - 1)]
+    edges = first - width * (np.ceil((first - levels) / width - TOLERANCE) - 0.5)
+    return edges.round(8 - int(np.log10(width)))
+
+
+def _read(
+    series: Any, thresholds: ArrayLike | None, sign: float, resolution: float | None
+) -> tuple[Array, Array]:
     """Return the observed values, and the thresholds in order of rising severity."""
-    values = read_values(series)[0]
+    values = read_values(series).values
     values = np.sort(sign * values[~np.isnan(values)])
-    if thresholds is None:
-        if len(values) < 30:
-            raise ValueError(f"With only {len(values)} values, give thresholds= yourself.")
+    if thresholds is not None:
+        levels = sign * read_thresholds(thresholds)
+    elif len(values) < 30:
+        raise ValueError(f"With only {len(values)} values, give thresholds= yourself.")
+    else:
         # From at most 1,000 exceedances, or half the values, down to 15.
-        first, last = values[[-min(len(values) // 2, 1000) - 1, -16]]
-        return sign * values, sign * np.unique(np.linspace(first, last, 20))
-    levels = in_range("thresholds", thresholds)
-    within_limit("The number of thresholds", levels.size, MOST_COLUMNS)
-    return sign * values, sign * np.unique(sign * levels)
+        levels = np.linspace(values[-min(len(values) // 2, 1000) - 1], values[-16], 20)
+    return sign * values, sign * np.unique(between_readings(levels, values, resolution))
 
 
 def mean_residual_life(
-    series: Any, thresholds: ArrayLike | None = None, alpha: float = 0.05, *, minima: bool = False
+    series: Any,
+    thresholds: ArrayLike | None = None,
+    alpha: float = 0.05,
+    *,
+    minima: bool = False,
+    resolution: float | None = None,
 ) -> pd.DataFrame:
     r"""Return the mean excess over each of several thresholds.
 
@@ -51,6 +75,9 @@ def mean_residual_life(
         By default twenty, the highest of which leaves 15 exceedances.
     alpha : float
     minima : bool
+    resolution : float, optional
+        The width to which the values are rounded. Each threshold then moves to an
+        edge between two readings.
 
     Returns
     -------
@@ -66,7 +93,7 @@ def mean_residual_life(
     [3.75, 3.0]
     """
     sign, alpha = -1.0 if minima else 1.0, number("alpha", alpha, 0, 1)
-    values, levels = _read(series, thresholds, sign)
+    values, levels = _read(series, thresholds, sign, resolution)
     rows = []
     for level in levels:
         excess = pd.Series(sign * (snap(values, np.array(level)) - level)).loc[lambda e: e > 0]
@@ -111,6 +138,7 @@ def threshold_stability(
     *,
     minima: bool = False,
     rng: RandomState = 0,
+    resolution: float | None = None,
 ) -> pd.DataFrame:
     r"""Fit a GP above each of several thresholds.
 
@@ -120,7 +148,7 @@ def threshold_stability(
 
     Parameters
     ----------
-    series, thresholds, alpha, minima
+    series, thresholds, alpha, minima, resolution
         As in :func:`mean_residual_life`.
     rng : int or Generator
         For the simulation that sizes the simultaneous band.
@@ -143,10 +171,10 @@ def threshold_stability(
     ['ok', 'ok', 'ok']
     """
     sign = -1.0 if minima else 1.0
-    values, levels = _read(series, thresholds, sign)
+    values, levels = _read(series, thresholds, sign, resolution)
     values = values[-max((sign * values > sign * levels[0]).sum(), 1) :]
     data = np.broadcast_to(values, (len(levels), len(values)))
-    fits = fit_many(GP, data, threshold=levels, minima=minima)
+    fits = fit_many(GP, data, threshold=levels, minima=minima, resolution=resolution)
     table = {"n_exceedances": fits.nobs, "status": fits.status}
     for name, measure in (("shape", "shape"), ("modified_scale", _ModifiedScale())):
         found = fits.interval(measure, "profile", alpha)

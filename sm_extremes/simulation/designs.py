@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import integrate
@@ -81,10 +82,10 @@ class ThresholdDesign:
         return Exceedances(values[:, :-1], values[:, -1:])
 
 
-def true_values(parent: Parent, design: BlockDesign | ThresholdDesign, measure: Measure) -> Array:
+def true_values(parent: Parent, design: Any, measure: Measure) -> Array:
     """Return a measure's exact values under the parent distribution."""
-    blocks = isinstance(design, BlockDesign)
-    year = design.block_size if isinstance(design, BlockDesign) else design.obs_per_year
+    blocks = not hasattr(design, "obs_per_year")
+    year = getattr(design, "block_size", 1) if blocks else design.obs_per_year
     one = year if blocks else 1
 
     def quantile(log_p: Array, size: Array | float) -> Array:
@@ -113,7 +114,8 @@ def true_values(parent: Parent, design: BlockDesign | ThresholdDesign, measure: 
         "Endpoint": lambda: parent.high,
     }
     formula, values = formulas.get(type(measure).__name__), np.nan
-    if formula and not getattr(measure, "_conditional", False) and measure._over is None:  # type: ignore[attr-defined]
+    others = (getattr(measure, name, None) for name in ("_over", "_within", "_moving"))
+    if formula and not getattr(measure, "_conditional", False) and all(x is None for x in others):
         values = formula(**measure._arguments)  # type: ignore[attr-defined, operator]
     if np.isnan(values).any():
         raise ValueError(f"The parent's value of {measure!r} is not known; give it in truth=.")

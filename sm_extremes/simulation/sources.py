@@ -2,33 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sm_extremes._arrays import Array
+from sm_extremes.batch.plan import plan_fits
 from sm_extremes.inference.estimation import Estimation, estimate
 from sm_extremes.inputs.covariates import Covariates
 from sm_extremes.models.base import family_of
 from sm_extremes.models.gev import GEV
 from sm_extremes.models.gp import GP
-from sm_extremes.problem import Rates
+from sm_extremes.problem import Data, Problem, Rates
+from sm_extremes.results.methods import METHODS, Support
 from sm_extremes.risk.base import Measure, analyse
 from sm_extremes.risk.calculus.context import Context
+from sm_extremes.series.choice import ThresholdChoice, select_threshold
 from sm_extremes.simulation.designs import BlockDesign, ThresholdDesign, true_values
 from sm_extremes.simulation.parent import Parent
+from sm_extremes.simulation.records import RecordDesign
 
 
 class ParentSource:
     """Samples from a parent distribution, for which the model is an approximation."""
 
     def __init__(self, distribution: Any, design: Any) -> None:
-        if not isinstance(design, BlockDesign | ThresholdDesign):
-            raise TypeError(
-                "A parent distribution needs design=, a BlockDesign or ThresholdDesign."
-            )
         self.parent, self.design = Parent(distribution), design
+        self.support = Support(METHODS, "", isinstance(design, ThresholdDesign))
         if isinstance(design, BlockDesign):
             self.width = design.n_blocks * design.r
         else:
@@ -52,11 +54,48 @@ class ParentSource:
         return found, Context(*described, found.coordinates, found.point, sample.largest)
 
 
+class RecordSource:
+    """Whole records from a parent distribution, which are read as a user's would be."""
+
+    def __init__(self, distribution: Any, design: RecordDesign) -> None:
+        self.parent, self.design, self.width = Parent(distribution), design, design._width
+        self.chosen = getattr(design, "level", None) == "chosen"
+        self.support = Support((), "does not follow a chosen threshold", True)
+        if not self.chosen:
+            problem = self._pose(1, np.random.default_rng(0))
+            self.support = Support.of(problem, (), penalised=False)
+
+    def truth(self, measure: Measure) -> Array:
+        """Return the measure's true values."""
+        return true_values(self.parent, self.design, measure)
+
+    def _pose(self, count: int, rng: np.random.Generator) -> Problem:
+        Model, values, options = self.design._records(self.parent, count, rng)
+        plan = plan_fits(Model, values, {"axis": -1, "n_jobs": 1} | options, {})
+        table = plan.job.reader.table(plan.grid.stack(plan.variables).select(np.arange(count)))
+        return replace(plan.job.pose(table)[0], labelled=True)
+
+    def fits(self, count: int, rng: np.random.Generator) -> tuple[Estimation, Context]:
+        """Draw and fit some samples."""
+        problem = self._pose(count, rng)
+        found = estimate(problem.data.sample)
+        return found, Context.of(problem, found, is_batch=True)
+
+    def choices(self, count: int, rng: np.random.Generator) -> Iterator[ThresholdChoice]:
+        """Draw some samples, and choose the threshold of each."""
+        _, values, options = self.design._records(self.parent, count, rng)
+        options = {name: x[0] if np.ndim(x) else x for name, x in options.items()}
+        return (select_threshold(each, rng=rng, progress=False, **options) for each in values)
+
+
 class FittedSource:
-    """Samples from a fitted model, with its covariates, censoring and truncation."""
+    """Samples from a fitted model, with its covariates, censoring, truncation and groups."""
 
     def __init__(self, results: Any) -> None:
-        self.estimation, self.context = results._fit.estimated, results._fit.context
+        fit = results._fit
+        self.estimation, self.context = fit.estimated, fit.context
+        self.problem, self.copula, record = fit.problem, fit.copula, fit.record
+        self.support = Support.of(fit.problem, record.fixed, penalised=record.penalty is not None)
         self.width = self.estimation.sample.simulated_width
 
     def truth(self, measure: Measure) -> Array:
@@ -65,11 +104,40 @@ class FittedSource:
 
     def fits(self, count: int, rng: np.random.Generator) -> tuple[Estimation, Context]:
         """Draw and fit some samples."""
-        found = self.estimation.refit(self.estimation.simulate(count, rng))
+        fit, problem = self.estimation, self.problem
+        if self.copula is None:
+            found, grouping = fit.refit(fit.simulate(count, rng)), None
+        else:
+            residuals = self.copula.residuals(count, rng)
+            found = fit.refit(
+                fit.sample.at_residuals(fit.coordinates, fit.point.theta, residuals, rng)
+            )
+            table, units, _ = problem.data
+            many = [replace(t, present=np.repeat(t.present, count, axis=0)) for t in (table, units)]
+            grouping = replace(problem, stored=Data(many[0], many[1], found.sample)).grouping(found)
         return found, replace(
             self.context,
             coordinates=found.coordinates,
             point=found.point,
             largest=found.sample.largest,
             is_batch=True,
+            grouping=grouping,
         )
+
+
+Source = ParentSource | RecordSource | FittedSource
+
+
+def source_of(source: Any, design: Any) -> Source:
+    """Return the source for the arguments of ``coverage_study``."""
+    if hasattr(source, "tem_interval"):
+        if design is not None:
+            raise ValueError("A fitted model is its own design; omit design=.")
+        return FittedSource(source)
+    if isinstance(design, BlockDesign | ThresholdDesign):
+        return ParentSource(source, design)
+    if isinstance(design, RecordDesign):
+        return RecordSource(source, design)
+    raise TypeError(
+        "A parent distribution needs design=, such as a BlockDesign or ThresholdDesign."
+    )

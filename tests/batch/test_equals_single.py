@@ -15,6 +15,19 @@ import sm_extremes as sme
 QUIET = (sme.FitWarning, sme.IntervalWarning, sme.ReliabilityWarning, sme.DataWarning)
 # As a share of an interval's width. A dozen values leave a very flat likelihood.
 TOLERANCE, TOLERANCE_FOR_A_DOZEN = 1e-6, 1e-4
+
+
+def changed(name, like=None, **options):
+    """Return a case with further options, and with weights and groups in its data."""
+    source = CASES[like or name]
+
+    def make_data():
+        rows = np.arange(len(source.data))
+        return source.data.assign(w=(rows + 1) % 3, group=rows // 4)
+
+    return dataclasses.replace(CASES[name], make_data=make_data, options=source.options | options)
+
+
 VARIANTS = CASES | {
     "stateful": dataclasses.replace(CASES["gev"], formula="y ~ center(z)", at={"z": 0.2}),
     "spline": dataclasses.replace(CASES["gp"], formula="y ~ bs(x, df=3)", at={"x": -0.5}),
@@ -23,6 +36,14 @@ VARIANTS = CASES | {
     "two largest": dataclasses.replace(
         CASES["r-largest"], options={"r": 2, "scale": "~ z"}, at=CASES["r-largest"].at
     ),
+    "gp-rounded": changed("gp", "process-rounded", extremal_index=0.95),
+    "censored-rounded": changed("censored-gp", resolution=0.01),
+    "monthly": changed("gev-factor", blocks_per_year=12),
+    "weighted": changed("gp-covariates", freq_weights="w"),
+    "gev-grouped": changed("gev-censored", groups="group"),
+    "r-largest-grouped": changed("r-largest", groups="group", factor="~ x"),
+    "gp-grouped": changed("gp", groups="group", freq_weights="w"),
+    "process-grouped": changed("process-covariates", groups="group"),
     "minima": dataclasses.replace(
         CASES["gp"],
         make_data=lambda: CASES["gp"].data.assign(y=lambda d: -d.y),
@@ -40,27 +61,27 @@ def series_like(case):
     large = data.index[data["y"].abs() > 11] if "threshold" in case.options else data.index
     spread = large[np.linspace(0, len(large) - 1, 12).astype(int)]
 
-    def changed(rows, columns, value):
+    def altered(rows, columns, value):
         copy = data.copy()
         copy.loc[rows, columns] = value
         return copy
 
     series = {
         "whole": data,
-        "gaps": changed(holes, responses, np.nan),
-        "no covariate": changed(holes, ["x", "z"], np.nan),
+        "gaps": altered(holes, responses, np.nan),
+        "no covariate": altered(holes, ["x", "z"], np.nan),
         "other covariates": data.assign(x=data["x"] * 1.5 + 0.1, z=rng.normal(3, 2, len(data))),
         "other levels": data.assign(**{name: data[name] * 1.01 for name in levels}),
         "shorter": data[(data.index % 3 > 0) | (data.index == last)],
         "a dozen": data.loc[spread.union(data.index[data["y"].abs() < 11][:20].difference(large))],
         "two rows": data.loc[large[-2:]],
-        "blank": changed(data.index, responses, np.nan),
-        "constant": changed(data.index, responses, data["y"].iloc[-1]),
-        "infinite": changed(5, "y", np.inf),
-        "infinite covariate": changed(large[3], ["x", "z"], np.inf),
+        "blank": altered(data.index, responses, np.nan),
+        "constant": altered(data.index, responses, data["y"].iloc[-1]),
+        "infinite": altered(5, "y", np.inf),
+        "infinite covariate": altered(large[3], ["x", "z"], np.inf),
         "flat covariate": data.assign(x=0.5, z=0.5),
         "reversed": data[::-1],
-        "outside its bounds": changed(large[7], "y", data["y"].iloc[large[7]] / 3),
+        "outside its bounds": altered(large[7], "y", data["y"].iloc[large[7]] / 3),
     }
     return {name: each.reset_index(drop=True) for name, each in series.items()}
 
@@ -91,6 +112,8 @@ def by_arrays(case, series):
     options = {k: data[v].values if v in list(data) else v for k, v in case.options.items()}
     formulas = {"exog": f"~ {right}"}
     formulas |= {f"exog_{k}": options.pop(k) for k in ("scale", "shape") if k in options}
+    if "factor" in options:
+        options["exog_factor"] = data[[options.pop("factor")[2:]]].drop_vars(["name", "row"])
     for name, formula in formulas.items():
         if formula != "~ 1":
             column = data[formula[2:]].drop_vars(["name", "row"])
@@ -107,6 +130,7 @@ def test_a_batch_equals_single_fits(name, route):
     case = VARIANTS[name]
     series = series_like(case)
     methods = ("wald", *LIKELIHOOD_METHODS) if route is by_formula_from_a_table else ("tem",)
+    methods = methods[:3] if "groups" in case.options else methods
     at = case.at and case.at | ({"threshold": 11.0} if "u" in case.at else {})
     level = sme.risk.ReturnLevel(50, at=at)
     with ignoring(*QUIET):

@@ -66,7 +66,8 @@ def test_fixed_parameters_are_not_counted(case):
 
 def test_null_model_and_likelihood_ratio(covariate_case):
     case, res = covariate_case, covariate_case.fit()
-    null = case.build(formula=case.formula.replace("~ x", "~ 1"), scale=None, shape=None).fit()
+    others = dict.fromkeys(["scale", "shape", "factor"])
+    null = case.build(formula=case.formula.replace("~ x", "~ 1"), **others).fit()
     statistic, pvalue, df = res.compare_lr_test(null)
     assert df == res.df_model == len(res.params) - len(null.params)
     assert_allclose([res.llnull, res.llr, statistic], [null.llf, *[2 * (res.llf - null.llf)] * 2])
@@ -206,7 +207,7 @@ def test_fitted_values_and_residuals(case):
     assert_allclose((res.fittedvalues + res.resid)[exact], rows.y[exact])
     assert np.isfinite(res.resid).all()
     assert abs((res.resid > 0).mean() - 0.5) < 0.1
-    if case.model in (sme.GEV, sme.GP, sme.RLargest):
+    if case.model in (sme.GEV, sme.GP, sme.RLargest) and "conditioning" not in case.options:
         assert_allclose(res.fittedvalues, res.predict())
 
 

@@ -11,6 +11,7 @@ from sm_extremes._arrays import Array, Batched, take
 from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inference.base import NOT_CONVERGED
 from sm_extremes.inference.estimation import Estimation
+from sm_extremes.inference.groups import Grouping
 from sm_extremes.inference.newton import Point
 from sm_extremes.inputs.covariates import Covariates, Rows
 from sm_extremes.likelihood.coordinates import Coordinates
@@ -29,6 +30,7 @@ class Context(Batched):
         The highest level that each series is known to have reached.
     is_batch : bool
         Whether a series that a measure does not suit gets NaN, and not an error.
+    grouping : Grouping or None
     element : ndarray
         Which of the measure's values each entry stands for.
     """
@@ -41,15 +43,17 @@ class Context(Batched):
     point: Point
     largest: Array
     is_batch: bool = False
+    grouping: Grouping | None = None
     element: Array | None = None
 
-    batched = ("covariates", "rates", "coordinates", "point", "largest")
+    batched = ("covariates", "rates", "coordinates", "point", "largest", "grouping")
 
     @classmethod
     def of(cls, problem: Problem, fits: Estimation, *, is_batch: bool = False) -> Context:
         """Return the context of a problem's fits."""
         described = problem.family, problem.covariates, problem.rates, problem.labelled
-        return cls(*described, fits.coordinates, fits.point, fits.sample.largest, is_batch)
+        fitted = fits.coordinates, fits.point, fits.sample.largest
+        return cls(*described, *fitted, is_batch, problem.grouping(fits))
 
     @classmethod
     def unfitted(cls, problem: Problem) -> Context:
@@ -88,6 +92,10 @@ class Context(Batched):
         """Give each entry its own one of a measure's values."""
         assert self.element is not None
         return take(np.atleast_1d(values), self.element)
+
+    def blocks(self) -> Array:
+        """Return the blocks in a year, for a model that has a location."""
+        return np.ones(1) if self.rates.blocks is None else self.rates.blocks
 
     def years_rate(self, measure: str) -> Array:
         """Return the exceedances a year, without which a GP has no time scale."""

@@ -9,7 +9,8 @@ import numpy as np
 
 from sm_extremes._arrays import Array, Batched, outer
 from sm_extremes.inference.jet import Jet
-from sm_extremes.likelihood.design import Design
+from sm_extremes.likelihood.design import Design, Triple
+from sm_extremes.likelihood.factor import ScaledDesign
 from sm_extremes.likelihood.kernel import (
     LOC,
     LOC_SECOND,
@@ -25,16 +26,42 @@ Jets = tuple[Jet, Jet, Jet]
 
 
 def _slopes(design: Design, rows: int) -> Array:
-    """Return the gradients of the three predictors, (series, rows, 3, coefficients)."""
+    """Return the gradients of the predictors, (series, rows, predictors, coefficients)."""
     series = max(1 if matrix is None else len(matrix) for matrix in design.matrices)
-    units = np.eye(3)[:, :, None, None] * np.ones((series, rows))
-    slopes = np.stack([design.expand(unit, np.ones(1)) for unit in units], axis=1)
-    return slopes.transpose(0, 3, 1, 2)
+    units = np.eye(len(design.matrices))[:, :, None, None] * np.ones((series, rows))
+    return np.stack([design.spread(unit) for unit in units], axis=1).transpose(0, 3, 1, 2)
 
 
 def _jets(design: Design, predictors: list[Array], slopes: Array) -> Jets:
-    loc, scale, shape = (Jet.linear(predictors[j], slopes[:, j]) for j in range(3))
-    return loc, scale.exp() if design.layout.log_scale else scale, shape
+    loc, scale, shape, *rest = (Jet.linear(each, slopes[:, j]) for j, each in enumerate(predictors))
+    scale = scale.exp() if design.layout.log_scale else scale
+    if isinstance(design, ScaledDesign):
+        factor, zero = rest[0].exp(), design.zero[:, 0]
+        loc, scale = (loc - zero) * factor + zero, scale * factor
+    return loc, scale, shape
+
+
+def _by_level(design: Design, stack: Array, parameters: Triple) -> Triple:
+    """Return a sum's first and second derivatives in its level, and the mixed ones.
+
+    The sum depends on the level through level - loc.
+    """
+    mixed = -design.expand(stack[LOC_SECOND], parameters).sum(axis=-1)
+    return -stack[LOC].sum(axis=1), stack[LOC_SECOND][0].sum(axis=1), mixed
+
+
+def _total(design: Design, stack: Array, parameters: Triple, level: Array | Jet) -> Jet:
+    """Sum a stack that was taken at a level, which may itself depend on the parameters."""
+    if not isinstance(level, Jet):
+        return Jet(*design.total(stack, parameters))
+    first, second, mixed = _by_level(design, stack, parameters)
+    moved, cross = level.chain(0 * first, first, second), outer(mixed, level.gradient)
+    moved.hessian += cross + cross.swapaxes(1, 2)
+    return Jet(*design.total(stack, parameters)) + moved
+
+
+def _column(level: Array | Jet) -> Array:
+    return (level.value if isinstance(level, Jet) else level)[:, None]
 
 
 def _quantile(parameters: Jets, h: Array) -> Jet:
@@ -56,7 +83,9 @@ class OneRow(Batched):
 
     def parameters(self, theta: Array) -> Jets:
         """Return loc, scale and shape."""
-        predictors = [self.design.predictor(which, theta)[:, 0] for which in range(3)]
+        predictors = [
+            self.design.predictor(which, theta)[:, 0] for which in range(self.slopes.shape[1])
+        ]
         loc, scale, shape = _jets(self.design, predictors, self.slopes)
         if self.threshold is None:
             return loc, scale, shape
@@ -66,13 +95,15 @@ class OneRow(Batched):
         """Return the level whose reduced variate is ``h``."""
         return _quantile(self.parameters(theta), h)
 
-    def variate(self, theta: Array, level: Array) -> Jet:
+    def variate(self, theta: Array, level: Array | Jet) -> Jet:
         """Return the reduced variate of a level."""
-        loc, scale, shape = self.design.parameters(theta)
-        stack = bounded_variate(level[:, None] - loc, scale, shape)
-        if self.threshold is not None:
-            stack -= bounded_variate(self.threshold[:, None] - loc, scale, shape)
-        return Jet(*self.design.total(stack, scale))
+        loc, scale, shape = parameters = self.design.parameters(theta)
+        stack = bounded_variate(_column(level) - loc, scale, shape)
+        h = _total(self.design, stack, parameters, level)
+        if self.threshold is None:
+            return h
+        stack = bounded_variate(self.threshold[:, None] - loc, scale, shape)
+        return h - _total(self.design, stack, parameters, self.threshold)
 
     def quantile_slope(self, theta: Array, h: Array) -> tuple[Array, Array]:
         """Return the level at ``h`` and its derivative with respect to ``h``."""
@@ -81,59 +112,58 @@ class OneRow(Batched):
 
 
 class DesignLife(Batched):
-    """The maximum over one year at each row of covariates.
+    """The maximum over some time at each row of covariates.
 
     Its distribution function is ``exp(-K(y))``, and its reduced variate
-    ``-log K``. A year adds ``Lambda`` to ``K``, or for a GP with ``rate``
-    exceedances a year, ``-rate * log(1 - Lambda)``.
+    ``-log K``. A row adds ``weight * Lambda`` to ``K``, or if it stands for a
+    fixed number of exceedances, ``-weight * log(1 - Lambda)``.
     """
 
-    batched = ("design", "slopes", "rate")
+    batched = ("design", "slopes", "weight")
 
-    def __init__(self, design: Design, years: int, rate: Array | None) -> None:
-        self.design, self.years = design, years
-        self.slopes = _slopes(design, years)
-        self.rate = None if rate is None else rate[:, None]
+    def __init__(self, design: Design, rows: int, weight: Array, *, binomial: bool) -> None:
+        self.design, self.rows, self.binomial = design, rows, binomial
+        self.slopes, self.weight = _slopes(design, rows), weight[:, None]
 
     def _hazards(self, h: Array) -> tuple[Array, Array, Array]:
-        """Return each year's part of K, and its derivatives in the year's variate."""
-        if self.rate is None:
-            tail = np.exp(-h)
+        """Return each row's part of K, and its derivatives in the row's variate."""
+        if not self.binomial:
+            tail = self.weight * np.exp(-h)
             return tail, -tail, tail
         odds = 1 / np.expm1(h)
-        return self.rate * np.log1p(odds), -self.rate * odds, self.rate * odds * (1 + odds)
+        return self.weight * np.log1p(odds), -self.weight * odds, self.weight * odds * (1 + odds)
 
-    def _year_variate(self, h: Array) -> Array:
-        """Return the variate at which one year alone gives the maximum's variate ``h``."""
-        return h if self.rate is None else -np.log(-np.expm1(-np.exp(-h) / self.rate))
+    def _row_variate(self, h: Array) -> Array:
+        """Return the variate at which one row alone gives the maximum's variate ``h``."""
+        h = h + np.log(self.weight)
+        return -np.log(-np.expm1(-np.exp(-h))) if self.binomial else h
 
-    def _stack(self, theta: Array, level: Array) -> tuple[Array, Array]:
-        loc, scale, shape = self.design.parameters(theta)
-        h = bounded_variate(level[:, None] - loc + np.zeros(self.years), scale, shape)
-        return compose(h, *self._hazards(h[VALUE])), scale
+    def _stack(self, theta: Array, level: Array) -> tuple[Array, Triple]:
+        loc, scale, shape = parameters = self.design.parameters(theta)
+        h = bounded_variate(level - loc + np.zeros(self.rows), scale, shape)
+        return compose(h, *self._hazards(h[VALUE])), parameters
 
-    def variate(self, theta: Array, level: Array) -> Jet:
+    def variate(self, theta: Array, level: Array | Jet) -> Jet:
         """Return the reduced variate of a level."""
-        total = Jet(*self.design.total(*self._stack(theta, level)))
-        h = -total.log()
+        h = -_total(self.design, *self._stack(theta, _column(level)), level).log()
         return h.constant_where(np.isinf(h.value), h.value)
 
     def _solve(self, theta: Array, h: Array) -> tuple[Array, Array, Array]:
-        """Return the level at ``h``, its derivative in ``h`` and the leading year.
+        """Return the level at ``h``, its derivative in ``h`` and the leading row.
 
-        The year is -1 unless the level is too near an endpoint to resolve.
+        The row is -1 unless the level is too near an endpoint to resolve.
         """
         loc, scale, shape = self.design.parameters(theta)
         h = h + np.zeros(len(theta))
         lows, highs = (
-            level_at(self._year_variate(h[:, None] + extra), loc, scale, shape)
-            for extra in (0.0, np.log(self.years))
+            level_at(self._row_variate(h[:, None] + extra), loc, scale, shape)
+            for extra in (0.0, np.log(self.rows))
         )
         low, high = lows.max(axis=1), highs.max(axis=1)
         at_end = (high - low < 1e-7) & (h > 5)
         level = (low + high) / 2
         for _ in range(100):
-            each = variate(level[:, None], loc, scale, shape) + np.zeros(self.years)
+            each = variate(level[:, None], loc, scale, shape) + np.zeros(self.rows)
             hazards, slopes, _ = self._hazards(each)
             total = hazards.sum(axis=1)
             slope = total / -np.nansum(slopes / (scale * np.exp(shape * each)), axis=1)
@@ -151,23 +181,21 @@ class DesignLife(Batched):
         """Return the level at ``h`` and its derivative with respect to ``h``."""
         return self._solve(theta, h)[:2]
 
-    def year(self, theta: Array, index: Array) -> Jets:
-        """Return loc, scale and shape in one year for each series."""
+    def row(self, theta: Array, index: Array) -> Jets:
+        """Return loc, scale and shape in one row for each series."""
         series = np.arange(len(theta))
         predictors = [
-            (self.design.predictor(which, theta) + np.zeros(self.years))[series, index]
-            for which in range(3)
+            (self.design.predictor(which, theta) + np.zeros(self.rows))[series, index]
+            for which in range(self.slopes.shape[2])
         ]
         return _jets(self.design, predictors, self.slopes[series % len(self.slopes), index])
 
     def quantile(self, theta: Array, h: Array) -> Jet:
         """Return the level at ``h``, differentiating ``K(level) = exp(-h)`` implicitly."""
         level, _, leading = self._solve(theta, h)
-        stack, scale = self._stack(theta, level)
-        # K depends on the level through level - loc.
-        by_level, by_level_twice = -stack[LOC].sum(axis=1), stack[LOC_SECOND][0].sum(axis=1)
-        mixed = -self.design.expand(stack[LOC_SECOND], scale).sum(axis=-1)
-        _, gradient, hessian = self.design.total(stack, scale)
+        stack, parameters = self._stack(theta, level[:, None])
+        by_level, by_level_twice, mixed = _by_level(self.design, stack, parameters)
+        _, gradient, hessian = self.design.total(stack, parameters)
         first = -gradient / by_level[:, None]
         cross = outer(mixed + 0.5 * by_level_twice[:, None] * first, first)
         result = Jet(
@@ -175,7 +203,7 @@ class DesignLife(Batched):
         )
         at_end = leading >= 0
         if at_end.any():
-            alone = _quantile(self.year(theta, leading), self._year_variate(h[:, None])[:, 0])
+            alone = _quantile(self.row(theta, leading), self._row_variate(h[:, None])[:, 0])
             result.put(at_end, alone.take(at_end))
         return result
 

@@ -157,7 +157,7 @@ class DesignLifeMean(Fraction):
             flat.gradient.reshape(count, -1, size),
             flat.hessian.reshape(count, -1, size, size),
         )
-        shape = self.law.year(theta, self.law.design.predictor(2, theta).argmax(axis=1))[2]
+        shape = self.law.row(theta, self.law.design.predictor(2, theta).argmax(axis=1))[2]
         per_variate = (-shape).chain(*growth(np.ones(1), -shape.value)).reciprocal()
         body, rise = (levels * self.body).sum(), (levels * self.rise).sum()
         return (1.0 - shape) * body + rise * per_variate, 1.0 - shape

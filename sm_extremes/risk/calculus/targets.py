@@ -16,7 +16,7 @@ from sm_extremes.risk.calculus.means import Fraction
 from sm_extremes.risk.calculus.odds import Odds
 
 
-class _Level(Target):
+class LevelTarget(Target):
     """A level, computed in standardised units and reported in the response's."""
 
     batched: ClassVar[tuple[str, ...]] = ("center", "unit", "low", "known")
@@ -29,7 +29,8 @@ class _Level(Target):
         self.low = self._straighten(np.full(1, -1e15) if lowest is None else lowest)
 
     @abstractmethod
-    def _level(self, theta: Array) -> Jet: ...
+    def standardised(self, theta: Array) -> Jet:
+        """Return the level in standardised units."""
 
     @abstractmethod
     def _straighten(self, level: Array) -> Array: ...
@@ -39,7 +40,7 @@ class _Level(Target):
 
     def value(self, theta: Array) -> Jet:
         """Return the level."""
-        return self._level(theta) * self.unit + self.center
+        return self.standardised(theta) * self.unit + self.center
 
     def to_value(self, t: Array) -> Array:
         """Return the level at ``t``."""
@@ -55,10 +56,10 @@ class _Level(Target):
         return self.sign
 
 
-class QuantileTarget(_Level):
+class QuantileTarget(LevelTarget):
     """The level at a reduced variate; ``t`` is its asinh, a log in the far tail."""
 
-    batched = (*_Level.batched, "law", "h")
+    batched = (*LevelTarget.batched, "law", "h")
     # 1e26 times the scale of the data.
     high = np.full(1, 60.0)
 
@@ -66,7 +67,8 @@ class QuantileTarget(_Level):
         super().__init__(context, lowest)
         self.law, self.h = law, h
 
-    def _level(self, theta: Array) -> Jet:
+    def standardised(self, theta: Array) -> Jet:
+        """Return the level in standardised units."""
         return self.law.quantile(theta, self.h)
 
     def _straighten(self, level: Array) -> Array:
@@ -77,20 +79,20 @@ class QuantileTarget(_Level):
 
     def working(self, theta: Array) -> Jet:
         """Return ``t``."""
-        return self._level(theta).asinh()
+        return self.standardised(theta).asinh()
 
     def longest_step(self, t: Array) -> Array:
         """Return the longest sensible step from ``t``."""
         return 1.5 + 0.3 * np.abs(t)
 
 
-class FractionTarget(_Level):
+class FractionTarget(LevelTarget):
     """A level with a pole; ``t`` is an angle, minus its reciprocal when it is large.
 
     The angle passes smoothly through 0, where the level becomes infinite.
     """
 
-    batched = (*_Level.batched, "fraction")
+    batched = (*LevelTarget.batched, "fraction")
     high = np.zeros(1)
 
     def __init__(self, context: Context, fraction: Fraction, lowest: Array | None) -> None:
@@ -99,7 +101,8 @@ class FractionTarget(_Level):
         if not context.coordinates.layout.sizes[2]:
             self.known = fraction.parts(context.point.theta)[1].value <= 0
 
-    def _level(self, theta: Array) -> Jet:
+    def standardised(self, theta: Array) -> Jet:
+        """Return the level in standardised units."""
         numerator, denominator = self.fraction.parts(theta)
         level = numerator * denominator.reciprocal()
         return level.constant_where(denominator.value <= 0, np.inf)
@@ -153,16 +156,31 @@ class ProbabilityTarget(Target):
     where the level is beyond the endpoint and the probability is zero.
     """
 
-    batched = ("law", "level", "odds")
+    batched = ("law", "level", "odds", "known")
     # exp(-700) is about the smallest positive double.
     high = np.full(1, 700.0)
 
     def __init__(
-        self, law: Law, level: Array, odds: Odds, *, bounded: bool, reciprocal: bool = False
+        self,
+        law: Law,
+        level: Array | LevelTarget,
+        odds: Odds,
+        *,
+        bounded: bool,
+        reciprocal: bool = False,
     ) -> None:
         self.law, self.level, self.odds, self.reciprocal = law, level, odds, reciprocal
         self.low = np.full(1, 0.0 if bounded else -30.0)
         self.wald_scale = "log" if reciprocal else "logit"
+
+    def _level(self, theta: Array) -> Array | Jet:
+        return self.level.standardised(theta) if isinstance(self.level, LevelTarget) else self.level
+
+    def room(self, theta: Array) -> Array:
+        """Return how far the level is short of a far quantile, such as an endpoint."""
+        level = self._level(theta)
+        far = self.law.quantile_slope(theta, np.full(len(theta), 30.0))[0]
+        return far - (level.value if isinstance(level, Jet) else level)
 
     def _from_variate(self, h: Jet) -> Jet:
         probability = self.odds.probability(h)
@@ -171,14 +189,16 @@ class ProbabilityTarget(Target):
 
     def working(self, theta: Array) -> Jet:
         """Return the reduced variate of the level."""
-        h = self.law.variate(theta, self.level)
+        h = self.law.variate(theta, self._level(theta))
         return h.constant_where(h.value > self.high, np.inf).constant_where(
             h.value < self.low, -np.inf
         )
 
     def constraint(self, theta: Array, t: Array) -> Jet:
         """Return the level less the quantile at ``t``, on the asinh scale."""
-        return np.arcsinh(self.level) - self.law.quantile(theta, t).asinh()
+        level = self._level(theta)
+        straight = level.asinh() if isinstance(level, Jet) else np.arcsinh(level)
+        return -self.law.quantile(theta, t).asinh() + straight
 
     def speed(self, theta: Array, t: Array) -> Array:
         """Return minus the derivative of the constraint with respect to ``t``."""

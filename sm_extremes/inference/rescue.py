@@ -1,0 +1,113 @@
+"""Second attempts at limits in small samples, where the constrained likelihood is awkward."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sm_extremes._arrays import Array, take
+from sm_extremes.inference.base import BOUNDARY, NO_MAXIMUM, NOT_CONVERGED, OK
+from sm_extremes.inference.newton import maximize
+from sm_extremes.inference.path import Path, Position, restart
+from sm_extremes.inference.pivots import PROFILE, Pivots
+from sm_extremes.inference.search import find_roots
+from sm_extremes.inference.target import Constraint
+from sm_extremes.likelihood.penalty import Barrier
+
+# Other branches turn up only with fewer values than these, in all and for each parameter.
+_FEW, _FEW_PER_PARAMETER = 30, 8
+_OTHER_SHAPES = (-0.98, -0.3, 0.6)
+# A barrier of this strength lowers the log likelihood by about as much.
+_STRENGTHS = (1e-3, 1e-2)
+
+
+def _to_root(path: Path, start: Position, roots: Array) -> tuple[Array, Array, Position]:
+    return find_roots(Pivots(path, [PROFILE], None), start, np.full(len(roots), PROFILE), roots)
+
+
+def look_again(path: Path, t: Array, status: Array, last: Position, roots: Array) -> None:
+    """Mend limits in place. ``roots`` has the value of R at each of the profile's, else NaN.
+
+    Any point that is found has at least its likelihood, so the outermost limit stands.
+    """
+    layout = path.likelihood.layout
+    counts = take(path.likelihood.counts, last.series)
+    few = counts < max(_FEW, _FEW_PER_PARAMETER * len(layout.owner))
+    if not layout.sizes[2] or not (few.any() or status.any()):
+        return
+    of_profile = ~np.isnan(roots)
+    roots = np.where(of_profile, roots, last.root)
+    lost = of_profile & np.isin(status, (NO_MAXIMUM, NOT_CONVERGED))
+    found = few & (status == OK) & np.isfinite(t) & (np.abs(roots) > 0.5)
+    jammed = found & (last.point.status == BOUNDARY) & (max(layout.sizes) > 1)
+
+    def lengthen(tasks: Array, other: Array, reason: Array) -> None:
+        outer = np.where(roots[tasks] > 0, np.fmin(t[tasks], other), np.fmax(t[tasks], other))
+        t[tasks], status[tasks] = outer, np.where(reason == OK, OK, status[tasks])
+
+    # A search can end early at a jump in R, where one step slipped to a lower branch.
+    short = np.flatnonzero(found & (np.abs(last.root) < np.abs(roots) - 0.01))
+    unsure = np.union1d(np.flatnonzero(lost | jammed), short)
+    if len(short):
+        other, reason, ended = _to_root(path, last.take(short), roots[short])
+        lengthen(short, other, reason)
+        last.put(short, ended)
+    if found.any():
+        tasks, start = _higher_branches(path, last, np.flatnonzero(found))
+        other, reason, _ = _to_root(path, start, roots[tasks]) if len(tasks) else (t[:0], tasks, 0)
+        lengthen(tasks, other, reason)
+        # A branch that is higher but cannot be followed leaves the limit unknown.
+        t[tasks[reason != OK]], status[tasks[reason != OK]] = np.nan, NOT_CONVERGED
+        unsure = np.union1d(unsure, tasks[reason != OK])
+    for strength in _STRENGTHS:
+        if len(unsure):
+            other, reason = _with_barrier(
+                path, last.series[unsure], roots[unsure], Barrier(strength)
+            )
+            lengthen(unsure, other, reason)
+            unsure = unsure[reason != OK]
+
+
+def _higher_branches(path: Path, last: Position, tasks: Array) -> tuple[Array, Position]:
+    """Return the tasks at whose limits another constrained maximum is higher, and those."""
+    here = last.take(tasks)
+    target = path.target.take(here.series)
+    likelihood, constraint = path.likelihood.take(here.series), Constraint(target, here.t)
+    origin = path.origin.point.theta[here.series]
+    other = restart(likelihood, constraint, origin, _OTHER_SHAPES)
+    # The boundary draws in most searches that start off the constraint, unless they are held back.
+    edge = np.flatnonzero(here.point.status == BOUNDARY)
+    if len(edge):
+        some, held = likelihood.take(edge), constraint.take(edge)
+        inside = restart(some.penalised(Barrier(1.0)), held, here.point.theta[edge], (-0.5,))
+        inside = maximize(some, inside.theta, held)
+        best = np.where(other.status <= BOUNDARY, other.value, -np.inf)[edge]
+        better = (inside.status == OK) & (inside.value > best)
+        other.put(edge[better], inside.take(better))
+    higher = (other.status <= BOUNDARY) & (other.value > here.point.value + 1e-4)
+    return tasks[higher], path.position(here.series, here.t, other, target).take(higher)
+
+
+def _with_barrier(path: Path, series: Array, roots: Array, barrier: Barrier) -> tuple[Array, Array]:
+    """Search for likelihood roots along a path that a faint barrier holds off shape -1.
+
+    On the boundary several rows touch the edge of the support at once, which jams
+    Newton's method.
+    """
+    status = np.full(len(series), NOT_CONVERGED)
+    plain, top = path.likelihood.take(series), path.fit.value[series]
+    likelihood, theta = plain.penalised(barrier), path.fit.theta[series]
+    theta[:, plain.layout.slices[2]] *= np.where(path.fit.status[series] == OK, 1, 0.97)[:, None]
+    fit = maximize(likelihood, likelihood.feasible(theta, 0.995), maxiter=200)
+    t, usable = np.full(len(series), np.nan), np.flatnonzero(fit.status == OK)
+    if not len(usable):
+        return t, status
+    plain, top, roots = plain.take(usable), top[usable], roots[usable]
+    # Drops are measured from the true maximum, and the barrier is taken out of them below.
+    inner = Path(likelihood.take(usable), fit.take(usable), path.target.take(series[usable]))
+    last, goals = inner.origin, roots
+    for _ in range(2):
+        t[usable], status[usable], last = _to_root(inner, last, goals)
+        excess = top - plain.evaluate(last.point.theta)[0] - last.root**2 / 2
+        goals = np.sign(roots) * np.sqrt(np.maximum(roots**2 - 2 * excess, 0))
+    status[usable] = np.where(np.abs(excess) < 0.2, status[usable], NOT_CONVERGED)
+    return np.where(status == OK, t, np.nan), status

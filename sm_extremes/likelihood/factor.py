@@ -1,0 +1,93 @@
+"""A factor that multiplies the whole distribution, and so both location and scale."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sm_extremes._arrays import Array, apply
+from sm_extremes.likelihood.design import Design, Layout, Triple
+from sm_extremes.likelihood.kernel import FIRST
+
+
+class _Scaled(tuple[Array, Array, Array]):
+    """Loc, scale and shape, with the factor that went into them."""
+
+    factor: Array
+
+
+class ScaledDesign(Design):
+    """A design whose fourth predictor is the log of the factor.
+
+    ``zero`` (series, 1) is the data's own origin, about which the factor acts, as a
+    standardised level.
+    """
+
+    batched = (*Design.batched, "zero")
+
+    def __init__(
+        self, layout: Layout, matrices: list[Array | None], offsets: list[Array | None], zero: Array
+    ) -> None:
+        super().__init__(layout, matrices, offsets)
+        self.zero, self.stationary = zero, False
+
+    def parameters(self, theta: Array) -> Triple:
+        """Return loc, scale and shape."""
+        loc, scale, shape = super().parameters(theta)
+        log_factor = self.predictor(3, theta)
+        factor = np.exp(log_factor)
+        scaled = _Scaled((loc * factor - self.zero * np.expm1(log_factor), scale * factor, shape))
+        scaled.factor = factor
+        return scaled
+
+    def _slopes(self, parameters: Any) -> tuple[Array, ...]:
+        """Return the derivatives of loc and scale in their own predictors, then in the factor's."""
+        loc, scale, _ = parameters
+        by_scale = scale if self.layout.log_scale else parameters.factor
+        return parameters.factor, by_scale, loc - self.zero, scale
+
+    def _first(self, first: Array, parameters: Triple) -> list[Array]:
+        factor, by_scale, loc, scale = self._slopes(parameters)
+        both = loc * first[0] + scale * first[1]
+        return [factor * first[0], by_scale * first[1], first[2] + 0 * both, both]
+
+    def _both(self, stack: Array, parameters: Triple) -> tuple[Any, Any]:
+        factor, by_scale, loc, scale = self._slopes(parameters)
+        first = self._first(stack[FIRST], parameters)
+        loc_loc, loc_scale, loc_shape, scale_scale, scale_shape, shape_shape = stack[4:]
+        with_loc = loc * loc_loc + scale * loc_scale + stack[1]
+        with_scale = loc * loc_scale + scale * scale_scale + stack[2]
+        twice = by_scale * by_scale * scale_scale + (first[1] if self.layout.log_scale else 0)
+        second = [
+            [
+                factor**2 * loc_loc,
+                factor * by_scale * loc_scale,
+                factor * loc_shape,
+                factor * with_loc,
+            ],
+            [None, twice, by_scale * scale_shape, by_scale * with_scale],
+            [None, None, shape_shape, loc * loc_shape + scale * scale_shape],
+            [None, None, None, loc * with_loc + scale * with_scale],
+        ]
+        return first, second
+
+
+def factor_start(values: Array, matrix: Array, held: Array | None) -> tuple[Array, Array]:
+    """Return rough coefficients (series, columns) of the factor, and its columns' means.
+
+    They come from regressing the log of the values, where nearly all have one sign.
+    """
+    present = values == values
+    means = (matrix * present[..., None]).sum(axis=1) / present.sum(axis=1, keepdims=True)
+    held = np.full(matrix.shape[2], np.nan) if held is None else held
+    free, coefficients = np.isnan(held), np.nan_to_num(held) + np.zeros(means.shape)
+    sizes = values * np.sign(np.nanmedian(values, axis=1, keepdims=True))
+    used = sizes > 0
+    if free.any():
+        logs = np.log(np.where(used, sizes, 1.0)) - apply(matrix, coefficients)
+        columns = np.dstack([np.ones(values.shape), (matrix - means[:, None])[..., free]])
+        fitted = apply(np.linalg.pinv(columns * used[..., None]), logs * used)[:, 1:]
+        one_sided = used.sum(axis=1) > 0.9 * present.sum(axis=1)
+        coefficients[:, free] = fitted * one_sided[:, None]
+    return coefficients, means

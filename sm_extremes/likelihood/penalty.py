@@ -1,0 +1,121 @@
+"""Penalties on the shape, which are added to a log likelihood."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sm_extremes._arrays import Array
+from sm_extremes.likelihood.design import Triple
+from sm_extremes.likelihood.kernel import SHAPE, VALUE
+from sm_extremes.likelihood.terms import Term
+
+
+class Penalty(ABC):
+    """A function of the shape that is finite between the ends of its ``support``."""
+
+    support: tuple[float, float]
+
+    @abstractmethod
+    def __call__(self, shape: Array) -> Triple:
+        """Return the penalty and its two derivatives."""
+
+    def corner(self, shape: Array) -> Array:
+        """Return the part of the second derivative that only rounds off a corner."""
+        return np.zeros_like(shape)
+
+
+class MartinsStedinger(Penalty):
+    """``8 log(0.5 + shape) + 5 log(0.5 - shape)``."""
+
+    support = (-0.5, 0.5)
+
+    def __call__(self, shape: Array) -> Triple:
+        """Return the penalty and its two derivatives."""
+        low, high = 0.5 + shape, 0.5 - shape
+        return 8 * np.log(low) + 5 * np.log(high), 8 / low - 5 / high, -8 / low**2 - 5 / high**2
+
+
+class ColesDixon(Penalty):
+    """0 up to shape 0, and then ``-shape / (1 - shape)``.
+
+    Newton's method needs a slope, so the corner is rounded off over a tiny width.
+    """
+
+    support = (-np.inf, 1.0)
+    _WIDTH = 1e-6
+
+    def __call__(self, shape: Array) -> Triple:
+        """Return the penalty and its two derivatives."""
+        share = np.clip(shape / self._WIDTH + 0.5, 0, 1)
+        positive = np.where(share < 1, share * share * self._WIDTH / 2, shape)
+        inverse = np.where(shape < 1, 1 / (1 - positive), np.nan)
+        bend = self.corner(shape) - 2 * share**2 * inverse**3
+        return -positive * inverse, -share * inverse**2, bend
+
+    def corner(self, shape: Array) -> Array:
+        """Return the part of the second derivative that only rounds off a corner."""
+        return np.where(np.abs(shape) < self._WIDTH / 2, -1 / self._WIDTH, 0.0)
+
+
+class Prior(Penalty):
+    """The log density of a frozen SciPy distribution, differentiated numerically."""
+
+    def __init__(self, distribution: Any) -> None:
+        self.distribution = distribution
+        low, high = distribution.support()
+        self.support = float(low), float(high)
+        self._step = 3e-3 * np.ptp(distribution.ppf([0.25, 0.75]))
+
+    def __call__(self, shape: Array) -> Triple:
+        """Return the penalty and its two derivatives."""
+        room = np.minimum(shape - self.support[0], self.support[1] - shape)
+        step = np.minimum(self._step, room / 100)
+        far_down, down, value, up, far_up = self.distribution.logpdf(
+            shape + np.multiply.outer(np.arange(-2, 3), step)
+        )
+        first = (8 * (up - down) - (far_up - far_down)) / (12 * step)
+        second = (16 * (up + down) - (far_up + far_down) - 30 * value) / (12 * step * step)
+        return value, first, second
+
+
+@dataclass(frozen=True)
+class Barrier(Penalty):
+    """A faint ``log(1 + shape)`` that holds a search just off shape -1."""
+
+    strength: float
+    support = (-1.0, np.inf)
+
+    def __call__(self, shape: Array) -> Triple:
+        """Return the penalty and its two derivatives."""
+        slope = self.strength / (1 + shape)
+        return self.strength * np.log1p(shape), slope, -slope / (1 + shape)
+
+
+class PenaltyTerm(Term):
+    """A penalty, averaged over the rows of another term where their shapes differ."""
+
+    batched = ("design",)
+
+    def __init__(self, other: Term, penalty: Penalty) -> None:
+        design = other.design
+        self.width = 1 if design.matrices[2] is None else design.matrices[2].shape[2]
+        self.design = design if self.width > 1 else design.rows(np.zeros(1, int))
+        self.penalty, self.units = penalty, None
+
+    def stack(self, loc: Array, scale: Array, shape: Array) -> Array:
+        """Return each row's contribution and its derivatives."""
+        shape = np.atleast_2d(shape)
+        stack = np.zeros((10, *shape.shape))
+        stack[[VALUE, SHAPE, 9]] = self.penalty(shape)
+        return stack / self.width
+
+    def directions(self, loc: Array, scale: Array, shape: Array) -> None:
+        """Return nothing: the penalty does not depend on the data."""
+
+    def reach(self, loc: Array, shape: Array) -> Array:
+        """Return zeros: no scale makes the penalty infinite."""
+        return np.zeros_like(shape)

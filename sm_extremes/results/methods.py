@@ -1,0 +1,113 @@
+"""Which methods a fit supports, and the one that "auto" chooses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sm_extremes._arrays import Array, RandomState
+from sm_extremes._validation import MOST_REPLICATES, one_of, replicates
+from sm_extremes.inference.analysis import ANALYTIC_METHODS, Analysis
+from sm_extremes.inference.base import BOUNDARY, OK
+from sm_extremes.problem import Problem
+from sm_extremes.results.reliability import LEAST_FOR_TEM
+
+METHODS = (*ANALYTIC_METHODS, "bootstrap")
+N_BOOT = 1999
+# So that "auto" gives the same limits every time.
+AUTO_SEED = 0
+
+_BY_MERIT = ("tem", "profile", "severini_tem", "severini_cov", "bootstrap", "wald")
+
+# What a method gives for some entries: values and status, (entries, k) each.
+Attempt = Callable[[str, Array], tuple[Array, Array]]
+
+
+@dataclass(frozen=True)
+class Support:
+    """The methods that a fit supports, and why it does not support the others."""
+
+    methods: tuple[str, ...]
+    reason: str
+    skewed: bool
+
+    @classmethod
+    def of(cls, problem: Problem, fixed: Collection[str], *, penalised: bool) -> Support:
+        """Return the support of a problem's fits."""
+        methods: tuple[str, ...] = METHODS
+        reason = ""
+        if problem.n_groups is not None:
+            methods, reason = ("wald", "profile", "tem"), "cannot allow for groups"
+        if penalised:
+            methods, reason = ("wald", "profile"), "has no theory for a penalised likelihood"
+        return cls(methods, reason, problem.family.has_threshold and "shape" not in fixed)
+
+    @property
+    def best(self) -> str:
+        """The method that "auto" tries first on a large sample."""
+        return next(method for method in _BY_MERIT if method in self.methods)
+
+    def check(self, methods: Sequence[str]) -> None:
+        """Refuse methods that are unknown or unsupported."""
+        if not len(methods):
+            raise ValueError("methods is empty.")
+        for method in methods:
+            if one_of("method", method, (*METHODS, "auto")) not in (*self.methods, "auto"):
+                raise ValueError(f"The method {method!r} {self.reason}; use one of {self.methods}.")
+
+    def choose(
+        self, analysis: Analysis, counts: Array, attempt: Attempt
+    ) -> tuple[Array, Array, Array]:
+        """Return for each entry the answer of the best method that has one, and its place.
+
+        The last two columns of an answer, its limits, are those that must be there.
+        """
+        fitted = analysis.fit_status <= BOUNDARY
+        small = (analysis.fit_status == BOUNDARY) | (self.skewed & (counts < LEAST_FOR_TEM))
+        small &= fitted & ("bootstrap" in self.methods)
+        stages = [("bootstrap", small)]
+        stages += [(m, ~small | (m != "bootstrap")) for m in _BY_MERIT if m in self.methods]
+        lacking, chosen = np.full(len(small), 3), np.zeros(len(small), int)
+        answer: list[Array] = []
+        for method, eligible in stages:
+            entries = np.flatnonzero(eligible & (lacking > 0) & (fitted | (lacking == 3)))
+            if not len(entries):
+                continue
+            found = attempt(method, entries)
+            answer = answer or [np.zeros((len(small), *x.shape[1:]), x.dtype) for x in found]
+            missing = (found[1][:, -2:] != OK).sum(axis=1)
+            better = missing < lacking[entries]
+            entries = entries[better]
+            lacking[entries], chosen[entries] = missing[better], METHODS.index(method)
+            for kept, new in zip(answer, found, strict=True):
+                kept[entries] = new[better]
+        return answer[0], answer[1], chosen
+
+
+def method_names(chosen: Array) -> str | Array:
+    """Return the name of the one method that was chosen, or else of each."""
+    return METHODS[chosen.flat[0]] if np.ptp(chosen) == 0 else np.array(METHODS)[chosen]
+
+
+def check_methods(
+    support: Support, methods: Sequence[str], n_boot: int | None, rng: RandomState
+) -> None:
+    """Refuse methods that a fit does not support, and options that none of them takes."""
+    support.check(methods)
+    if not {"bootstrap", "auto"} & set(methods) and (n_boot is not None or rng is not None):
+        raise ValueError("n_boot and rng belong to the method 'bootstrap'.")
+    if n_boot is not None:
+        replicates("n_boot", n_boot)
+
+
+def check_replicates(n_boot: int, alpha: float) -> None:
+    """Refuse too few replicates to reach into the tails."""
+    if (n_boot + 1) * alpha < 2:
+        raise ValueError(f"n_boot must be at least {2 / alpha - 1:.0f} for this alpha.")
+
+
+def enough_replicates(alpha: float) -> int:
+    """Return the replicates that "auto" uses."""
+    return max(N_BOOT, min(int(20 / alpha), MOST_REPLICATES))
