@@ -138,7 +138,7 @@ def dozen(n_jobs: int) -> None:
     x = np.linspace(0, 1, 12)
     values = stats.genextreme.rvs(0.3, size=(500, 12), random_state=1) + x
     fits = sme.fit_many(sme.GEV, values, exog=pd.DataFrame({"one": 1, "x": x}), n_jobs=n_jobs)
-    found = fits.interval(risk.ReturnLevel(100, at={"x": 1}), "auto", n_boot=199)
+    found = fits.interval(risk.ReturnLevel(100, at={"x": 1}), "auto")
     print(
         pd.crosstab([fits.status, found.method], np.isnan([found.lower, found.upper]).any(axis=0))
     )

@@ -3,9 +3,23 @@
 import subprocess
 import sys
 
+import pytest
 
-def test_reference_analyses(reference):
+
+@pytest.mark.parametrize("pattern", ["*.json", "extensions/*.json"])
+def test_reference_analyses(reference, pattern):
+    files = sorted((reference / "reference").glob(pattern))
+    assert files
     done = subprocess.run(
-        [sys.executable, reference / "check_cases.py"], capture_output=True, text=True, check=False
+        [sys.executable, reference / "check_cases.py", *files],
+        capture_output=True,
+        text=True,
+        check=False,
     )
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_reference_inputs(reference):
+    command = [sys.executable, reference / "check_inputs.py"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr

@@ -8,12 +8,15 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from sm_extremes._arrays import Array
+from sm_extremes._arrays import Array, take
+from sm_extremes.diagnostics.goodness import anderson_darling_statistics
+from sm_extremes.diagnostics.residuals import random_residuals, refits
 from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inference.analysis import Analysis
 from sm_extremes.inference.base import BOUNDARY, EMPTY, INVALID, OK, quietly
-from sm_extremes.inference.bootstrap import Bootstrap
+from sm_extremes.inference.bootstrap import Bootstrap, seed_from
 from sm_extremes.inference.estimation import Estimation, estimate, restore
+from sm_extremes.inference.groups import Exchangeable
 from sm_extremes.inputs.chunks import Chunk
 from sm_extremes.inputs.reader import Reader
 from sm_extremes.inputs.table import Table
@@ -116,11 +119,18 @@ class Job:
         result = np.full((len(packed), sum(measure._size() for measure in measures), 6), np.nan)
         fitted = packed[:, STATUS] <= BOUNDARY
         result[..., 3] = np.where(fitted, INVALID, packed[:, STATUS])[:, None]
+        own = {key: x[:, 0] for key, x in chunk.variables.items() if key[0] == "measure"}
+        for values in own.values():
+            fitted = fitted & np.isfinite(values)
         result[..., 4:] = METHODS.index(request.support.best), 0
 
         def attempt(series: Array) -> Array:
             some, fits = table.take(series), packed[series]
-            restored = self._restore(some, fits)
+            context, estimation = self._restore(some, fits)
+            restored = (
+                replace(context, own={k: take(x, series) for k, x in own.items()}),
+                estimation,
+            )
             found = [self._limits(each, request, some, fits, restored) for each in measures]
             return np.concatenate([each.reshape(len(series), -1, 6) for each in found], axis=1)
 
@@ -152,6 +162,7 @@ class Job:
                 # Posed alone, a series has no padding, and so draws what a single fit would.
                 own = np.array([entry // size])
                 context, found = self._restore(table.take(own), packed[own])
+                context = replace(context, own=restored[0].take(own).own)
                 alone = _analysis(measure, context, found).take(np.array([entry % size]))
                 bootstrap = Bootstrap(found, alone, request.n_boot, request.seed, int)
                 parts.append(bootstrap.limits(quantiles))
@@ -167,7 +178,34 @@ class Job:
             chosen = np.full(len(values), METHODS.index(request.method))
         return np.column_stack([values, first_problem(status), chosen, n_failed])
 
+    @quietly
+    def goodness(self, n_boot: int, seed: int, chunk: Chunk) -> Array:
+        """Return each series' Anderson-Darling statistic, its p-value and the failed refits."""
+        table, packed = self.reader.table(chunk), chunk.variables[FITS]
+        result = np.tile([np.nan, np.nan, 0], (len(packed), 1))
+        fitted = np.flatnonzero(packed[:, STATUS] <= BOUNDARY)
+        alone = n_boot or "resolution" in table.options
+        for some in fitted[:, None] if alone else [fitted][: len(fitted)]:
+            problem, found = self._refit(table.take(some), packed[some])
+            generator, codes = np.random.default_rng(seed), problem.group_codes()
+            observed = random_residuals(found, generator)
+            result[some, 0] = anderson_darling_statistics(observed)
+            if n_boot:
+                copula = None if codes is None else Exchangeable.of(found, codes)
+                fits, failed = refits(found, n_boot, seed_from(generator), copula)
+                simulated = [
+                    anderson_darling_statistics(random_residuals(f, generator)) for f in fits
+                ]
+                larger = np.hstack([np.inf, *simulated]) >= result[some, 0]
+                usable = failed <= n_boot / 2 and np.isfinite(result[some, 0]).all()
+                result[some, 1:] = larger.mean() if usable else np.nan, failed
+        return result
+
     def _restore(self, table: Table, packed: Array) -> tuple[Context, Estimation]:
+        problem, found = self._refit(table, packed)
+        return Context.of(problem, found, is_batch=True), found
+
+    def _refit(self, table: Table, packed: Array) -> tuple[Problem, Estimation]:
         changed = "The data have changed since fit_many; fit them again."
         try:
             problem, held = self.pose(table)
@@ -179,7 +217,7 @@ class Job:
         )
         if not np.allclose(found.llf()[status == OK], packed[status == OK, LLF], 1e-7, 1e-4):
             raise ValueError(changed)
-        return Context.of(problem, found, is_batch=True), found
+        return problem, found
 
 
 def _analysis(measure: Measure, context: Context, found: Estimation) -> Analysis:

@@ -9,16 +9,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from sm_extremes import _storage
 from sm_extremes._arrays import RandomState
+from sm_extremes._validation import replicates
+from sm_extremes.batch.comparison import degrees_of_freedom
+from sm_extremes.batch.export import describe_response, described, fits_dataset
 from sm_extremes.batch.format_1 import upgrade_batch
 from sm_extremes.batch.job import FITS, LLF, NOBS, STATUS, Request
 from sm_extremes.batch.labels import apart_from_grid, key_of, label, locate, looked_up
 from sm_extremes.batch.plan import plan_fits
+from sm_extremes.diagnostics.goodness import GoodnessOfFit
 from sm_extremes.exceptions import DataWarning, FitWarning, ReliabilityWarning, warn
 from sm_extremes.inference.base import BOUNDARY, OK, STATUS_NAMES, quietly
 from sm_extremes.inference.bootstrap import seed_from
+from sm_extremes.inputs.chunks import Variables
 from sm_extremes.inputs.containers import is_lazy
 from sm_extremes.inputs.namespace import Namespace
 from sm_extremes.inputs.plain import portable
@@ -35,10 +41,12 @@ from sm_extremes.results.methods import (
     check_replicates,
     enough_replicates,
 )
-from sm_extremes.results.penalties import saved_penalty
+from sm_extremes.results.nested import LikelihoodRatioTest
+from sm_extremes.results.penalties import penalty_name, saved_penalty
 from sm_extremes.results.reliability import dependence_notes, size_notes
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.function import MeasureLike, as_measure
+from sm_extremes.risk.wording import in_words, units_of
 
 
 class BatchResults:
@@ -73,7 +81,7 @@ class BatchResults:
         self._model_class, self._call = Model, {"data": data, "arguments": arguments}
         self._scope = _Noted(scope or {})
         plan = plan_fits(Model, data, arguments, self._scope)
-        self._job, self._grid, self._variables, self._runner, self._outline = plan
+        self._job, self._grid, self._variables, self._runner, self._outline = self._plan = plan
         self._scope.close()
         self.param_names = list(self._outline.names)
         if packed is None:
@@ -148,6 +156,20 @@ class BatchResults:
         return self._by_parameter(1, "bse")
 
     @cached_property
+    def pvalues(self) -> Any:
+        """The two-sided Wald p-values of the estimates being 0; NaN for a fixed one."""
+        size = len(self.param_names)
+        params, errors = self._packed[..., :size], self._packed[..., size : 2 * size]
+        values = 2 * special.ndtr(-abs(params) / np.where(errors > 0, errors, np.nan))
+        return label(self._grid, values, self._parameters, "pvalues")
+
+    @cached_property
+    def aic(self) -> Any:
+        """Akaike's information criterion, counting the free parameters."""
+        free = len(self.param_names) - len(self._job.fixed or {})
+        return label(self._grid, 2 * free - 2 * self._packed[..., LLF], None, "aic")
+
+    @cached_property
     def llf(self) -> Any:
         """The log likelihoods."""
         return label(self._grid, self._packed[..., LLF].copy(), None, "llf")
@@ -207,6 +229,102 @@ class BatchResults:
         table = self._job.reader.single(self._grid, self._variables, locate(self._grid, key))
         return self._model_class(table).fit(fixed=self._job.fixed, penalty=self._job.penalty)
 
+    def compare_lr_test(self, restricted: BatchResults) -> LikelihoodRatioTest:
+        r"""Test a special case of this model in every series, by :math:`2 (\ell_1 - \ell_0)`.
+
+        Parameters
+        ----------
+        restricted : BatchResults
+            Of the same data, with some of this model's parameters absent or fixed.
+
+        Returns
+        -------
+        statistic, pvalue
+            Of the type of ``llf``. They are NaN unless both fits are "ok" and have
+            the same rows.
+        df : int
+
+        Examples
+        --------
+        >>> import sm_extremes as sme
+        >>> levels = sme.datasets.load_venice()[["r1", "r2"]]
+        >>> gumbel = sme.fit_many(sme.GEV, levels, fixed={"shape": 0})
+        >>> sme.fit_many(sme.GEV, levels).compare_lr_test(gumbel).pvalue.round(2).tolist()
+        [0.34, 0.02]
+        """
+        df = degrees_of_freedom(self._plan, restricted._plan)
+        large, small = self._packed, restricted._packed
+        regular = (large[..., STATUS] == OK) & (small[..., STATUS] == OK)
+        usable = regular & (large[..., NOBS] == small[..., NOBS])
+        if not is_lazy(usable) and (lost := (regular & ~usable).sum()):
+            warn(
+                f"In {lost} series the fits have different rows, so there is no test.", DataWarning
+            )
+        gain = np.where(usable, np.maximum(2 * (large[..., LLF] - small[..., LLF]), 0), np.nan)
+        statistic = label(self._grid, gain, None, "statistic")
+        return LikelihoodRatioTest(
+            statistic, label(self._grid, special.chdtrc(df, gain), None, "pvalue"), df
+        )
+
+    def anderson_darling(self, n_boot: int = 199, rng: RandomState = None) -> GoodnessOfFit:
+        """Test the fit of every series, as a single fit's method of this name does.
+
+        Parameters
+        ----------
+        n_boot : int
+            The refits of each series; 0 gives the statistics alone, which is quick.
+        rng : int or Generator, optional
+
+        Returns
+        -------
+        statistic, pvalue, n_failed
+            Of the type of ``llf``.
+
+        Examples
+        --------
+        >>> import sm_extremes as sme
+        >>> fits = sme.fit_many(sme.GEV, sme.datasets.load_venice()[["r1", "r2"]])
+        >>> (fits.anderson_darling(rng=0).pvalue > 0.05).tolist()
+        [True, True]
+        """
+        if self._variables.keys() & {("option", "censored"), ("option", "upper")}:
+            raise ValueError("The Anderson-Darling test needs uncensored data.")
+        seed = int(rng) if isinstance(rng, int | np.integer) else seed_from(rng)
+        work = partial(self._job.goodness, replicates("n_boot", n_boot, 0), seed)
+        found = self._apply(work, (3,), {FITS: self._packed})
+        columns = found[..., 0], found[..., 1], found[..., 2].astype(int)
+        named = zip(columns, GoodnessOfFit._fields, strict=True)
+        return GoodnessOfFit(*(label(self._grid, values, None, name) for values, name in named))
+
+    @cached_property
+    def _response(self) -> tuple[str, str | None]:
+        return describe_response(self._call["data"], self._outline.response_names[0])
+
+    def to_dataset(self) -> Any:
+        """Return the fits of xarray input as a Dataset, still lazy if they were.
+
+        It has each parameter with its units, and ``params``, ``bse``, ``pvalues``,
+        ``llf``, ``aic``, ``nobs``, ``n_missing`` and ``status``. It can be written to
+        netCDF or Zarr.
+
+        Examples
+        --------
+        >>> import sm_extremes as sme
+        >>> levels = sme.datasets.load_venice().set_index("year")["r1"].to_xarray()
+        >>> fits = sme.fit_many(sme.GEV, levels.assign_attrs(units="cm"), dim="year")
+        >>> fits.to_dataset()["scale"].attrs
+        {'long_name': 'scale of r1', 'units': 'cm'}
+        """
+        arguments, job = self._call["arguments"], self._job
+        attrs = {name: arguments.get(name) for name in ("formula", "scale", "shape", "factor")}
+        attrs = {
+            "formula" if name == "formula" else f"{name}_formula": v for name, v in attrs.items()
+        }
+        attrs |= {"model": job.family.title, "fixed": job.fixed and str(dict(job.fixed))}
+        attrs |= {"penalty": job.penalty and penalty_name(job.penalty)}
+        attrs |= {"tail": "lower" if self._outline.sign < 0 else "upper"}
+        return fits_dataset(self, self._response, attrs)
+
     def interval(
         self,
         func: MeasureLike | None = None,
@@ -221,7 +339,9 @@ class BatchResults:
         Parameters
         ----------
         func : Measure, str or callable, optional
-            By default, each parameter. Several answers make up the last axis.
+            By default, each parameter. Several answers make up the last axis. An
+            argument or covariate that is labelled as the series are, such as a map
+            of events, gives each series its own value.
         method : str
             As for a single fit. With "auto", the interval's ``method`` names each
             series' own. The bootstrap takes as long as it does for single fits.
@@ -245,13 +365,19 @@ class BatchResults:
         if automatic or method == "bootstrap":
             check_replicates(n_boot, alpha)
         seed = seed_from(AUTO_SEED if automatic and rng is None else rng)
-        measures = [as_measure(each) for each in (self.param_names if func is None else [func])]
+        own: Variables = {}
+        given = self.param_names if func is None else [func]
+        measures = [as_measure(each)._on_grid(grid, own) for each in given]
         index = self._parameters if func is None else measures[0]._index()
         index = None if index is None else apart_from_grid(grid, index)
-        # A mistake is then an error now, and not later on a worker.
-        quietly(measures[0]._bind)(Context.unfitted(self._outline).for_each(measures[0]._size())[0])
+        if not own:
+            # A mistake is then an error now, and not later on a worker.
+            context = Context.unfitted(self._outline).for_each(measures[0]._size())[0]
+            quietly(measures[0]._bind)(context)
         work = partial(self._job.limits, measures, Request(method, alpha, n_boot, seed, support))
-        table = self._apply(work, (1 if index is None else len(index), 6), {FITS: self._packed})
+        table = self._apply(
+            work, (1 if index is None else len(index), 6), own | {FITS: self._packed}
+        )
         if not is_lazy(table):
             # The fit has already warned of the series that have no estimates.
             fitted = self._packed[..., STATUS] <= BOUNDARY
@@ -268,6 +394,17 @@ class BatchResults:
             fields["n_failed"] = table[..., 5].astype(int)
         labelled = {name: label(grid, values, index, name) for name, values in fields.items()}
         labelled.setdefault("method", method)
+        name, units = self._response
+        words = (
+            in_words(measures[0], name, minima=self._outline.sign < 0)
+            if func is not None
+            else f"Parameters of {name}"
+        )
+        units = None if func is None else units_of(measures[0], units)
+        for field, prefix in (("estimate", ""), ("lower", "lower"), ("upper", "upper")):
+            limit = f", {prefix} {100 * (1 - alpha):g}% limit" * bool(prefix)
+            labelled[field] = described(labelled[field], words + limit, units)
+        labelled["status"] = described(labelled["status"], "status of the limits")
         conditional = measures[0]._is_conditional(self._job.family, self._outline.rates)
         return Interval(**labelled, alpha=alpha, _index=index, _conditional=conditional)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -45,9 +45,9 @@ class Envelope(Portable):
 class GoodnessOfFit(NamedTuple):
     """A statistic, its bootstrap p-value, and the replicates that failed."""
 
-    statistic: float
-    pvalue: float
-    n_failed: int
+    statistic: Any
+    pvalue: Any
+    n_failed: Any
 
 
 def _ordered(residuals: Array) -> Array:
@@ -76,6 +76,15 @@ def envelope(residuals: Array, alpha: float, n_failed: int) -> Envelope:
     return Envelope(pd.DataFrame(columns), alpha, float(np.mean(largest >= largest[0])), n_failed)
 
 
+def anderson_darling_statistics(residuals: Array) -> Array:
+    """Return the statistic of each row of residuals, in which NaN is a gap."""
+    ordered, odd = np.sort(residuals, axis=1), 2 * np.arange(residuals.shape[1]) + 1.0
+    n = (ordered == ordered).sum(axis=1)
+    with np.errstate(divide="ignore"):
+        terms = odd * np.log(-np.expm1(-ordered)) - (2 * n[:, None] - odd) * ordered
+    return -n - np.nansum(terms, axis=1) / n
+
+
 def anderson_darling(residuals: Array, n_failed: int) -> GoodnessOfFit:
     """Return the test; the first row of residuals is observed, the rest simulated."""
     ordered = _ordered(residuals)
@@ -84,10 +93,7 @@ def anderson_darling(residuals: Array, n_failed: int) -> GoodnessOfFit:
             "The Anderson-Darling statistic is infinite, since values are tied within a "
             "block or equal to their truncation bound. Use envelope() instead."
         )
-    n = ordered.shape[1]
-    with np.errstate(divide="ignore"):
-        logs = np.log(-np.expm1(-ordered)) - ordered[:, ::-1]
-    statistics = -n - logs @ (2 * np.arange(n) + 1.0) / n
+    statistics = anderson_darling_statistics(ordered)
     return GoodnessOfFit(
         float(statistics[0]), float(np.mean(statistics >= statistics[0])), n_failed
     )

@@ -40,6 +40,4 @@ def refits(
         if len(usable):
             fits.append(found.take(usable))
     failed = n_boot - sum(len(found.point.status) for found in fits)
-    if failed > n_boot / 2:
-        raise ValueError(f"{failed} of {n_boot} simulated samples could not be fitted.")
     return fits, failed

@@ -170,6 +170,11 @@ class Analysis:
             outward = np.sign(path.estimate - path.origin.t)[series[tasks]] * goals[tasks] < 0
             known = outward & (methods[tasks] == PROFILE)
             tasks = tasks[~known]
+            flat = (path.shared_root >= 0) & ~path.origin.found
+            settled = flat[series[tasks]] & (methods[tasks] == PROFILE)
+            own = tasks[settled]
+            wide = path.shared_root[series[own]] < np.abs(goals[own])
+            t[own], tasks = np.where(wide, -goals[own] * np.inf, t[own]), tasks[~settled]
         if len(tasks):
             t[tasks], status[tasks] = self._search(
                 pivots, series[tasks], methods[tasks], goals[tasks]

@@ -94,6 +94,8 @@ def maximize(
                 done |= stuck
             if iteration % 8 == 7:
                 done |= (shapes.max(axis=1) > 12) | (np.abs(state.theta).max(axis=1) > 1e9)
+                if constraint is not None:
+                    done |= constraint.target.is_shared(state.theta) & (step.decrement > _NOISE)
             if iteration == maxiter or done.all():
                 finished.append((active, _finish(likelihood, state, step, flat, iteration)))
                 break

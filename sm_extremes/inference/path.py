@@ -73,6 +73,8 @@ class Path:
         point of the path.
     regular : ndarray
         Whether the origin is the estimate of a regular fit.
+    shared_root : ndarray
+        For a path that has shrunk to one point for every finite ``t``, the root there.
     """
 
     def __init__(self, likelihood: Likelihood, fit: Point, target: Target) -> None:
@@ -92,6 +94,7 @@ class Path:
         point.theta, point.value = fit.theta.copy(), fit.value.copy()
         point.status = np.where(smooth, fit.status, UNDEFINED)
         self.origin = self.position(series, jet.value.copy(), point, target)
+        self.shared_root = np.full(len(series), np.nan)
         if not smooth.all():
             self._seed(np.flatnonzero(~smooth & ~np.isnan(jet.value)))
 
@@ -113,6 +116,10 @@ class Path:
             position = self.position(series, t, point, target)
             found = position.found & (t != self.estimate[series])
             self.origin.put(series[found], position.take(found))
+            shared = ~found & target.is_shared(point.theta)
+            self.shared_root[series[shared]] = np.fmin(
+                np.abs(position.root), self.shared_root[series]
+            )[shared]
             series = series[~found]
 
     def position(self, series: Array, t: Array, point: Point, target: Target) -> Position:

@@ -126,11 +126,19 @@ def _advance(pivots: Pivots, search: _Search, wanted: Array) -> tuple[Array, Arr
     if good.all():
         search.position, search.statistic = there, statistic
         return answer, reason
+    # A point that every constraint approaches holds the likelihood up to the end of the range.
+    shared = ~good & path.target.take(here.series).is_shared(there.point.theta)
+    outward = wanted * search.goal < 0
+    level = (
+        shared & outward & (np.abs(there.root) < np.abs(search.goal)) & (search.method == PROFILE)
+    )
+    answer[level] = np.copysign(np.inf, wanted[level])
+    search.trust[shared & (search.method != PROFILE)] *= 0.03
     # A modified likelihood that reaches a pole without crossing goes on beyond it.
     crossing = (status == POLE) & (search.trust < 0.03)
     search.past_pole |= crossing
     search.trust[crossing] = 0.3
-    stopped = ~good & (status != POLE) & ~(search.trust > LEAST_TRUST)
+    stopped = ~good & ~level & (status != POLE) & ~(search.trust > LEAST_TRUST)
     if stopped.any():
         answer[stopped] = _edge(path, here.take(stopped), step.t[stopped], wanted[stopped])
         # Toward a very heavy tail the likelihood rises again, and then without bound.
@@ -139,6 +147,10 @@ def _advance(pivots: Pivots, search: _Search, wanted: Array) -> tuple[Array, Arr
             stopped & heavy & ((here.slope > 0) | (here.root == 0)) & (search.method == PROFILE)
         )
         unbounded &= np.abs(search.statistic) < np.abs(search.goal)
+        # A likelihood that has levelled off will not reach the goal before the range ends.
+        unbounded |= (
+            stopped & (wanted > 0) & (np.abs(here.slope) * (search.high - here.t) < 1e-3 * gap)
+        )
         answer[unbounded] = np.copysign(np.inf, wanted[unbounded])
         failed = stopped & np.isnan(answer)
         reason[failed] = np.where(step.blocked, UNDEFINED, status)[failed]

@@ -63,6 +63,10 @@ class Target(Batched, ABC):
         """Return where psi is 0/0, although ``t`` says to which end of its range it leans."""
         return np.zeros(len(theta), bool)
 
+    def is_shared(self, theta: Array) -> Array:
+        """Return where the parameters are a limit of the constraint at every ``t``."""
+        return np.zeros(len(theta), bool)
+
     def constraint(self, theta: Array, t: Array) -> Jet:
         """Return a function that is zero at ``t`` and increases with the position."""
         return self.working(theta) - t

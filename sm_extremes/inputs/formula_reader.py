@@ -127,9 +127,11 @@ class FormulaRecipe:
         }
         return pd.DataFrame(columns, index=pd.RangeIndex(len(values)))
 
-    def learnt_from(self, values: Array) -> Formulas:
-        """Return the formulas for complete rows, without the categories that these lack."""
+    def learnt_from(self, values: Array, rows: Array | None = None) -> Formulas:
+        """Return the formulas for complete ``rows``, without the categories that these lack."""
         training = self._frame(values)
+        if rows is not None and rows[-1] >= len(rows):
+            training.index = pd.Index(rows)
         for name in whole_factors(self.parsed.right) & set(self.levels):
             if isinstance(training[name].dtype, pd.CategoricalDtype):
                 training[name] = training[name].cat.remove_unused_categories()
@@ -149,7 +151,9 @@ class FormulaRecipe:
         for series in groups:
             rows = usable[series[0]]
             try:
-                formulas = self.learnt_from(values[series[0] % len(values), rows])
+                formulas = self.learnt_from(
+                    values[series[0] % len(values), rows], rows.nonzero()[0]
+                )
                 made = formulas.designs(formulas.training)
                 columns = _same_columns(formulas.columns, columns)
             except ValueError as error:

@@ -47,6 +47,8 @@ def _simulated(
     replicates("n_boot", n_boot, each=int(fit.estimated.sample.counts[0]))
     observed = compute(fit.estimated)
     fits, failed = residuals.refits(fit.estimated, n_boot, seed_from(rng), fit.copula)
+    if failed > n_boot / 2:
+        raise ValueError(f"{failed} of {n_boot} simulated samples could not be fitted.")
     if failed > 0.01 * n_boot:
         warn(f"{failed} of {n_boot} simulated samples could not be fitted.", ReliabilityWarning)
     return np.concatenate([observed, *map(compute, fits)]), failed

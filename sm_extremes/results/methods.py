@@ -27,11 +27,16 @@ Attempt = Callable[[str, Array], tuple[Array, Array]]
 
 @dataclass(frozen=True)
 class Support:
-    """The methods that a fit supports, and why it does not support the others."""
+    """The methods that a fit supports, and why it does not support the others.
+
+    ``skewed`` says whether few values spoil the TEM, and ``plain`` whether the model has
+    no covariates. With them, a bootstrap near shape -1 takes minutes and often fails.
+    """
 
     methods: tuple[str, ...]
     reason: str
     skewed: bool
+    plain: bool = True
 
     @classmethod
     def of(cls, problem: Problem, fixed: Collection[str], *, penalised: bool) -> Support:
@@ -42,7 +47,8 @@ class Support:
             methods, reason = ("wald", "profile", "tem"), "cannot allow for groups"
         if penalised:
             methods, reason = ("wald", "profile"), "has no theory for a penalised likelihood"
-        return cls(methods, reason, problem.family.has_threshold and "shape" not in fixed)
+        skewed = problem.family.has_threshold and "shape" not in fixed
+        return cls(methods, reason, skewed, not any(problem.covariates.columns))
 
     @property
     def best(self) -> str:
@@ -66,9 +72,10 @@ class Support:
         """
         fitted = analysis.fit_status <= BOUNDARY
         small = (analysis.fit_status == BOUNDARY) | (self.skewed & (counts < LEAST_FOR_TEM))
-        small &= fitted & ("bootstrap" in self.methods)
+        methods = [m for m in _BY_MERIT if m in self.methods and (self.plain or m != "bootstrap")]
+        small &= fitted & ("bootstrap" in methods)
         stages = [("bootstrap", small)]
-        stages += [(m, ~small | (m != "bootstrap")) for m in _BY_MERIT if m in self.methods]
+        stages += [(m, ~small | (m != "bootstrap")) for m in methods]
         lacking, chosen = np.full(len(small), 3), np.zeros(len(small), int)
         answer: list[Array] = []
         for method, eligible in stages:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,8 @@ from sm_extremes.results.reliability import dependence_notes
 class LikelihoodRatioTest(NamedTuple):
     """The statistic, its chi-squared p-value and the degrees of freedom."""
 
-    statistic: float
-    pvalue: float
+    statistic: Any
+    pvalue: Any
     df: int
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,18 +11,25 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from sm_extremes._arrays import Array, RandomState
-from sm_extremes._validation import in_range
+from sm_extremes._validation import in_range, number, one_of
 from sm_extremes.diagnostics import residuals
 from sm_extremes.graphics import diagnostics as draw
 from sm_extremes.graphics.axes import new_figure
+from sm_extremes.graphics.climates import plot_climates, plot_covariate
 from sm_extremes.graphics.risk import plot_band
 from sm_extremes.inference.base import quietly
+from sm_extremes.inputs.columns import as_numbers
 from sm_extremes.inputs.containers import as_table
 from sm_extremes.likelihood.kernel import level_at, maximum_variate, variate
 from sm_extremes.likelihood.process import Process
+from sm_extremes.results.attribution import one_climate
 from sm_extremes.results.fit import Fit
 from sm_extremes.results.profile import Profile
 from sm_extremes.risk.maximum import ReturnLevel
+from sm_extremes.risk.wording import covariates_in_words
+
+_MIDDLES = {"loc": "Location", "median": "Median exceedance"}
+_ARGUMENTS = {"period": "Period (years)", "p": "Probability", "level": "Level"}
 
 
 def return_levels(
@@ -40,15 +48,91 @@ def return_levels(
     if at is not None and len(at) > 1:
         raise ValueError("at must be one row; plot_risk draws a level against a covariate.")
     points = _plotting_positions(fit, at)
-    if periods is None:
-        shortest = max(points.index.min(), 1.05 / _shortest_rate(fit))
-        count = 8 if method == "bootstrap" else 30
-        periods = np.geomspace(shortest, 10 * points.index.max(), count)
-    periods = np.unique(in_range("periods", periods, 0))
+    periods = _periods(fit, points, periods, method)
     band = results.interval(ReturnLevel(periods, at=at), method, alpha, n_boot=n_boot, rng=rng)
     name = f"Return level of {fit.problem.response_names[0]}"
     labels = ("Return period (years)", name)
     return plot_band(periods, [band], labels, ax, log_x=True, points=points[periods[0] * 0.99 :])
+
+
+def climates(
+    results: Any,
+    fit: Fit,
+    pair: tuple[Any, Any],
+    level: float | None,
+    periods: ArrayLike | None,
+    ax: Any,
+    **options: Any,
+) -> Any:
+    """Draw the return levels of two climates, each with the data carried to it."""
+    tables = [one_climate(each, name) for each, name in zip(pair, ("at", "reference"), strict=True)]
+    points = [_plotting_positions(fit, table) for table in tables]
+    periods = _periods(fit, points[0], periods, options["method"])
+    curves = {
+        covariates_in_words(table): (
+            results.interval(ReturnLevel(periods, at=table), **options),
+            own[periods[0] * 0.99 :],
+        )
+        for table, own in zip(tables, points, strict=True)
+    }
+    event = None if level is None else number("level", level)
+    return plot_climates(periods, curves, event, fit.problem.response_names[0], ax)
+
+
+def against_covariate(
+    results: Any,
+    fit: Fit,
+    name: str,
+    periods: ArrayLike,
+    at: Any,
+    level: float | None,
+    ax: Any,
+    **options: Any,
+) -> Any:
+    """Draw the data against a covariate, with the fitted location and return levels."""
+    fit.require_estimates()
+    problem, known = fit.problem, _fitted_covariates(fit)
+    x = as_numbers(known[one_of("covariate", name, map(str, known))], repr(name))
+    given = {} if at is None else one_climate(at, "at").iloc[0].to_dict()
+    others = known.drop(columns=name).loc[:, lambda table: table.nunique() > 1]
+    held = others.select_dtypes("number").mean().to_dict() | given
+    place = held.pop(name, None)
+    grid = np.linspace(x.min(), x.max(), 25)
+    rows = known.iloc[0].drop(others.columns).to_dict() | held | {name: grid}
+    bands = {
+        f"{period:g}-year level": results.interval(ReturnLevel(period, at=rows), **options)
+        for period in np.atleast_1d(in_range("periods", periods, 0))
+    }
+    middle = "loc" if problem.family.has_loc else "median"
+    line = pd.Series(np.asarray(results.predict(rows, which=middle)), grid, name=_MIDDLES[middle])
+    points, event = pd.Series(problem.data.units.exact()[0], x), None
+    if level is not None:
+        same = np.flatnonzero(np.isclose(points, number("level", level), rtol=1e-3))
+        event = (x[same[-1]] if len(same) else x[-1]) if place is None else place, level
+    where = covariates_in_words(pd.DataFrame(held, index=[0]))
+    labels = name + f" (lines at {where})" * bool(where), problem.response_names[0]
+    return plot_covariate(points, line, bands, event, labels, ax)
+
+
+def _fitted_covariates(fit: Fit) -> pd.DataFrame:
+    """Return the covariates of the fitted rows, by the names that ``at`` takes."""
+    covariates, units = fit.problem.covariates, fit.problem.data.units
+    if covariates.formulas:
+        return covariates.formulas[0].training.loc[units.rows[0]]
+    pairs = zip(covariates.columns, units.exog, strict=True)
+    columns = [
+        dict(zip(names, x[0].T, strict=True)) for names, x in pairs if names and x is not None
+    ]
+    return pd.DataFrame({name: column for each in columns for name, column in each.items()})
+
+
+def _periods(fit: Fit, points: pd.Series, periods: ArrayLike | None, method: str) -> Array:
+    if periods is None:
+        shortest = max(points.index.min(), 1.05 / _shortest_rate(fit))
+        periods = np.geomspace(
+            shortest, 10 * points.index.max(), 8 if method == "bootstrap" else 30
+        )
+    return np.unique(in_range("periods", periods, 0))
 
 
 def _shortest_rate(fit: Fit) -> float:
@@ -105,7 +189,7 @@ def risk_curve(
     methods = [method] if isinstance(method, str) else list(method)
     bands, status = profile._intervals(methods, alpha, n_boot, rng)
     profile._warn([band.method for band in bands], status, "the band")
-    labels = (str(index.name), type(profile._measure).__name__)
+    labels = (_ARGUMENTS.get(str(index.name), str(index.name)), textwrap.fill(profile._words, 48))
     log_y = profile._analysis.wald_scale != "linear"
     return plot_band(index.to_numpy(), bands, labels, ax, log_y=log_y)
 

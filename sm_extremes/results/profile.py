@@ -44,6 +44,7 @@ from sm_extremes.results.reliability import reliability_notes, seasonal_notes
 from sm_extremes.results.summary import risk_summary
 from sm_extremes.results.tables import Summary
 from sm_extremes.risk.base import Measure
+from sm_extremes.risk.wording import in_words
 
 
 class Profile:
@@ -88,6 +89,11 @@ class Profile:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _storage.load_profile, (self._results, self._measure)
+
+    @property
+    def _words(self) -> str:
+        problem = self._fit.problem
+        return in_words(self._measure, problem.response_names[0], minima=problem.sign < 0)
 
     def _shaped(self, values: Array) -> Any:
         return values[0].item() if self._index is None else values
@@ -302,7 +308,7 @@ class Profile:
         intervals, status = self._intervals(methods, alpha, n_boot, rng, progress)
         warn_of_failures(status, f"the limits for {self._measure!r}")
         notes = [CONDITIONAL] * self._conditional + self._notes([i.method for i in intervals])
-        return risk_summary(self._fit, repr(self._measure), intervals, notes)
+        return risk_summary(self._fit, self._words, intervals, notes)
 
     def summary_frame(self, values: ArrayLike | None = None) -> pd.DataFrame:
         """Return the curves at some values of the measure.
@@ -370,7 +376,7 @@ class Profile:
         curves = curves.set_axis(curves.index.get_level_values("value"))[methods]
         logarithmic = self._analysis.target.wald_scale != "linear"
         cutoff = -(normal_quantiles(alpha)[1] ** 2) / 2
-        return plot_profile(curves, repr(self._measure), cutoff, alpha, logarithmic, ax)
+        return plot_profile(curves, self._words, cutoff, alpha, logarithmic, ax)
 
 
 def parameter_intervals(

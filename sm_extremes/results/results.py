@@ -24,6 +24,7 @@ from sm_extremes.graphics import diagnostics as draw
 from sm_extremes.likelihood.design import PARAMETERS
 from sm_extremes.problem import Problem
 from sm_extremes.results import checks, plots, resampling
+from sm_extremes.results.attribution import AttributionSummary, attribution
 from sm_extremes.results.covariance import from_scores
 from sm_extremes.results.fit import Fit
 from sm_extremes.results.fitting import fit_problem
@@ -379,6 +380,49 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         ['TEM', '4.711', '4.503', '5.307', 'ok']
         """
         return self.profile(func).summary(methods, alpha, n_boot=n_boot, rng=rng, progress=progress)
+
+    def attribution_summary(
+        self,
+        level: float | None = None,
+        *,
+        period: float | None = None,
+        at: Any,
+        reference: Any,
+        method: str = "auto",
+        alpha: float = 0.05,
+        n_boot: int | None = None,
+        rng: RandomState = None,
+    ) -> AttributionSummary:
+        r"""Return how much likelier and larger an event is in one climate than in another.
+
+        With :math:`T` the event's return period, the probability ratio is
+        :math:`T_{\text{reference}} / T_{\text{at}}`. The change in size compares the
+        event with the level that is as rare in the reference climate.
+
+        Parameters
+        ----------
+        level, period : float
+            The event, by its size or else by its return period at ``at``.
+        at, reference : dict or DataFrame
+            The covariates of the two climates, one row each.
+        method, alpha, n_boot, rng
+            As in :meth:`interval`.
+
+        Returns
+        -------
+        Summary
+            As text, HTML, LaTeX or CSV. Its ``summary_frame()`` has the numbers.
+
+        Examples
+        --------
+        >>> import sm_extremes as sme
+        >>> res = sme.GEV.from_formula("r1 ~ year", sme.datasets.load_venice()).fit()
+        >>> table = res.attribution_summary(160, at={"year": 1981}, reference={"year": 1931})
+        >>> table.summary_frame().loc["probability_ratio", "mle"].round(1).item()
+        8.1
+        """
+        event = level, period, (at, reference)
+        return attribution(self.profile, self._fit, *event, method, alpha, n_boot=n_boot, rng=rng)
 
     # The fitted distribution
 
@@ -747,6 +791,56 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         Figure
         """
         return plots.risk_curve(self.profile(func), method, alpha, n_boot, rng, ax)
+
+    def plot_covariate(
+        self,
+        covariate: str,
+        periods: ArrayLike = (10, 100),
+        method: str = "auto",
+        alpha: float = 0.05,
+        *,
+        at: Any = None,
+        level: float | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw the data against a covariate, with the fitted location and return levels.
+
+        Parameters
+        ----------
+        covariate : str
+        periods : array_like
+        method, alpha
+            As in :meth:`interval`.
+        at : dict, optional
+            The other covariates; a numerical one is otherwise held at its mean.
+        level : float, optional
+            An event to mark: at its own row or the last, unless ``at`` places it.
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        Figure
+        """
+        drawn = covariate, periods, at, level, ax
+        return plots.against_covariate(self, self._fit, *drawn, method=method, alpha=alpha)
+
+    def plot_climates(
+        self,
+        level: float | None = None,
+        *,
+        at: Any,
+        reference: Any,
+        periods: ArrayLike | None = None,
+        method: str = "auto",
+        alpha: float = 0.05,
+        ax: Any = None,
+    ) -> Any:
+        """Draw the return levels of two climates, with the data moved to each and the event.
+
+        The arguments are those of :meth:`attribution_summary` and :meth:`plot_return_levels`.
+        """
+        drawn = (at, reference), level, periods, ax
+        return plots.climates(self, self._fit, *drawn, method=method, alpha=alpha)
 
     def plot_diagnostics(
         self,

@@ -32,7 +32,8 @@ def _numbers(values: Iterable[float], spread: float) -> list[str]:
     return [f"{v:.4g}" if abs(v) > 1e7 * spread >= 1e7 else f"{v:.{decimals}f}" for v in values]
 
 
-def _status_notes(fit: Fit) -> list[str]:
+def status_notes(fit: Fit) -> list[str]:
+    """Return what must be said of a fit that is not regular."""
     if fit.record.status != "ok":
         return [FIT_PROBLEMS[fit.record.status]]
     lowest = fit.record.lowest_shape
@@ -68,7 +69,7 @@ def _notes(fit: Fit) -> list[str]:
     notes.append(SIGN_CONVENTION)
     if record.cov_type != "nonrobust" and problem.n_groups is None:
         notes.append(NOT_ROBUST.format(record.cov_type))
-    return notes + _status_notes(fit)
+    return notes + status_notes(fit)
 
 
 def _coefficients(
@@ -157,4 +158,4 @@ def risk_summary(fit: Fit, name: str, intervals: list[Interval], notes: list[str
         for interval in intervals
         if interval.n_failed is not None
     ]
-    return Summary(tables, [*problems, *lost, *_status_notes(fit), *notes])
+    return Summary(tables, [*problems, *lost, *status_notes(fit), *notes])

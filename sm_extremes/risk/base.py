@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
@@ -10,16 +11,19 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array, take, take_rows
-from sm_extremes._validation import MOST_ANSWERS, MOST_LIFE, in_range, listing, within_limit
+from sm_extremes._validation import MOST_ANSWERS, MOST_LIFE, listing, within_limit
 from sm_extremes.inference.analysis import Analysis
 from sm_extremes.inference.base import quietly
 from sm_extremes.inference.target import Target
+from sm_extremes.inputs.chunks import Variables
 from sm_extremes.inputs.containers import as_table
+from sm_extremes.inputs.grid import Grid
 from sm_extremes.inputs.plain import Portable
 from sm_extremes.likelihood.coordinates import select_rows
 from sm_extremes.likelihood.design import Design
 from sm_extremes.likelihood.total import Likelihood
 from sm_extremes.problem import Family, Rates
+from sm_extremes.risk.arguments import as_vector, is_of_series, labelled_columns, lay, read_argument
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.calculus.laws import DesignLife, Law, OneRow
 from sm_extremes.risk.calculus.odds import Odds
@@ -49,6 +53,15 @@ class Measure(Portable, ABC):
     @abstractmethod
     def _bind(self, context: Context) -> Target:
         """Return the measure as a function of the working parameters."""
+
+    @property
+    def _may_be_per_series(self) -> bool:
+        """Whether an argument has labels, so that its length may be that of a batch."""
+        return False
+
+    def _on_grid(self, grid: Grid, variables: Variables) -> Measure:
+        """Return the measure for a batch, adding to ``variables`` what differs by series."""
+        return self
 
     def _is_conditional(self, family: Family, rates: Rates) -> bool:
         """Return whether the measure is of an observation that passes the threshold."""
@@ -90,13 +103,21 @@ class FittedMeasure(Measure):
     # Defaults for measures that were saved before they had these.
     _within: pd.DataFrame | None = None
     _moving: Measure | None = None
+    # The arguments and covariates that have labels, and in a batch the keys of those per series.
+    _labelled: dict[str, Any] = {}  # noqa: RUF012
+    _labelled_at: dict[str, Any] = {}  # noqa: RUF012
+    _own: dict[str, Any] = {}  # noqa: RUF012
+    _own_at: dict[str, Any] = {}  # noqa: RUF012
 
     def __init__(self, at: Any, over: Any = None, within: Any = None, **arguments: Any) -> None:
         if at is not None and over is not None:
             raise ValueError("Give at= for fixed covariates or over= for a design life, not both.")
         if isinstance(arguments.get("level"), Measure):
             self._moving = arguments.pop("level")
-        self._arguments: dict[str, Array] = arguments
+        self._labelled = {name: x for name, x in arguments.items() if isinstance(x, dict)}
+        vectors = {name: as_vector(x) for name, x in self._labelled.items()}
+        self._arguments: dict[str, Array] = arguments | vectors
+        at, self._labelled_at = labelled_columns(at)
         self._at, self._over = as_table(at, "at"), as_table(over, "over")
         self._within = as_table(within, "within")
         rows = [
@@ -107,7 +128,31 @@ class FittedMeasure(Measure):
         within_limit(
             "The length of within=, times that of at= or over=,", math.prod(rows), 10 * MOST_ANSWERS
         )
-        self._size()
+        if not self._may_be_per_series:
+            self._size()
+
+    @property
+    def _may_be_per_series(self) -> bool:
+        moving = self._moving is not None and self._moving._may_be_per_series
+        return bool(self._labelled or self._labelled_at or moving)
+
+    def _on_grid(self, grid: Grid, variables: Variables) -> Measure:
+        own = copy.copy(self)
+        own._arguments, own._own, own._own_at = dict(self._arguments), {}, {}
+        own._moving = self._moving and self._moving._on_grid(grid, variables)
+        for name, given in self._labelled.items():
+            if is_of_series(given["value"], grid):
+                own._own[name] = lay(given["value"], name, grid, variables)[0], given["range"]
+                own._arguments[name] = np.array(np.nan)
+        for name, value in self._labelled_at.items():
+            if is_of_series(value, grid):
+                own._own_at[name] = lay(value, name, grid, variables)
+        if own._own_at and self._at is not None:
+            shared = self._at.drop(columns=list(own._own_at))
+            own._at = shared[:1] if (shared.nunique() < 2).all() else shared
+        # The grids themselves must not travel to the workers.
+        own._labelled, own._labelled_at = {}, {}
+        return own
 
     def _table(self) -> dict[str, Array]:
         table = {name: tidy(value) for name, value in self._arguments.items() if value.ndim}
@@ -132,6 +177,15 @@ class FittedMeasure(Measure):
         return f"{type(self).__name__}({', '.join(parts)})"
 
     def _argument(self, context: Context, name: str) -> Array:
+        if name in self._own:
+            key, (low, high) = self._own[name]
+            values = context.own[key]
+            return np.where((values > low) & (values < high), values, np.nan)
+        if np.isnan(self._arguments[name]).any():
+            raise ValueError(
+                f"{name} has several dimensions or a NaN, so it must be labelled as the series "
+                "of fit_many are, with one value for each."
+            )
         return context.spread(self._arguments[name])
 
     @property
@@ -142,6 +196,14 @@ class FittedMeasure(Measure):
     def _design(self, context: Context) -> tuple[Design, Array | None]:
         """Return the design at the covariates, and the highest standardised threshold."""
         table, argument = (self._at, "at") if self._over is None else (self._over, "over")
+        places = context.element
+        assert places is not None
+        if self._own_at and table is not None:
+            # Each entry gets a row of its own.
+            table, places = table.iloc[places % len(table)].copy(), np.arange(len(places))
+            for name, (key, levels) in self._own_at.items():
+                values = context.own[key] + np.zeros(len(places))
+                table[name] = values if levels is None else levels.take(values.astype(int))
         if self._within is not None:
             if table is not None and len(both := table.columns.intersection(self._within.columns)):
                 raise ValueError(f"within= and {argument}= both give {listing(both.map(repr))}.")
@@ -149,8 +211,7 @@ class FittedMeasure(Measure):
             argument = "within"
         exog, threshold = context.rows(table, argument)
         if self._over is None and table is not None and len(table) > self._parts:
-            assert context.element is not None
-            own = context.element[:, None] * self._parts + np.arange(self._parts)
+            own = places[:, None] * self._parts + np.arange(self._parts)
             exog = select_rows(exog, own)
             threshold = None if threshold is None else take_rows(threshold, own)
         design = context.coordinates.design(exog, threshold)
@@ -226,7 +287,7 @@ class FittedMeasure(Measure):
 
 def read_level(level: Any) -> Any:
     """Return a level argument: numbers, or another measure."""
-    return level if isinstance(level, Measure) else in_range("level", level)
+    return level if isinstance(level, Measure) else read_argument("level", level)
 
 
 def tidy(values: Array) -> Array:

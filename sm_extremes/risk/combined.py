@@ -7,9 +7,13 @@ import numpy as np
 from sm_extremes._arrays import Array
 from sm_extremes.inference.jet import Jet
 from sm_extremes.inference.target import Target
+from sm_extremes.inputs.chunks import Variables
+from sm_extremes.inputs.grid import Grid
 from sm_extremes.problem import Family, Rates
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.calculus.context import Context
+from sm_extremes.risk.calculus.laws import OneRow
+from sm_extremes.risk.calculus.ratios import ProbabilityRatioTarget
 from sm_extremes.risk.calculus.targets import ProbabilityTarget
 from sm_extremes.risk.function import MeasureLike, Unshaped, as_measure
 
@@ -17,7 +21,15 @@ from sm_extremes.risk.function import MeasureLike, Unshaped, as_measure
 class _Pair(Measure):
     def __init__(self, a: MeasureLike, b: MeasureLike) -> None:
         self._a, self._b = as_measure(a), as_measure(b)
-        self._size()
+        if not self._may_be_per_series:
+            self._size()
+
+    @property
+    def _may_be_per_series(self) -> bool:
+        return self._a._may_be_per_series or self._b._may_be_per_series
+
+    def _on_grid(self, grid: Grid, variables: Variables) -> Measure:
+        return type(self)(self._a._on_grid(grid, variables), self._b._on_grid(grid, variables))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._a!r}, {self._b!r})"
@@ -54,22 +66,7 @@ class _LogRatioTarget(_DifferenceTarget):
     wald_scale = "log"
 
     def working(self, theta: Array) -> Jet:
-        jet = self.a.value(theta).log() - self.b.value(theta).log()
-        if (void := np.isnan(jet.value)).any() and (void := self.is_void(theta)).any():
-            # The level that is nearer to its endpoint would be the first to become possible.
-            a, b = self.a, self.b
-            assert isinstance(a, ProbabilityTarget)
-            assert isinstance(b, ProbabilityTarget)
-            side = (a.room(theta) - b.room(theta)) * -a.orientation()
-            jet = jet.constant_where(void, np.sign(side) * np.inf)
-        return jet
-
-    def is_void(self, theta: Array) -> Array:
-        a, b = self.a, self.b
-        alike = isinstance(a, ProbabilityTarget) and isinstance(b, ProbabilityTarget)
-        if not alike or a.orientation() != b.orientation():
-            return super().is_void(theta)
-        return (a.position(theta) == np.inf) & (b.position(theta) == np.inf)
+        return self.a.value(theta).log() - self.b.value(theta).log()
 
     def value(self, theta: Array) -> Jet:
         return self.working(theta).exp()
@@ -125,5 +122,9 @@ class Ratio(_Pair):
 
     def _bind(self, context: Context) -> Target:
         a, b = self._a._bind(context), self._b._bind(context)
+        if isinstance(a, ProbabilityTarget) and isinstance(b, ProbabilityTarget):
+            simple = isinstance(a.law, OneRow) and isinstance(b.law, OneRow)
+            if simple and a.reciprocal == b.reciprocal:
+                return ProbabilityRatioTarget(a, b)
         positive = "linear" not in (a.wald_scale, b.wald_scale)
         return _LogRatioTarget(a, b) if positive else _RatioTarget(a, b)

@@ -11,6 +11,7 @@ from sm_extremes._arrays import Array
 from sm_extremes._validation import in_range
 from sm_extremes.inference.target import Target
 from sm_extremes.inputs.containers import as_table
+from sm_extremes.risk.arguments import read_argument
 from sm_extremes.risk.base import FittedMeasure, Measure, read_level
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.calculus.laws import DesignLife, Law, OneRow
@@ -57,12 +58,12 @@ class ReturnLevel(_Recurring):
     """
 
     def __init__(self, period: ArrayLike, *, at: Any = None, within: Any = None) -> None:
-        super().__init__(at, None, within, period=in_range("period", period, 0))
+        super().__init__(at, None, within, period=read_argument("period", period, 0))
 
     def _bind(self, context: Context) -> Target:
         law, odds, lowest = self._annual(context)
         if lowest is None:
-            in_range("period", self._arguments["period"], 1)
+            in_range("period", np.nan_to_num(self._arguments["period"], nan=2), 1)
         h = odds.variate(1 / self._argument(context, "period"))
         if lowest is not None:
             least = 0.0 if self._within is None else law.variate(context.point.theta, lowest).value
@@ -112,9 +113,9 @@ class _OfMaximum(FittedMeasure):
         over = as_table(over, "over")
         if over is None and period is None:
             raise ValueError(f"{type(self).__name__} needs period= or over=.")
-        years = {} if period is None else {"period": in_range("period", period, 0)}
+        years = {} if period is None else {"period": read_argument("period", period, 0)}
         if over is not None:
-            if years and years["period"].tolist() != len(over):
+            if years and not np.array_equal(period, len(over)):  # type: ignore[arg-type]
                 raise ValueError(
                     f"over= has {len(over)} rows, one for each year, but period is {period!r}."
                 )
@@ -168,7 +169,7 @@ class MaximumQuantile(_OfMaximum):
         over: Any = None,
         within: Any = None,
     ) -> None:
-        super().__init__(period, at, over, within, p=in_range("p", p, 0, 1))
+        super().__init__(period, at, over, within, p=read_argument("p", p, 0, 1))
 
     def _bind(self, context: Context) -> Target:
         law, odds, lowest = self._maximum(context)

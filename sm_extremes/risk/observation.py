@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sm_extremes._arrays import Array
-from sm_extremes._validation import in_range
 from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inference.base import BOUNDARY
 from sm_extremes.inference.target import Target
 from sm_extremes.problem import Family, Rates
+from sm_extremes.risk.arguments import read_argument
 from sm_extremes.risk.base import FittedMeasure, Measure, read_level
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.calculus.laws import OneRow
@@ -121,7 +121,7 @@ class Quantile(_OfObservation):
     """
 
     def __init__(self, p: ArrayLike, conditional: bool = False, *, at: Any = None) -> None:
-        super().__init__(conditional, at, p=in_range("p", p, 0, 1))
+        super().__init__(conditional, at, p=read_argument("p", p, 0, 1))
 
     def _bind(self, context: Context) -> Target:
         return QuantileTarget(context, *self._variate(context))
@@ -185,7 +185,7 @@ class ExpectedShortfall(_OfObservation):
     """
 
     def __init__(self, p: ArrayLike, conditional: bool = False, *, at: Any = None) -> None:
-        super().__init__(conditional, at, p=in_range("p", p, 0, 1))
+        super().__init__(conditional, at, p=read_argument("p", p, 0, 1))
 
     def _bind(self, context: Context) -> Target:
         law, h, lowest = self._variate(context)

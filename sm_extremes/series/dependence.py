@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from sm_extremes._arrays import Array, RandomState
+from sm_extremes._arrays import Array, Mask, RandomState
 from sm_extremes._validation import (
     MOST_LAGS,
     MOST_VALUES,
@@ -64,27 +64,29 @@ def extremal_index(
     >>> round(sme.extremal_index(np.maximum(noise[1:], noise[:-1]), 0.99), 1)
     0.5
     """
+    return min(_estimate(series, threshold, method, run, step, minima)[0], 1.0)
+
+
+def _estimate(
+    series: Any, threshold: Any, method: str, run: Any, step: Any, minima: bool
+) -> tuple[float, Mask]:
+    """Return the index before it is capped at 1, and which exceedances begin a cluster."""
     found = read_exceedances(series, threshold, step, minima)
     if one_of("method", method, ("intervals", "runs")) == "runs":
-        return float(run_starts(found.line, found.beyond, 1 if run is None else run).mean())
+        starts = run_starts(found.line, found.beyond, 1 if run is None else run)
+        return float(starts.mean()), starts
     if run is not None:
         raise ValueError("run belongs to method='runs'.")
     if len(found.beyond) < 2:
         raise ValueError("The intervals estimator needs at least two exceedances.")
     times = np.diff(found.observed.cumsum()[found.beyond]).astype(float)
-    return min(1.0, float(_from_moments(_moments(times).sum(axis=1))))
-
-
-def _moments(times: Array) -> Array:
-    """Return the three terms whose sums make the intervals estimator."""
     first, second = (
         (times, times**2) if times.max() <= 2 else (times - 1, (times - 1) * (times - 2))
     )
-    return np.array([np.ones(len(times)), first, second])
-
-
-def _from_moments(sums: Array) -> Array:
-    return 2 * sums[1] ** 2 / (sums[0] * sums[2])
+    index = float(2 * first.mean() ** 2 / second.mean())
+    # As in Ferro and Segers (2003), the longest waits part the clusters.
+    longest = np.sort(times)[max(int((1 - index) * len(times)), 0)]
+    return index, np.append(True, times >= max(longest, 2))
 
 
 def extremal_index_interval(
@@ -99,10 +101,11 @@ def extremal_index_interval(
 ) -> Interval:
     r"""Return the estimate of :func:`extremal_index` with limits.
 
-    Whole clusters, each with the wait that follows it, are independent. Leaving
-    out each in turn gives the jackknife's standard error :math:`s` of
-    :math:`\log \hat\theta`, and the limits are :math:`\hat\theta \exp(\pm t s)`, at most 1.
-    They are for the index at this threshold, which may differ from its limit.
+    For :math:`C` clusters whose sizes have the coefficient of variation :math:`v`,
+    :math:`\log \hat\theta` has variance :math:`v^2 / C` by runs. The intervals
+    estimator adds :math:`1 / C` for the exponential waits between clusters. The limits
+    are Student's on that scale, and at most 1. They are for the index at this
+    threshold, which may differ from its limit.
 
     Parameters
     ----------
@@ -124,32 +127,14 @@ def extremal_index_interval(
     True
     """
     alpha = number("alpha", alpha, 0, 1)
-    found = read_exceedances(series, threshold, step, minima)
-    times = np.diff(found.observed.cumsum()[found.beyond]).astype(float)
-    if one_of("method", method, ("intervals", "runs")) == "runs":
-        cluster = run_starts(found.line, found.beyond, 1 if run is None else run).cumsum() - 1
-        sums, formula = (
-            np.array([np.ones(cluster[-1] + 1), np.bincount(cluster)]),
-            lambda x: x[0] / x[1],
-        )
-    elif run is not None:
-        raise ValueError("run belongs to method='runs'.")
-    elif len(times):
-        moments, formula = _moments(times), _from_moments
-        # As in Ferro and Segers (2003), the longest waits part the clusters.
-        count = int(min(float(formula(moments.sum(axis=1))), 1) * len(times))
-        parts = times >= np.sort(times)[-max(count, 1)]
-        sums = np.array([np.bincount(parts.cumsum() - parts, moment) for moment in moments])
-    count = sums.shape[1] if len(times) else 1
-    if count < _FEWEST_CLUSTERS:
-        raise ValueError(f"Limits need {_FEWEST_CLUSTERS} clusters, but there are {count}.")
-    total = sums.sum(axis=1, keepdims=True)
-    error = np.log(formula(total - sums)).std() * np.sqrt(count - 1)
-    t = stats.t.isf(alpha / 2, count - 1)
-    estimate, lower, upper = np.minimum(
-        formula(total) * np.exp([0, -t * error, t * error]), 1
-    ).tolist()
-    return Interval(estimate, lower, upper, "jackknife", alpha, "ok")
+    estimate, starts = _estimate(series, threshold, method, run, step, minima)
+    sizes = np.bincount(starts.cumsum())[1:]
+    if len(sizes) < _FEWEST_CLUSTERS:
+        raise ValueError(f"Limits need {_FEWEST_CLUSTERS} clusters, but there are {len(sizes)}.")
+    variance = (sizes.var(ddof=1) / sizes.mean() ** 2 + (method == "intervals")) / len(sizes)
+    half = stats.t.isf(alpha / 2, len(sizes) - 1) * np.sqrt(variance)
+    lower, upper = np.minimum(estimate * np.exp([-half, half]), 1).tolist()
+    return Interval(min(estimate, 1.0), lower, upper, "wald", alpha, "ok")
 
 
 def extremogram(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,8 @@ class Context(Batched):
     is_batch : bool
         Whether a series that a measure does not suit gets NaN, and not an error.
     grouping : Grouping or None
+    own : dict
+        The arguments of a measure that have a value for each series.
     element : ndarray
         Which of the measure's values each entry stands for.
     """
@@ -44,9 +46,10 @@ class Context(Batched):
     largest: Array
     is_batch: bool = False
     grouping: Grouping | None = None
+    own: dict[Any, Array] = field(default_factory=dict)
     element: Array | None = None
 
-    batched = ("covariates", "rates", "coordinates", "point", "largest", "grouping")
+    batched = ("covariates", "rates", "coordinates", "point", "largest", "grouping", "own")
 
     @classmethod
     def of(cls, problem: Problem, fits: Estimation, *, is_batch: bool = False) -> Context:

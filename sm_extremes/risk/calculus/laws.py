@@ -95,6 +95,12 @@ class OneRow(Batched):
         """Return the level whose reduced variate is ``h``."""
         return _quantile(self.parameters(theta), h)
 
+    def moving_quantile(self, theta: Array, h: Jet) -> Jet:
+        """Return the level at a reduced variate that depends on the parameters."""
+        loc, scale, shape = self.parameters(theta)
+        product = shape * h
+        return loc + scale * h * product.chain(*growth(np.ones(1), product.value))
+
     def variate(self, theta: Array, level: Array | Jet) -> Jet:
         """Return the reduced variate of a level."""
         loc, scale, shape = parameters = self.design.parameters(theta)

@@ -24,6 +24,10 @@ class Odds(Batched):
         """Return the reduced variate that is passed with this probability."""
         return np.log(self.count) - np.log(probability)
 
+    def variate_of(self, probability: Jet) -> Jet:
+        """Return the same for a probability that depends on the parameters."""
+        return np.log(self.count) - probability.log()
+
 
 class PoissonOdds(Odds):
     """``1 - exp(-count * exp(-h))``, for the maximum of ``count`` blocks."""
@@ -36,6 +40,10 @@ class PoissonOdds(Odds):
         """Return the reduced variate that is passed with this probability."""
         return super().variate(-np.log1p(-probability))
 
+    def variate_of(self, probability: Jet) -> Jet:
+        """Return the same for a probability that depends on the parameters."""
+        return super().variate_of(probability.probability_to_hazard())
+
 
 class BinomialOdds(Odds):
     """``1 - (1 - exp(-h)) ** count``, for the maximum of ``count`` exceedances."""
@@ -47,3 +55,9 @@ class BinomialOdds(Odds):
     def variate(self, probability: Array) -> Array:
         """Return the reduced variate that is passed with this probability."""
         return -np.log(-np.expm1(np.log1p(-probability) / self.count))
+
+    def variate_of(self, probability: Jet) -> Jet:
+        """Return the same for a probability that depends on the parameters."""
+        return (
+            -(probability.probability_to_hazard() * (1 / self.count)).hazard_to_probability().log()
+        )

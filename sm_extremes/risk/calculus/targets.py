@@ -176,10 +176,21 @@ class ProbabilityTarget(Target):
     def _level(self, theta: Array) -> Array | Jet:
         return self.level.standardised(theta) if isinstance(self.level, LevelTarget) else self.level
 
+    def straight_level(self, theta: Array) -> Array | Jet:
+        """Return the level on the asinh scale."""
+        level = self._level(theta)
+        return level.asinh() if isinstance(level, Jet) else np.arcsinh(level)
+
+    def probability(self, theta: Array) -> Jet:
+        """Return the probability, also for a period."""
+        h = self.working(theta)
+        chance = self.odds.probability(h)
+        return chance.constant_where(np.isinf(h.value), chance.value)
+
     def room(self, theta: Array) -> Array:
         """Return how far the level is short of a far quantile, such as an endpoint."""
         level = self._level(theta)
-        far = self.law.quantile_slope(theta, np.full(len(theta), 30.0))[0]
+        far = self.law.quantile_slope(theta, np.full(len(theta), 100.0))[0]
         return far - (level.value if isinstance(level, Jet) else level)
 
     def _from_variate(self, h: Jet) -> Jet:
@@ -196,9 +207,7 @@ class ProbabilityTarget(Target):
 
     def constraint(self, theta: Array, t: Array) -> Jet:
         """Return the level less the quantile at ``t``, on the asinh scale."""
-        level = self._level(theta)
-        straight = level.asinh() if isinstance(level, Jet) else np.arcsinh(level)
-        return -self.law.quantile(theta, t).asinh() + straight
+        return self.straight_level(theta) - self.law.quantile(theta, t).asinh()
 
     def speed(self, theta: Array, t: Array) -> Array:
         """Return minus the derivative of the constraint with respect to ``t``."""

@@ -1,0 +1,56 @@
+"""The fits of a grid as a Dataset that describes itself."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from sm_extremes._optional import require
+from sm_extremes.inputs.containers import is_dataset, is_xarray
+from sm_extremes.results.messages import SIGN_CONVENTION
+from sm_extremes.risk.function import Parameter
+from sm_extremes.risk.wording import units_of
+
+_LONG_NAMES = {
+    "params": "estimate",
+    "bse": "standard error",
+    "pvalues": "two-sided p-value of the estimate being 0",
+    "llf": "log likelihood",
+    "aic": "Akaike's information criterion",
+    "nobs": "number of blocks or exceedances",
+    "n_missing": "number of incomplete rows",
+    "status": "status of the fit",
+}
+
+
+def describe_response(data: Any, name: str) -> tuple[str, str | None]:
+    """Return the response's name in words, and its units if the data give them."""
+    if is_dataset(data):
+        data = data.get(name, data.get("r1") if name == "y1" else None)
+    attrs = data.attrs if is_xarray(data) else {}
+    return str(attrs.get("long_name") or name).split(",")[0], attrs.get("units")
+
+
+def described(values: Any, long_name: str, units: str | None = None) -> Any:
+    """Return a DataArray with attributes; anything else has no place for them."""
+    if not is_xarray(values):
+        return values
+    return values.assign_attrs({"long_name": long_name} | ({"units": units} if units else {}))
+
+
+def fits_dataset(fits: Any, response: tuple[str, str | None], attrs: dict[str, Any]) -> Any:
+    """Return every result, and each parameter under a name that netCDF accepts."""
+    if not is_xarray(fits.llf):
+        raise TypeError("to_dataset() is for fit_many on xarray input.")
+    variables = {name: described(getattr(fits, name), words) for name, words in _LONG_NAMES.items()}
+    along = fits.params.dims[-1]
+    for j, parameter in enumerate(fits.param_names):
+        name = re.sub(r"\W+", "_", parameter).strip("_")
+        name += f"_{j}" * (name in variables or name in fits.llf.coords)
+        values = fits.params.isel({along: j}, drop=True)
+        units = units_of(Parameter(parameter), response[1])
+        variables[name] = described(values, f"{parameter} of {response[0]}", units)
+    attrs = attrs | {"method": "maximum likelihood", "comment": SIGN_CONVENTION}
+    return require("xarray", "xarray").Dataset(
+        variables, attrs={k: v for k, v in attrs.items() if v}
+    )

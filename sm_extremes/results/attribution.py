@@ -1,0 +1,168 @@
+"""How much a change of covariates has changed an event's chance and its size."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sm_extremes._arrays import Array
+from sm_extremes._labels import method_label
+from sm_extremes._validation import number
+from sm_extremes.inputs.containers import as_table
+from sm_extremes.results.fit import Fit
+from sm_extremes.results.interval import warn_of_failures
+from sm_extremes.results.messages import LIMIT_PROBLEMS
+from sm_extremes.results.profile import Profile
+from sm_extremes.results.summary import status_notes
+from sm_extremes.results.tables import Summary, TextTable
+from sm_extremes.risk.base import Measure
+from sm_extremes.risk.combined import Difference, Ratio
+from sm_extremes.risk.equivalent import EquivalentLevel
+from sm_extremes.risk.maximum import ReturnLevel, ReturnPeriod
+from sm_extremes.risk.wording import covariates_in_words
+
+Row = tuple[str, Measure, Callable[[Array], Array]]
+
+_LABELS = {
+    "level": "Level of the event",
+    "period": "Return period (years)",
+    "reference_period": "In the reference climate",
+    "probability_ratio": "Probability ratio",
+    "change": "Change in size",
+    "percent_change": "Change in size (%)",
+}
+_CORRECTED = (
+    "An infinite MLE means that the best fit puts the event beyond an endpoint. The corrected "
+    "estimate is finite because that endpoint tends to be estimated too near; it is as likely to "
+    "be too high as too low, and is very uncertain. Report the lower limit."
+)
+_VOID = (
+    "The event is beyond the fitted endpoint in both climates, so the ratio is 0/0 and has no "
+    "estimate. Its limits come from the fits, still compatible with the data, that allow the event."
+)
+_IMPOSSIBLE = (
+    "The event is so far beyond the fitted endpoint in both climates that no fit compatible with "
+    "the data allows it, so the ratio has no limits. If the event happened, the model is wrong."
+)
+
+
+class AttributionSummary(Summary):
+    """A table to print, whose numbers ``summary_frame`` gives."""
+
+    def __init__(self, frame: pd.DataFrame, title: str, alpha: float, notes: list[str]) -> None:
+        rows = [
+            [_LABELS[str(key)], *(f"{x:.4g}" for x in row.iloc[:4]), method_label(row["method"])]
+            for key, row in frame.iterrows()
+        ]
+        headers = ["MLE", "estimate", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "method"]
+        super().__init__([TextTable(rows, headers, title)], notes)
+        self._columns = {"quantity": list(frame.index), **frame.to_dict("list")}
+
+    def summary_frame(self) -> pd.DataFrame:
+        """Return ``mle``, ``estimate``, ``lower``, ``upper``, ``method`` and ``status``."""
+        return pd.DataFrame(self._columns).set_index("quantity")
+
+
+def one_climate(covariates: Any, argument: str) -> pd.DataFrame:
+    """Return covariates that must be a single row."""
+    table = as_table(covariates, argument)
+    if table is None or len(table) != 1:
+        raise ValueError(f"{argument} must be one row of covariates, such as {{'gmst': 0}}.")
+    return table
+
+
+def _of_level(level: float, at: pd.DataFrame, reference: pd.DataFrame) -> list[Row]:
+    now, then = ReturnPeriod(level, at=at), ReturnPeriod(level, at=reference)
+    equivalent = EquivalentLevel(level, at, reference)
+
+    def percent(values: Array) -> Array:
+        return np.where(values * level <= 0, np.inf, 100 * (level / values - 1))
+
+    return [
+        ("period", now, np.positive),
+        ("reference_period", then, np.positive),
+        ("probability_ratio", Ratio(then, now), np.positive),
+        ("change", equivalent, lambda values: level - values),
+        ("percent_change", equivalent, percent),
+    ]
+
+
+def _of_period(period: float, at: pd.DataFrame, reference: pd.DataFrame) -> list[Row]:
+    now, then = ReturnLevel(period, at=at), ReturnLevel(period, at=reference)
+    earlier = ReturnPeriod(now, at=reference)
+    return [
+        ("level", now, np.positive),
+        ("reference_period", earlier, np.positive),
+        ("probability_ratio", earlier, lambda values: values / period),
+        ("change", Difference(now, then), np.positive),
+        ("percent_change", Ratio(now, then), lambda values: 100 * (values - 1)),
+    ]
+
+
+def attribution(
+    profile_of: Callable[[Measure], Profile],
+    fit: Fit,
+    level: float | None,
+    period: float | None,
+    climates: tuple[Any, Any],
+    method: str,
+    alpha: float,
+    **options: Any,
+) -> AttributionSummary:
+    """Return the table of an event, given by its level or by its period in the first climate."""
+    if (level is None) == (period is None):
+        raise ValueError("Give the event's level or its period=, but not both.")
+    fit.require_estimates()
+    at, reference = one_climate(climates[0], "at"), one_climate(climates[1], "reference")
+    problem = fit.problem
+    designs = [problem.rows_at(each).exog for each in (at, reference)]
+    if all(np.array_equal(a, b) for a, b in zip(*designs, strict=True)):
+        raise ValueError("at and reference give the same distribution: no covariate differs.")
+    if level is None:
+        rows = _of_period(number("period", period, 0), at, reference)
+        title = f"The {period:g}-year level of {problem.response_names[0]}"
+    else:
+        rows = _of_level(number("level", level), at, reference)
+        title = f"{problem.response_names[0]} of {level:g}"
+
+    found, table, cautions, codes = {}, {}, [], []
+    for key, measure, transform in rows:
+        if measure not in found:
+            profile = profile_of(measure)
+            (interval,), status = profile._intervals([method], alpha, **options)
+            found[measure] = profile.estimate, interval
+            cautions += profile._notes([interval.method])
+            codes += [status[0]] * bool(np.isnan([*interval]).any())
+        mle, interval = found[measure]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            mle, estimate, *limits = transform(np.array([mle, interval.estimate, *interval]))
+        falling = isinstance(measure, EquivalentLevel) and (key == "change" or (level or 0) > 0)
+        lower, upper = limits[::-1] if falling else limits
+        table[key] = mle, estimate, lower, upper, interval.method, str(interval.status)
+    columns = ["mle", "estimate", "lower", "upper", "method", "status"]
+    frame = pd.DataFrame.from_dict(table, "index", columns=columns)
+    warn_of_failures(np.array(codes, int), "the limits of the attribution")
+    notes = [f"Climate: {covariates_in_words(at)}. Reference: {covariates_in_words(reference)}."]
+    notes += [*_explanations(frame, fit), *status_notes(fit), *dict.fromkeys(cautions)]
+    return AttributionSummary(frame, title, alpha, notes)
+
+
+def _explanations(frame: pd.DataFrame, fit: Fit) -> list[str]:
+    """Say in words what is odd in the table; limits that mean nothing become NaN."""
+    notes = ["The change in size is at the same return period."]
+    if len(fit.problem.covariates.columns) < 4:
+        notes[0] += " Its percentage needs data with a true zero."
+    if (np.isinf(frame["mle"]) & np.isfinite(frame["estimate"])).any():
+        notes.append(_CORRECTED)
+    if np.isnan(frame.loc["probability_ratio", "mle"]):
+        impossible = np.isinf(frame.loc[["period", "reference_period"], "lower"]).all()
+        notes.append(_IMPOSSIBLE if impossible else _VOID)
+        if impossible:
+            frame.loc["probability_ratio", ["lower", "upper"]] = np.nan
+    failed = frame.loc[frame[["lower", "upper"]].isna().any(axis=1), "status"]
+    return notes + [
+        f"A limit is missing: {LIMIT_PROBLEMS[s]}." for s in set(failed) - {"undefined", "ok"}
+    ]

@@ -1,0 +1,47 @@
+"""The level that is as rare in one climate as a given level is in another."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sm_extremes._arrays import Array
+from sm_extremes.inference.jet import Jet
+from sm_extremes.inference.target import Target
+from sm_extremes.risk.base import FittedMeasure
+from sm_extremes.risk.calculus.context import Context
+from sm_extremes.risk.calculus.laws import OneRow
+from sm_extremes.risk.calculus.targets import QuantileTarget
+from sm_extremes.risk.observation import Endpoint
+
+
+class _EquivalentTarget(QuantileTarget):
+    batched = (*QuantileTarget.batched, "source")
+
+    def __init__(self, context: Context, law: OneRow, source: OneRow, level: Array) -> None:
+        super().__init__(context, law, level, None)
+        self.source, self.one_shape = source, law.design.matrices[2] is None
+
+    def standardised(self, theta: Array) -> Jet:
+        assert isinstance(self.law, OneRow)
+        if not self.one_shape:
+            return self.law.moving_quantile(theta, self.source.variate(theta, self.h))
+        # The same number of scales from the location, which holds beyond the endpoint too.
+        (loc, scale, _), (own_loc, own_scale, _) = (
+            x.parameters(theta) for x in (self.law, self.source)
+        )
+        return loc + scale * (self.h - own_loc) * own_scale.reciprocal()
+
+
+class EquivalentLevel(FittedMeasure):
+    """The level at ``reference`` that has the probability which ``level`` has at ``at``."""
+
+    def __init__(self, level: float, at: Any, reference: Any) -> None:
+        super().__init__(reference, level=np.array(level))
+        self._source = Endpoint(at=at)
+
+    def _bind(self, context: Context) -> Target:
+        level = context.coordinates.level(context.sign * self._argument(context, "level")[:, None])
+        laws = (OneRow(each._design(context)[0]) for each in (self, self._source))
+        return _EquivalentTarget(context, next(laws), next(laws), level[:, 0])
