@@ -85,6 +85,16 @@ def _take_field(field: Any, index: Index) -> Any:
     return field.take(index)
 
 
+def any_of(mask: Mask) -> bool:
+    """Return ``mask.any()``, in a quarter of the time for the tiny arrays of a single fit."""
+    return bool(np.count_nonzero(mask))
+
+
+def all_of(mask: Mask) -> bool:
+    """Return ``mask.all()``, as quickly."""
+    return bool(np.count_nonzero(mask) == mask.size)
+
+
 def dot(left: Array, right: Array) -> Array:
     """Return the inner product of each pair of real vectors in a batch."""
     return _vecdot(left, right)

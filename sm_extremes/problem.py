@@ -301,7 +301,12 @@ class Family(ABC):
             notes.append(
                 f"Groups: {n_groups[0]}; errors and limits allow for dependence within them."
             )
-        return replace(problem, notes=tuple(notes), cautions=tuple(self.cautions(problem)))
+        cautions = tuple(self.cautions(problem))
+        return (
+            replace(problem, notes=tuple(notes), cautions=cautions)
+            if notes or cautions
+            else problem
+        )
 
 
 def _refuse_constant(units: Table, nobs: Array) -> None:

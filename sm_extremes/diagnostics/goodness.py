@@ -69,7 +69,8 @@ def envelope(residuals: Array, alpha: float, n_failed: int) -> Envelope:
     beyond = int(alpha * len(largest) + 1e-9)
     if not beyond:
         raise ValueError(f"n_boot must be at least {1 / alpha - 1:.0f} for this alpha.")
-    half = np.sort(largest)[-beyond - 1] * spread
+    # The data may themselves set the band's width, and rounding must not put them outside it.
+    half = np.sort(largest)[-beyond - 1] * (1 + 1e-9) * spread
     lower, upper = np.sin(np.clip([center - half, center + half], 0, np.pi / 2)) ** 2
     expected = np.arange(1, len(center) + 1) / (len(center) + 1)
     columns = {"expected": expected, "observed": uniform[0], "lower": lower, "upper": upper}

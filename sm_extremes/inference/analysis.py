@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from sm_extremes._arrays import Array, apply, dot, take
-from sm_extremes.inference import rescue
+from sm_extremes.inference import direct, rescue
 from sm_extremes.inference.base import BOUNDARY, OK, UNDEFINED, quietly
 from sm_extremes.inference.groups import Grouping, Inflation
 from sm_extremes.inference.newton import Point
@@ -144,7 +144,8 @@ class Analysis:
         columns = [j for j, method in enumerate(methods) if method != "wald"]
         if columns:
             codes = [PATH_METHODS.index(methods[j]) for j in columns]
-            values[rows, columns], status[rows, columns] = self._roots(codes, quantiles)
+            find = self._quick_roots if codes in ([PROFILE], [TEM]) else self._roots
+            values[rows, columns], status[rows, columns] = find(codes, quantiles)
         if "wald" in methods:
             center, error, reason = (a[:, None] for a in self._wald)
             inverse = LINKS[self.wald_scale][1]
@@ -153,6 +154,27 @@ class Analysis:
                 center - np.where(quantiles, quantiles * error, 0)
             )
             status[self.usable, column] = np.where(quantiles == 0, OK, reason)
+        return values, status
+
+    def _quick_roots(self, codes: list[int], quantiles: Array) -> tuple[Array, Array]:
+        """Solve directly for the ordinary series, and search for the rest."""
+        path, tem = self.path, codes == [TEM]
+        ordinary = path.regular & ~rescue.has_few_values(self.likelihood) & self.target.shaped
+        if not ordinary.any():
+            return self._roots(codes, quantiles)
+        goals = quantiles * self.target.orientation()
+        t = np.where((goals == 0) & (not tem), path.estimate[:, None], np.nan)
+        series, place = np.nonzero(np.isnan(t) & ordinary[:, None])
+        if len(series):
+            t[series, place] = direct.solve(path, series, goals[place], self._inflation, tem=tem)
+        each = np.repeat(np.arange(len(t)), len(goals))
+        values = self.to_value(each, t.ravel()).reshape(len(t), 1, -1)
+        status, rest = (
+            np.zeros(values.shape, int),
+            np.flatnonzero(np.isnan(t).any(axis=1) | ~ordinary),
+        )
+        if len(rest):
+            values[rest], status[rest] = self.take(self.usable[rest])._roots(codes, quantiles)
         return values, status
 
     def _roots(self, codes: list[int], quantiles: Array) -> tuple[Array, Array]:

@@ -11,16 +11,19 @@ from sm_extremes._arrays import Array, RandomState
 from sm_extremes.inference.analysis import Analysis
 from sm_extremes.inference.base import BOUNDARY, NOT_CONVERGED, OK, UNDEFINED, quietly
 from sm_extremes.inference.estimation import Estimation
+from sm_extremes.inference.fit import fit
 from sm_extremes.inference.groups import Exchangeable
 from sm_extremes.inference.newton import maximize
 from sm_extremes.inference.path import Position, restart
 from sm_extremes.inference.pivots import PROFILE
+from sm_extremes.inference.rescue import has_few_values
 from sm_extremes.inference.search import find_roots, walk_to
 from sm_extremes.inference.target import Constraint, Target
 from sm_extremes.likelihood.sample import Sample, SimulationError
+from sm_extremes.likelihood.total import Likelihood
 
-# The last Newton step is added to l, so R is still good to about 1e-7.
-_TOLERANCE = 1e-6
+# The last Newton step is added to l, so R is still good to about 1e-6.
+_TOLERANCE = 5e-5
 # A critical value that moves less than this is settled to a tenth of the Monte
 # Carlo error of 2,000 replicates.
 _SETTLED = 0.02
@@ -62,22 +65,41 @@ def in_blocks(
 
 @quietly
 def replicate_roots(
-    estimation: Estimation, sample: Sample, target: Target, theta: Array, t: float
-) -> Array:
-    """Return R at ``t`` for samples drawn at ``theta``; NaN where a fit failed."""
-    coordinates = estimation.coordinates
-    free = estimation.refit(sample, _TOLERANCE)
-    count = len(free.point.status)
-    likelihood = sample.likelihood(coordinates)
-    start, constraint = np.repeat(theta, count, axis=0), Constraint(target, np.full(count, t))
-    held = maximize(likelihood, start, constraint, tolerance=_TOLERANCE, maxiter=40)
+    estimation: Estimation,
+    sample: Sample,
+    target: Target,
+    theta: Array,
+    t: float,
+    hints: Array | None,
+) -> tuple[Array, Array]:
+    """Return R at ``t`` for samples drawn at ``theta``, NaN where a fit failed, and new hints.
+
+    ``hints`` (2, samples, parameters) are how far the free and the constrained fits were
+    from the truth when the same random numbers were drawn at another.
+    """
+    coordinates, count = estimation.coordinates, len(sample.values)
+    likelihood, start = sample.likelihood(coordinates), np.repeat(theta, count, axis=0)
+    if hints is None:
+        found = estimation.refit(sample, _TOLERANCE)
+        top = found.llf() + sample.n_densities() * np.log(coordinates.unit[0, 0])
+        free, first = coordinates.theta(found.params()), start
+    else:
+        warm = [_usable(likelihood, start, start + hint) for hint in hints]
+        point = fit(likelihood, start, sample.counts, first=warm[0], tolerance=_TOLERANCE)
+        top, free, first = point.value, point.theta, likelihood.feasible(warm[1], 0.99)
+    constraint = Constraint(target, np.full(count, t))
+    held = maximize(likelihood, first, constraint, tolerance=_TOLERANCE, maxiter=40)
     again = np.flatnonzero((held.status > BOUNDARY) | (likelihood.shapes(theta).min() < -0.99))
     if len(again) and likelihood.layout.sizes[2]:
         held.put(again, restart(likelihood.take(again), constraint.take(again), start[again]))
-    top = free.llf() + sample.n_densities() * np.log(coordinates.unit[0, 0])
-    side = np.sign(target.position(coordinates.theta(free.params())) - t)
-    roots = side * np.sqrt(2 * np.maximum(top - held.value, 0))
-    return np.where(held.status <= BOUNDARY, roots, np.nan)
+    roots = np.sign(target.position(free) - t) * np.sqrt(2 * np.maximum(top - held.value, 0))
+    return np.where(held.status <= BOUNDARY, roots, np.nan), np.array([free, held.theta]) - theta
+
+
+def _usable(likelihood: Likelihood, start: Array, warm: Array) -> Array:
+    """Return the warm starts that are well within the model, and otherwise the cold ones."""
+    _, scales, shapes = likelihood.terms[0].design.parameters(warm)
+    return np.where(((scales > 0) & (shapes > -0.7)).all(axis=1, keepdims=True), warm, start)
 
 
 class Bootstrap:
@@ -102,17 +124,24 @@ class Bootstrap:
         self.estimation, self.analysis = estimation, analysis
         self.n_boot, self.seed, self.advance = n_boot, seed, advance
         self.n_failed = np.zeros(len(analysis.fit_status), int)
+        self._hints: dict[int, Array] = {}
+        self._hinted = -1
 
     def _roots(self, position: Position) -> tuple[Array, int]:
         """Return the replicates of R at one position, and whether they can be used."""
         if not position.found[0]:
             return np.zeros(0), NOT_CONVERGED
         theta, target = position.point.theta, self.analysis.target.take(position.series)
-        parts = []
+        parts, fits, t = [], self.estimation, position.t[0]
+        # In a small sample a start can decide between two maxima, so each is fitted afresh.
+        if position.series[0] != self._hinted or has_few_values(fits.likelihood)[0]:
+            self._hints, self._hinted = {}, position.series[0]
         try:
-            for sample in in_blocks(self.estimation, self.n_boot, self.seed, theta):
-                parts.append(replicate_roots(self.estimation, sample, target, theta, position.t[0]))
-                self.advance(len(parts[-1]))
+            for block, sample in enumerate(in_blocks(fits, self.n_boot, self.seed, theta)):
+                hints = self._hints.get(block)
+                roots, self._hints[block] = replicate_roots(fits, sample, target, theta, t, hints)
+                parts.append(roots)
+                self.advance(len(roots))
         except SimulationError:
             return np.zeros(0), UNDEFINED
         roots = np.concatenate(parts)

@@ -9,12 +9,14 @@ constant sign, the determinant of ``M`` bordered by the two normals.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from sm_extremes._arrays import Array, apply, outer
 from sm_extremes.inference.base import BOUNDARY, BREAKDOWN, OK, Record
 from sm_extremes.inference.path import Path, Position
+from sm_extremes.inference.step import Geometry
 
 
 @dataclass
@@ -41,8 +43,8 @@ class Corrections:
     def __init__(self, path: Path, *, covariance: bool) -> None:
         self.path = path
         fit = path.fit
-        self._anchor = path.likelihood.anchor(fit.theta, scores=covariance)
-        self._phi, jacobian, cross = path.likelihood.canonical(fit.theta, self._anchor)
+        self.anchor = path.likelihood.anchor(fit.theta, scores=covariance)
+        self._phi, jacobian, cross = path.likelihood.canonical(fit.theta, self.anchor)
         # With no more units than parameters, their scores cannot span the parameters.
         self.spanned = (
             np.linalg.matrix_rank(np.nan_to_num(cross)) == cross.shape[1] if covariance else True
@@ -51,7 +53,22 @@ class Corrections:
         self._log_factor = 0.5 * np.linalg.slogdet(-fit.hessian)[1] - log_jacobian
         assert path.origin.point.geometry is not None
         self._normal = path.origin.point.geometry.normal
-        self._signs = self._bordered(jacobian, cross, self._normal, self._normal)[0]
+        self._at_estimate = jacobian, cross
+
+    @cached_property
+    def _signs(self) -> Array:
+        return self._bordered(*self._at_estimate, self._normal, self._normal)[0]
+
+    def q(self, series: Array, phi: Array, jacobian: Array, geometry: Geometry) -> Array:
+        """Return Q at constrained maxima that have this phi, Jacobian and geometry."""
+        departure = self._phi[series] - phi - apply(jacobian, geometry.normal)
+        sign, log_det = np.linalg.slogdet(jacobian + outer(departure, geometry.normal))
+        half_information = 0.5 * np.linalg.slogdet(geometry.reduced)[1]
+        return (
+            sign
+            * self._sign[series]
+            * np.exp(log_det + self._log_factor[series] - half_information)
+        )
 
     @staticmethod
     def _bordered(jacobian: Array, cross: Array, column: Array, row: Array) -> tuple[Array, Array]:
@@ -66,14 +83,11 @@ class Corrections:
         series, point = position.series, position.point
         assert point.geometry is not None
         phi, jacobian, cross = self.path.likelihood.take(series).canonical(
-            point.theta, self._anchor.take(series)
+            point.theta, self.anchor.take(series)
         )
         normal = point.geometry.normal
         half_information = 0.5 * np.linalg.slogdet(point.geometry.reduced)[1]
-        departure = self._phi[series] - phi - apply(jacobian, normal)
-        sign, log_det = np.linalg.slogdet(jacobian + outer(departure, normal))
-        q = sign * self._sign[series]
-        q *= np.exp(log_det + self._log_factor[series] - half_information)
+        q = self.q(series, phi, jacobian, point.geometry)
 
         signs, log_dets = self._bordered(jacobian, cross, self._normal[series], normal)
         severini = half_information[:, None] - log_dets

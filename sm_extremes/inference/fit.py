@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sm_extremes._arrays import Array, dot
+from sm_extremes._arrays import Array, any_of, dot
 from sm_extremes.inference.base import BOUNDARY, NO_MAXIMUM, NOT_CONVERGED, OK, quietly
 from sm_extremes.inference.newton import MAXITER, Point, maximize
 from sm_extremes.inference.target import Constraint, Linear
@@ -44,11 +44,10 @@ def fit(
     The first search begins at ``first`` if that is given. A ``maxiter`` below the
     default limits the work to that search.
     """
-    start = likelihood.feasible(start)
-    first = start if first is None else likelihood.feasible(first)
+    first = likelihood.feasible(start) if first is None else likelihood.feasible(first, 0.99)
     best = maximize(likelihood, first, tolerance=tolerance, maxiter=maxiter)
     doubtful = _doubtful(likelihood, best, counts)
-    if not doubtful.any():
+    if not any_of(doubtful):
         return best
     index = np.flatnonzero(doubtful & ~((best.iterations == maxiter) & (maxiter < MAXITER)))
     if len(index) and likelihood.layout.sizes[2]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sm_extremes._arrays import Array, apply, dot
+from sm_extremes._arrays import Array, all_of, any_of, apply, dot
 from sm_extremes.inference.base import BOUNDARY, NO_MAXIMUM, NOT_CONVERGED, OK, Record
 from sm_extremes.inference.jet import Jet
 from sm_extremes.inference.step import (
@@ -76,7 +76,7 @@ def maximize(
     free_shape = likelihood.layout.sizes[2] > 0
     for iteration in range(maxiter + 1):
         shapes, bound = likelihood.shapes(state.theta), None
-        if free_shape and shapes.min() < -0.5:
+        if free_shape and any_of(shapes < -0.5):
             lowest, edge = likelihood.lowest_shape(state.theta)
             bound = Bound(1 + lowest, edge)
         if state.constraint is None:
@@ -87,7 +87,7 @@ def maximize(
             )
 
         # Usually every series is still well on its way, and nothing needs sorting out.
-        routine = step.decrement.min() > noise and iteration % 8 != 7 and iteration < maxiter
+        routine = all_of(step.decrement > noise) and iteration % 8 != 7 and iteration < maxiter
         if not routine or stuck is not None:
             flat, done = _progress(state, step, bound, previous, tolerance)
             if stuck is not None:
@@ -96,10 +96,10 @@ def maximize(
                 done |= (shapes.max(axis=1) > 12) | (np.abs(state.theta).max(axis=1) > 1e9)
                 if constraint is not None:
                     done |= constraint.target.is_shared(state.theta) & (step.decrement > _NOISE)
-            if iteration == maxiter or done.all():
+            if iteration == maxiter or all_of(done):
                 finished.append((active, _finish(likelihood, state, step, flat, iteration)))
                 break
-            if done.any():
+            if any_of(done):
                 index, keep = np.flatnonzero(done), np.flatnonzero(~done)
                 parts = likelihood.take(index), state.take(index), step.take(index), flat[index]
                 finished.append((active[index], _finish(*parts, iteration)))
@@ -110,7 +110,7 @@ def maximize(
         previous = step.decrement
         length = _longest(likelihood, state.theta, step, shapes, bound is not None)
         state, length = _line_search(likelihood, constraint, state, step, length)
-        stuck = None if length.all() else length == 0
+        stuck = None if all_of(length) else length == 0
         if step.geometry is not None:
             multiplier = multiplier + length * (step.geometry.multiplier - multiplier)
     if len(finished) == 1:
@@ -150,7 +150,7 @@ def _begin(
 def _longest(likelihood: Likelihood, theta: Array, step: Step, shapes: Array, near: bool) -> Array:
     """Return the fraction of the step that changes no shape by too much."""
     change = likelihood.shapes(theta + step.direction) - shapes
-    if not near and np.abs(change).max() < 0.45:
+    if not near and all_of(np.abs(change) < 0.45):
         return np.ones(len(theta))
     allowed = np.where(change < 0, np.minimum(0.901 * (1 + shapes), 0.45), 0.45)
     allowed += 0.25 * np.maximum(shapes, 0)
@@ -180,7 +180,7 @@ def _line_search(
     gain = _merit(trial, step.geometry) - _merit(state, step.geometry)
     enough = (gain >= 1e-4 * length * step.decrement) | (step.decrement < 10 * _NOISE)
     good = enough & np.isfinite(gain)
-    if good.all():
+    if all_of(good):
         return trial, length
     index = np.flatnonzero(~good)
     state = state.take(index)
@@ -227,10 +227,11 @@ def _finish(
     theta, direction = state.theta, step.direction
     settled = np.abs(direction).max(axis=1) < 1e-2 * (1 + np.abs(theta).max(axis=1))
     shapes = likelihood.shapes(theta)
-    at_bound = (shapes.min(axis=1) < 100 * LEAST_SLACK - 1) & (likelihood.layout.sizes[2] > 0)
+    lowest = shapes.min(axis=1)
+    at_bound = (lowest < 100 * LEAST_SLACK - 1) & (likelihood.layout.sizes[2] > 0)
     regular = flat & step.concave & settled & ~at_bound & np.isfinite(state.value)
     status = np.full(len(theta), OK)
-    if not regular.all():
+    if not all_of(regular):
         scales = likelihood.terms[0].design.parameters(theta)[1]
         runaway = (
             (flat & step.concave & ~settled)
@@ -244,7 +245,7 @@ def _finish(
             NOT_CONVERGED,
         )
     # Next to the boundary even a tiny step can leave the support.
-    direction = np.where((regular & (shapes.min(axis=1) > -0.999))[:, None], direction, 0.0)
+    direction = np.where((regular & (lowest > -0.999))[:, None], direction, 0.0)
     change = apply(state.hessian, direction)
     return Point(
         theta + direction,

@@ -12,6 +12,7 @@ from sm_extremes.inference.pivots import PROFILE, Pivots
 from sm_extremes.inference.search import find_roots
 from sm_extremes.inference.target import Constraint
 from sm_extremes.likelihood.penalty import Barrier
+from sm_extremes.likelihood.total import Likelihood
 
 # Other branches turn up only with fewer values than these, in all and for each parameter.
 _FEW, _FEW_PER_PARAMETER = 30, 8
@@ -24,14 +25,17 @@ def _to_root(path: Path, start: Position, roots: Array) -> tuple[Array, Array, P
     return find_roots(Pivots(path, [PROFILE], None), start, np.full(len(roots), PROFILE), roots)
 
 
+def has_few_values(likelihood: Likelihood) -> Array:
+    """Return which series are so short that their paths need care."""
+    return likelihood.counts < max(_FEW, _FEW_PER_PARAMETER * len(likelihood.layout.owner))
+
+
 def look_again(path: Path, t: Array, status: Array, last: Position, roots: Array) -> None:
     """Mend limits in place. ``roots`` has the value of R at each of the profile's, else NaN.
 
     Any point that is found has at least its likelihood, so the outermost limit stands.
     """
-    layout = path.likelihood.layout
-    counts = take(path.likelihood.counts, last.series)
-    few = counts < max(_FEW, _FEW_PER_PARAMETER * len(layout.owner))
+    layout, few = path.likelihood.layout, take(has_few_values(path.likelihood), last.series)
     if not layout.sizes[2] or not (few.any() or status.any()):
         return
     of_profile = ~np.isnan(roots)

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from sm_extremes._arrays import Array, Mask, apply, dot, outer
+from sm_extremes._arrays import Array, Mask, all_of, apply, dot, outer
 from sm_extremes.inference.base import Record
 from sm_extremes.inference.jet import Jet
 
 # The search stops this far above shape -1, where the likelihood still has digits.
 LEAST_SLACK = 1e-9
+_MANY, _SMALL = 100, 6
 
 
 @dataclass
@@ -72,6 +73,9 @@ def _solve(matrix: Array, right: Array) -> tuple[Array, Array]:
                 break
         else:
             return solution, np.array([True] * len(matrix))
+    if len(matrix) >= _MANY and matrix.shape[1] <= _SMALL:
+        solution, concave = _eliminate(matrix, right)
+        return solution if concave.all() else _mended(matrix, right, solution, concave), concave
     concave = _positive_definite(matrix)
     try:
         if concave.all():
@@ -82,13 +86,32 @@ def _solve(matrix: Array, right: Array) -> tuple[Array, Array]:
         concave &= np.linalg.det(matrix) > 0
         solution = np.full(right.shape, np.nan)
         solution[concave] = np.linalg.solve(matrix[concave], right[concave])
+    return _mended(matrix, right, solution, concave), concave
+
+
+def _eliminate(matrix: Array, right: Array) -> tuple[Array, Array]:
+    """Solve many small systems entry by entry, which is quicker than a call of LAPACK for each."""
+    size = matrix.shape[1]
+    rows = np.concatenate([matrix, right], axis=2).transpose(1, 2, 0).copy()
+    concave = np.ones(len(matrix), bool)
+    for j in range(size):
+        concave &= rows[j, j] > 0
+        rows[j, j + 1 :] /= rows[j, j]
+        for i in range(size):
+            if i != j:
+                rows[i, j + 1 :] -= rows[i, j] * rows[j, j + 1 :]
+    return np.where(concave, rows[:, size:], np.nan).transpose(2, 0, 1), concave
+
+
+def _mended(matrix: Array, right: Array, solution: Array, concave: Array) -> Array:
+    """Fill in a step for each matrix that is not positive definite."""
     mend = ~concave & np.isfinite(matrix).all(axis=(1, 2))
     values, vectors = np.linalg.eigh(matrix[mend])
     rotated = vectors.swapaxes(1, 2) @ right[mend]
     # Flip negative curvature, and keep the step along each axis below 1.
     values = np.maximum(np.maximum(np.abs(values), np.abs(rotated[..., 0])), 1e-10)
     solution[mend] = vectors @ (rotated / values[..., None])
-    return solution, concave
+    return solution
 
 
 def _stiffen(information: Array, gradient: Array, bound: Bound) -> Array:
@@ -146,7 +169,7 @@ def constrained_step(
 
     gap, along = constraint.value, solution[..., 0]
     tangent = (normal - solution[..., 1]) / length[:, None]
-    if not concave.all():
+    if not all_of(concave):
         # The tangent is meaningless where the curvature had to be changed.
         tangent = np.where(concave[:, None], tangent, normal / length[:, None])
     bend = apply(information, tangent)

@@ -30,17 +30,17 @@ def find_codes(values: Array, *, repeats: bool = True, zeros: bool = False) -> d
     """
     if not values.size:
         return {}
-    low, high = (end.reduce(values, axis=1, keepdims=True) for end in (np.fmin, np.fmax))
-    doubtful = (is_code(low) | is_code(high))[:, 0]
+    low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    doubtful = np.logical_or(*is_code(np.array([low, high])))
     if zeros:
-        doubtful |= (low[:, 0] == 0) | (low[:, 0] == -1)
+        doubtful |= (low == 0) | (low == -1)
     for end, inward in ((low, np.fmin), (high, np.fmax)) if repeats else ():
-        at_end = values == end
+        at_end = values == end[:, None]
         if np.count_nonzero(at_end) > len(values) and end.any():
             other = inward.reduce(values, axis=1, where=~at_end, initial=np.nan)
-            far = np.abs(other - end[:, 0]) > 0.3 * (high - low)[:, 0]
-            doubtful |= far & (end[:, 0] != 0)
-    found = {int(i): _suspects(values[i], repeats, zeros) for i in np.flatnonzero(doubtful)}
+            far = np.abs(other - end) > 0.3 * (high - low)
+            doubtful |= far & (end != 0)
+    found = {int(i): _suspects(values[i], repeats, zeros) for i in doubtful.nonzero()[0]}
     return {i: codes for i, codes in found.items() if len(codes)}
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from sm_extremes._arrays import Array
+from sm_extremes._arrays import Array, any_of
 from sm_extremes.inputs.codes import ADVICE, find_codes
 from sm_extremes.inputs.table import Finding, Table
 
@@ -74,7 +74,7 @@ def atoms(units: Table, exact: Array) -> list[Finding]:
     for sign, side in ((1, "smallest"), (-1, "largest")):
         ordered = np.sort(sign * exact, axis=1)
         piled = ordered[:, 0] == ordered[:, 3]
-        if piled.any():
+        if any_of(piled):
             piled[piled] = _is_atom(ordered[piled])
             ends, counts = sign * ordered[:, 0], (ordered == ordered[:, :1]).sum(axis=1)
             found += units.find(

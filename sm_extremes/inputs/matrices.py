@@ -30,7 +30,7 @@ def design_arguments(has_loc: bool) -> tuple[str | None, ...]:
 
 def side_by_side(columns: list[Array], rows: int) -> Array:
     """Return variables of a chunk as the columns of one array."""
-    stacked = np.empty((*np.broadcast_shapes((1, rows), *(c.shape for c in columns)), len(columns)))
+    stacked = np.empty((next((len(c) for c in columns if len(c) != 1), 1), rows, len(columns)))
     for j, column in enumerate(columns):
         stacked[..., j] = column
     return stacked

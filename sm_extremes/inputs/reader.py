@@ -102,25 +102,27 @@ class Reader:
         """Return the table of one series, with its labels."""
         chunk = grid.stack(variables).select(np.array([series]))
         labels, positions = grid.row_labels(series)
-        table = self._table(
-            chunk, _Faults(chunk, positions if labels is None else labels, strict=True)
-        )
-        return replace(table, labels=labels, positions=positions, n_given=grid.n_rows)
+        faults = _Faults(chunk, positions if labels is None else labels, strict=True)
+        return self._table(chunk, faults, (labels, positions, grid.n_rows))
 
     def table(self, chunk: Chunk) -> Table:
         """Return the table of some series. What is wrong with them is among its faults."""
-        return self._table(chunk, _Faults(chunk, None, strict=False))
+        places = None, np.arange(chunk.rows), chunk.rows
+        return self._table(chunk, _Faults(chunk, None, strict=False), places)
 
-    def _table(self, chunk: Chunk, faults: _Faults) -> Table:
+    def _table(self, chunk: Chunk, faults: _Faults, places: tuple[Any, Array, int]) -> Table:
         names, shape = self.recipe.response_names, (len(chunk.lengths), chunk.rows)
-        response = np.broadcast_to(self.recipe.response(chunk), (*shape, len(names)))
+        response = self.recipe.response(chunk)
+        if response.shape[:2] != shape:
+            response = np.broadcast_to(response, (*shape, len(names)))
         values = {option: chunk.variables["option", option.name] for option in self.options}
         for option, given in values.items():
             _check_option(option, given, faults)
-        if not any(option.name == "upper" for option in values):
+        finite = np.isfinite(response).all()
+        if not finite and not any(option.name == "upper" for option in values):
             faults.in_rows(np.isinf(response).any(axis=2), f"The response {names[0]!r} is infinite")
 
-        gaps = {names[0]: np.isnan(response).all(axis=2)}
+        gaps = {} if finite else {names[0]: np.isnan(response).all(axis=2)}
         for name, column in self.recipe.ingredients(chunk).items():
             faults.in_rows(np.isinf(column), f"{name!r} is infinite")
             gaps[name] = ~np.isfinite(column) | gaps.get(name, False)
@@ -139,19 +141,19 @@ class Reader:
         present = faults.complete(gaps | later, self.missing) if later else usable
 
         response, values = _in_one_precision(response, values)
+        if covariates.threshold_name != self.threshold_name:
+            covariates = replace(covariates, threshold_name=self.threshold_name)
         return Table(
             response,
             names,
             present,
             exog,
-            replace(covariates, threshold_name=self.threshold_name),
+            covariates,
             {option.name: v for option, v in values.items() if option.varies == "row"},
             {option.name: v for option, v in values.items() if option.varies != "row"},
             self.settings,
             np.arange(chunk.rows)[None],
-            None,
-            np.arange(chunk.rows),
-            chunk.rows,
+            *places,
             chunk.lengths - present.sum(axis=1),
             tuple(faults.found),
             self._on_another_scale(chunk, response, values),

@@ -50,7 +50,7 @@ def one_series(endog: Any, wide: bool, others: list[Any]) -> Source:
     if values.ndim != 2 or (values.shape[1] != 1 and not wide) or not values.shape[1]:
         wanted = "one column for each order statistic" if wide else "one column"
         raise ValueError(f"The response must have {wanted}, but its shape is {values.shape}.")
-    labelled = any(is_pandas(unwrap(value)) for value in (endog, *others))
+    labelled = any(is_pandas(unwrap(value)) for value in (endog, *others) if value is not None)
     grid = Grid([Axis(*dims[0], of_rows=True)], "pandas" if labelled else "array")
     names = [*map(str, endog.columns)] if is_table else _names(name, values.shape[1])
     return Source(grid, list(values.T), names)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sm_extremes._arrays import Array, Batched, Mask, take_rows, to_front
+from sm_extremes._arrays import Array, Batched, Mask, all_of, any_of, take_rows, to_front
 from sm_extremes._validation import MOST_VALUES, name_rows, within_limit
 from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inputs.covariates import Covariates
@@ -92,7 +92,7 @@ class Table(Batched):
         Shorter series are padded with a response of NaN and their own first
         row's covariates and options, which are sure to be usable.
         """
-        if keep.all():
+        if all_of(keep):
             return self
         return self._gather(*to_front(keep))
 
@@ -159,7 +159,7 @@ class Table(Batched):
 
     def find(self, series: Mask, message: Callable[[int], str], kind: str = "") -> list[Finding]:
         """Return a finding if ``series`` marks any; ``message`` describes one of them."""
-        if not series.any() or not len(self):
+        if not any_of(series) or not len(self):
             return []
         series = np.broadcast_to(series, len(self))
         return [Finding(series, message(int(series.argmax())), kind)]
@@ -171,6 +171,6 @@ class Table(Batched):
 
     def refuse(self, mask: Mask, problem: str) -> None:
         """Refuse the series in which a complete row has a problem."""
-        if mask.any():
+        if any_of(mask):
             mask = mask & self.present
             self.refuse_series(mask.any(axis=1), lambda i: f"{problem} in {self.name(mask, i)}.")

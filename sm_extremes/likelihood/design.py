@@ -5,12 +5,12 @@ from __future__ import annotations
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
 
-from sm_extremes._arrays import Array, Batched
+from sm_extremes._arrays import Array, Batched, all_of
 from sm_extremes.likelihood.kernel import FIRST, SCALE, SECOND, VALUE
 
 PARAMETERS = ("loc", "scale", "shape")
@@ -40,6 +40,12 @@ def make_layout(sizes: tuple[int, ...], log_scale: bool) -> Layout:
     owner = np.repeat(np.arange(len(sizes)), sizes)
     plain = owner[owner < 3]
     return Layout(sizes, log_scale, slices, owner, plain + 1, SECOND[np.ix_(plain, plain)])
+
+
+@lru_cache(8)
+def _ones(count: int) -> Array:
+    """Return a shared vector of ones; a product with it is quicker than a sum."""
+    return np.ones(count)
 
 
 class Design(Batched):
@@ -90,7 +96,7 @@ class Design(Batched):
         scale = self.predictor(1, theta)
         if self.layout.log_scale:
             scale = np.exp(scale)
-        elif not scale.min() > 0:
+        elif not all_of(scale > 0):
             scale = np.where(scale > 0, scale, np.nan)
         return self.predictor(0, theta), scale, self.predictor(2, theta)
 
@@ -123,10 +129,10 @@ class Design(Batched):
         """Sum a stack over rows into a value, a gradient and a Hessian."""
         layout = self.layout
         if self.stationary:
-            sums = (stack.sum(-1) if stack.shape[1] == 1 else stack @ np.ones(stack.shape[-1])).T
+            sums = (stack @ _ones(stack.shape[-1])).T
             return sums[:, VALUE], sums[:, layout.first], sums[:, layout.second]
         first, second = self._both(stack, parameters)
-        ones = np.ones((1, 1, stack.shape[-1]))
+        ones = _ones(stack.shape[-1])[None, None]
         size = len(layout.owner)
         gradient = np.empty((stack.shape[1], size))
         hessian = np.empty((stack.shape[1], size, size))

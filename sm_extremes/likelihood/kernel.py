@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from sm_extremes._arrays import Array, Mask, take
+from sm_extremes._arrays import Array, Mask, any_of, take
 
 VALUE, LOC, SCALE, SHAPE = 0, 1, 2, 3
 FIRST = slice(1, 4)
@@ -136,8 +136,18 @@ def growth(h: Array, shape: Array) -> tuple[Array, Array, Array]:
     first = (h * power - value) / shape
     second = (h * h * power - 2 * first) / shape
     near = np.abs(product) < 0.05
-    if near.any():
+    if any_of(near):
         second = np.where(near, h * h * h * horner(_EXP_SERIES, product), second)
         first = np.where(near, 0.5 * (h * h * power - shape * second), first)
         value = np.where(near, h * power - shape * first, value)
     return value, first, second
+
+
+def level_stack(h: Array, loc: Array, scale: Array, shape: Array) -> Array:
+    """Return the stack of the level whose reduced variate is ``h``."""
+    value, first, second = growth(h, shape)
+    level = loc + scale * value
+    stack = np.zeros((10, *level.shape))
+    stack[VALUE], stack[LOC], stack[SCALE], stack[SHAPE] = level, 1, value, scale * first
+    stack[8], stack[9] = first, scale * second
+    return stack

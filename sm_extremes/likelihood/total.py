@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sm_extremes._arrays import Array, Batched, Index, apply, take
+from sm_extremes._arrays import Array, Batched, Index, any_of, apply, take
 from sm_extremes.likelihood.design import Triple
 from sm_extremes.likelihood.kernel import FIRST, VALUE
 from sm_extremes.likelihood.penalty import Penalty, PenaltyTerm
@@ -68,23 +68,31 @@ class Likelihood(Batched):
         parts = [work(self.take(group), group) for group in groups]
         return tuple(np.concatenate(part) for part in zip(*parts, strict=True))
 
-    def evaluate(self, theta: Array) -> tuple[Array, ...]:
-        """Return the value, gradient and Hessian; not finite off the support."""
-        if len(theta) == 1:
-            return self._evaluate(theta)
-        return self._sweep(lambda part, rows: part._evaluate(theta[rows]), len(theta))
+    def evaluate(self, theta: Array, anchor: Anchor | None = None) -> tuple[Array, ...]:
+        """Return the value, gradient and Hessian; not finite off the support.
 
-    def _evaluate(self, theta: Array) -> Triple:
+        With an ``anchor``, phi and its Jacobian follow.
+        """
+        if len(theta) * self.width <= _SWEEP_SIZE:
+            return self._evaluate(theta, anchor)
+        return self._sweep(
+            lambda part, rows: part._evaluate(theta[rows], anchor and anchor.take(rows)), len(theta)
+        )
+
+    def _evaluate(self, theta: Array, anchor: Anchor | None) -> tuple[Array, ...]:
         totals = []
-        for term in self.terms:
+        for j, term in enumerate(self.terms):
             parameters = term.design.parameters(theta)
             # NumPy is twice as quick with a scalar as with an array to broadcast.
             given = [p[0, 0] if p.size == 1 else p for p in parameters]
-            totals.append(term.design.total(term.stack(*given), parameters))
+            stack = term.stack(*given)
+            canonical = (
+                () if anchor is None else _phi(term, stack, parameters, anchor.directions[j])
+            )
+            totals.append((*term.design.total(stack, parameters), *canonical))
         if len(totals) == 1:
             return totals[0]
-        value, gradient, hessian = (sum(part[1:], part[0]) for part in zip(*totals, strict=True))
-        return value, gradient, hessian
+        return tuple(sum(part[1:], part[0]) for part in zip(*totals, strict=True))
 
     def by_unit(self, theta: Array, *, share: bool = True) -> tuple[Array, Array]:
         """Return each unit's log likelihood (series, units) and score.
@@ -126,10 +134,9 @@ class Likelihood(Batched):
         for term, directions in zip(self.terms, anchor.directions, strict=True):
             parameters = term.design.parameters(theta)
             stack = term.stack(*parameters)
-            if directions is not None:
-                factor, slopes = term.sensitivity(stack, parameters)
-                phi += apply(directions, factor)
-                jacobian += directions @ term.design.expand(slopes, parameters).swapaxes(1, 2)
+            parts = _phi(term, stack, parameters, directions)
+            phi += parts[0]
+            jacobian += parts[1]
             if anchor.scores is not None and term.units is not None:
                 scores = term.design.expand(stack[FIRST], parameters)
                 cross += anchor.scores[..., term.units] @ scores.swapaxes(1, 2)
@@ -166,7 +173,7 @@ class Likelihood(Batched):
     def feasible(self, theta: Array, reach: Array | float = 0.9) -> Array:
         """Return a point like ``theta`` with the data well inside the support."""
         excess = np.maximum(self.reach(theta) / reach, 1.0)[:, None]
-        if not (excess > 1).any():
+        if not any_of(excess > 1):
             return theta
         theta = theta.copy()
         loc, scale, shape = self.layout.slices[:3]
@@ -181,6 +188,16 @@ class Likelihood(Batched):
             shift = -(excess - 1) * (scales / shapes).mean(axis=1, keepdims=True)
             theta[:, loc] += shift * self.lifts[0]
         return theta
+
+
+def _phi(term: Term, stack: Array, parameters: Triple, directions: Array | None) -> tuple[Any, Any]:
+    """Return a term's part of phi and of its Jacobian."""
+    if directions is None:
+        return 0.0, 0.0
+    factor, slopes = term.sensitivity(stack, parameters)
+    return apply(directions, factor), directions @ term.design.expand(slopes, parameters).swapaxes(
+        1, 2
+    )
 
 
 def _add_by_unit(totals: Array, rows: Array, units: Array) -> None:

@@ -126,7 +126,7 @@ def attribution(
         title = f"The {period:g}-year level of {problem.response_names[0]}"
     else:
         rows = _of_level(number("level", level), at, reference)
-        title = f"{problem.response_names[0]} of {level:g}"
+        title = f"An event with {problem.response_names[0]} = {level:g}"
 
     found, table, cautions, codes = {}, {}, [], []
     for key, measure, transform in rows:

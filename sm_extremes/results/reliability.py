@@ -23,7 +23,7 @@ LEAST_GROUPS = 20
 
 _WALD = (
     "Wald limits for a rare event are unreliable. For a 100-year level from 50 values, one "
-    "misses 5 to 8 times as often as it claims. Use the method 'tem'."
+    "misses 5 to 8 times as often as it claims. Use the method 'auto'."
 )
 _PROFILE = (
     "With {} exceedances, profile and Severini upper limits for a rare event are too low about "

@@ -54,7 +54,7 @@ def labelled_columns(at: Any) -> tuple[Any, dict[str, Any]]:
         return at, {}
     labelled = {name: value for name, value in at.items() if is_labelled(value)}
     if all(map(_is_vector, labelled.values())):
-        lengths = {len(value) for _, value in at.items() if np.ndim(value)}
+        lengths = {len(value) for _, value in at.items() if pd.api.types.is_list_like(value)}
         if len(lengths) < 2 or not labelled:
             return at, labelled
     return {name: np.nan if name in labelled else value for name, value in at.items()}, labelled

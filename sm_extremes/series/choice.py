@@ -47,8 +47,8 @@ class ThresholdChoice(Portable):
     >>> rng = np.random.default_rng(0)
     >>> values = np.append(rng.uniform(0.5, 1, 200), 1 + rng.exponential(0.5, 1000))
     >>> choice = sme.select_threshold(values, rng=0, years=100)
-    >>> round(choice.threshold, 1), choice.fit().status
-    (1.0, 'ok')
+    >>> round(choice.threshold, 2), choice.fit().status
+    (1.06, 'ok')
     """
 
     threshold: float

@@ -134,8 +134,8 @@ def test_mistakes():
     with pytest.raises(ValueError, match="years="):
         sme.fit_many(sme.GP, grid, threshold=8).interval(LEVEL)
     fits = sme.fit_many(sme.GEV, grid)
-    with pytest.raises(ValueError, match="bootstrap"):
-        fits.interval(LEVEL, "bootstrap")
+    with pytest.raises(ValueError, match="method"):
+        fits.interval(LEVEL, "jackknife")
     grid[1, 0] += 1
     with pytest.raises(ValueError, match="changed"):
         fits.interval(LEVEL)

@@ -19,6 +19,7 @@ from sm_extremes.likelihood.kernel import (
     compose,
     growth,
     level_at,
+    level_stack,
     variate,
 )
 
@@ -93,7 +94,10 @@ class OneRow(Batched):
 
     def quantile(self, theta: Array, h: Array) -> Jet:
         """Return the level whose reduced variate is ``h``."""
-        return _quantile(self.parameters(theta), h)
+        if self.threshold is not None:
+            return _quantile(self.parameters(theta), h)
+        parameters = self.design.parameters(theta)
+        return Jet(*self.design.total(level_stack(h[:, None], *parameters), parameters))
 
     def moving_quantile(self, theta: Array, h: Jet) -> Jet:
         """Return the level at a reduced variate that depends on the parameters."""
