@@ -108,7 +108,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=["ratio", "penalty"])
     parser.add_argument("--replicates", type=int, default=2000)
-    parser.add_argument("--resampled", type=int, default=1000, help="how many get the bootstrap")
+    parser.add_argument("--resampled", type=int, default=500, help="how many get the bootstrap")
     parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
     if args.study == "ratio":

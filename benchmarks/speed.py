@@ -20,7 +20,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import peers
+import statsmodels.formula.api as smf
+import xarray as xr
 from scipy import stats
 
 import sm_extremes as sme
@@ -43,9 +46,20 @@ def seconds(work: Callable[[], Any], repeats: int = 7) -> float:
     return min(timings)
 
 
-def each(work: Callable[[np.ndarray], Any], samples: Sequence[np.ndarray]) -> float:
-    """Return the mean time for one sample."""
-    return seconds(lambda: [work(sample) for sample in samples]) / len(samples)
+def paired(work: Callable[[], Any], peer: Callable[[], Any], repeats: int = 7) -> np.ndarray:
+    """Return the best timings of both, taken in turns so that a busy machine slows them alike."""
+    return np.min([[seconds(work, 1), seconds(peer, 1)] for _ in range(repeats)], axis=0)
+
+
+def each(work: Callable[[np.ndarray], Any], samples: Sequence[np.ndarray]) -> np.ndarray:
+    """Return the mean time for one sample, and that of SciPy's fit."""
+    return in_bulk(lambda: [work(sample) for sample in samples], len(samples))
+
+
+def in_bulk(work: Callable[[], Any], count: int) -> np.ndarray:
+    """Return the time for each of ``count`` series, and that of SciPy's fit."""
+    samples = draw(20)
+    return paired(work, lambda: [stats.genextreme.fit(y) for y in samples]) / [count, len(samples)]
 
 
 def peak_megabytes(work: Callable[[], Any]) -> float:
@@ -67,7 +81,7 @@ def row(task: str, taken: float, peer: str = "", peer_taken: float | None = None
     print(f"| {task} | {1e3 * taken:.4g} | {ratio} |", flush=True)
 
 
-def single_fits(samples: np.ndarray, scipy_fit: float) -> None:
+def single_fits(samples: np.ndarray) -> None:
     """Time one series at a time."""
     evd_fit, evd_profile = peers.evd(samples) or (None, None)
     pyextremes = peers.pyextremes(samples[0])
@@ -78,18 +92,19 @@ def single_fits(samples: np.ndarray, scipy_fit: float) -> None:
     ):
         if taken:
             row(name, taken)
-    fit = each(lambda y: sme.GEV(y).fit(), samples)
+    fit, scipy_fit = each(lambda y: sme.GEV(y).fit(), samples)
+    row("scipy fit", scipy_fit)
     row("`GEV(y).fit()`", fit, "scipy fit", scipy_fit)
     row("`GEV(y).fit()`", fit, "evd fit", evd_fit)
-    profile = each(lambda y: sme.GEV(y).fit().interval(LEVEL), samples)
+    profile, _ = each(lambda y: sme.GEV(y).fit().interval(LEVEL), samples)
     row("fit and profile interval", profile, "evd's", evd_profile)
-    summary = each(lambda y: sme.GEV(y).fit().risk_summary(LEVEL), samples)
-    row("fit and `risk_summary`, five methods", summary, "scipy fit", scipy_fit)
-    bootstrap = each(
-        lambda y: sme.GEV(y).fit().interval(LEVEL, "bootstrap", n_boot=2000, rng=0), samples[:3]
-    )
-    task = f"bootstrap interval, 2,000 replicates ({bootstrap / scipy_fit:.0f} scipy fits)"
-    row(task, bootstrap, "pyextremes'", pyextremes)
+    for task, work in (
+        ("TEM interval", lambda res: res.tem_interval(LEVEL)),
+        ("`risk_summary`, five methods", lambda res: res.risk_summary(LEVEL)),
+        ("bootstrap interval", lambda res: res.interval(LEVEL, "bootstrap", rng=0)),
+    ):
+        ours, theirs = each(lambda y, work=work: work(sme.GEV(y).fit()), samples)
+        row(f"fit and {task}", ours, "scipy fit", theirs)
 
 
 def fit_grid(grid: np.ndarray, n_jobs: int = 1, *, tem: bool = False) -> Any:
@@ -98,14 +113,47 @@ def fit_grid(grid: np.ndarray, n_jobs: int = 1, *, tem: bool = False) -> Any:
     return (fits, fits.interval(LEVEL, "tem")) if tem else fits
 
 
-def grids(scipy_fit: float) -> None:
+def grids() -> None:
     """Time 10,000 series, on one core and on two."""
     grid = draw(10_000)
     fit_grid(grid, 2)  # Starts the pool, which later calls reuse.
     for tem, task in ((False, "`fit_many`"), (True, "`fit_many` and TEM interval")):
-        one, two = (seconds(partial(fit_grid, grid, n, tem=tem)) / len(grid) for n in (1, 2))
-        row(f"{task}, per series of 10,000", one, "scipy fit", scipy_fit)
+        ours, theirs = in_bulk(partial(fit_grid, grid, tem=tem), len(grid))
+        row(f"{task}, per series of 10,000", ours, "scipy fit", theirs)
+        two, one = paired(*(partial(fit_grid, grid, n, tem=tem) for n in (2, 1))) / len(grid)
         row("the same on two cores", two, "one core", one)
+
+
+def raw_data(samples: np.ndarray) -> None:
+    """Time formulas and raw series against the tools that people would otherwise use."""
+    data = pd.DataFrame({"y": samples[0], "x": np.linspace(0, 1, 50)})
+    ours, ols = paired(
+        lambda: sme.GEV.from_formula("y ~ x", data).fit(), lambda: smf.ols("y ~ x", data).fit(), 200
+    )
+    row("a fit by formula", ours, "`ols`", ols)
+
+    rng = np.random.default_rng(0)
+    hours = pd.Series(
+        rng.gumbel(size=2_000_000), pd.date_range("1800", periods=2_000_000, freq="h")
+    )
+    threshold = hours.quantile(0.99)
+    for task, work in (
+        ("`block_maxima`", partial(sme.block_maxima, hours, min_coverage=0)),
+        ("`decluster`", partial(sme.decluster, hours, threshold, "1D")),
+    ):
+        ours, theirs = paired(work, lambda: hours.resample("YS").max())
+        row(f"{task} of 2,000,000 values", ours, "`resample().max()`", theirs)
+
+    days = pd.date_range("1971", "2020-12-31")
+    daily = xr.DataArray(
+        rng.gumbel(size=(len(days), 40, 50)).astype("float32"), {"time": days}, ("time", "y", "x")
+    )
+    # The SciPy loop is timed on a few series, and scaled up to the grid.
+    ours, scipy_fit = in_bulk(
+        lambda: sme.fit_many(sme.GEV, sme.block_maxima(daily, dim="time"), dim="year").params, 1
+    )
+    theirs = seconds(lambda: daily.resample(time="YS").max(), 3) + daily[0].size * scipy_fit
+    row("2,000 cells of 50 daily years to parameters", ours, "xarray and a scipy loop", theirs)
 
 
 def long_record(rows: int) -> Callable[[], Any]:
@@ -142,10 +190,9 @@ def main() -> None:
     print(f"{platform.machine()}, Python {platform.python_version()}, NumPy {np.__version__}")
     print("\n| Task (GEV, n = 50) | ms | Speed |\n|---|---|---|")
     samples = draw(20)
-    scipy_fit = each(stats.genextreme.fit, samples)
-    row("scipy fit", scipy_fit)
-    single_fits(samples, scipy_fit)
-    grids(scipy_fit)
+    single_fits(samples)
+    grids()
+    raw_data(samples)
     if not quick:
         scaling()
 

@@ -99,8 +99,6 @@ class Problem:
         Whether results are pandas objects.
     notes : tuple of str
         What the summary of a single series says of its data.
-    cautions : tuple of Finding
-        Of the kinds in ``CAUTIONS``. A single fit warns of each, and a batch counts them.
     n_groups : ndarray or None
         The number of groups, if rows may be dependent within them.
     stored : Data or None
@@ -116,7 +114,6 @@ class Problem:
     n_missing: Array
     rates: Rates
     notes: tuple[str, ...] = ()
-    cautions: tuple[Finding, ...] = ()
     n_groups: Array | None = None
     stored: Data | None = None
 
@@ -243,7 +240,10 @@ class Family(ABC):
         """Check a table and make its sample; refuse series with ``table.refuse``."""
 
     def cautions(self, problem: Problem) -> list[Finding]:
-        """Return what is doubtful about the data."""
+        """Return what is doubtful about the data, of the kinds in ``CAUTIONS``.
+
+        A single fit warns of each, and a batch counts them.
+        """
         table, units, _ = problem.data
         return [
             *table.doubts,
@@ -301,12 +301,7 @@ class Family(ABC):
             notes.append(
                 f"Groups: {n_groups[0]}; errors and limits allow for dependence within them."
             )
-        cautions = tuple(self.cautions(problem))
-        return (
-            replace(problem, notes=tuple(notes), cautions=cautions)
-            if notes or cautions
-            else problem
-        )
+        return replace(problem, notes=tuple(notes)) if notes else problem
 
 
 def _refuse_constant(units: Table, nobs: Array) -> None:

@@ -228,7 +228,7 @@ def _analysis(measure: Measure, context: Context, found: Estimation) -> Analysis
 
 def _screening(table: Table, posed: tuple[Problem, Array | None] | None, good: Array) -> Array:
     bits = np.zeros(len(table), int)
-    for caution in () if posed is None else posed[0].cautions:
+    for caution in () if posed is None else posed[0].family.cautions(posed[0]):
         bits[good] |= caution.series << list(CAUTIONS).index(caution.kind)
     groups = np.zeros(len(table))
     if posed is not None and posed[0].n_groups is not None:

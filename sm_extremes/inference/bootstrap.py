@@ -184,13 +184,16 @@ class Bootstrap:
     def _limit(self, series: Array, quantile: float) -> tuple[float, int]:
         """Find where R meets its own bootstrap quantile, which changes slowly."""
         pivots, method = self.analysis.pivots([PROFILE]), np.array([PROFILE])
-        origin = pivots.path.origin.take(series)
+        start = pivots.path.origin.take(series)
+        few = has_few_values(self.estimation.likelihood)[0]
         goal, settled = quantile, False
         low, high, previous = -np.inf, np.inf, (np.nan, np.nan)
         for _ in range(20):
-            t, status, position = find_roots(pivots, origin, method, np.array([goal]))
+            t, status, position = find_roots(pivots, start, method, np.array([goal]))
             if status[0] != OK or settled:
                 return t[0], status[0]
+            if not few and np.isfinite(t[0]) and position.point.status[0] == OK:
+                start = position
             roots, reason = self._roots(position)
             if reason != OK:
                 return np.nan, reason

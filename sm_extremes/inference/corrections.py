@@ -62,8 +62,8 @@ class Corrections:
     def q(self, series: Array, phi: Array, jacobian: Array, geometry: Geometry) -> Array:
         """Return Q at constrained maxima that have this phi, Jacobian and geometry."""
         departure = self._phi[series] - phi - apply(jacobian, geometry.normal)
-        sign, log_det = np.linalg.slogdet(jacobian + outer(departure, geometry.normal))
-        half_information = 0.5 * np.linalg.slogdet(geometry.reduced)[1]
+        sign, log_det = _log_determinant(jacobian + outer(departure, geometry.normal))
+        half_information = 0.5 * _log_determinant(geometry.reduced)[1]
         return (
             sign
             * self._sign[series]
@@ -94,3 +94,12 @@ class Corrections:
         status = np.where(self.path.fit.status[series] == BOUNDARY, BOUNDARY, point.status)
         q[status != OK], severini[status != OK] = np.nan, np.nan
         return Terms(q, severini, signs * self._signs[series] < 0, status)
+
+
+def _log_determinant(matrix: Array) -> tuple[Array, Array]:
+    """Return ``slogdet``, which for many matrices of size 3 is far quicker written out."""
+    if matrix.shape[1] != 3 or len(matrix) < 100:
+        return np.linalg.slogdet(matrix)
+    (a, b, c), (d, e, f), (g, h, i) = matrix.transpose(1, 2, 0)
+    value = a * (e * i - f * h) + b * (f * g - d * i) + c * (d * h - e * g)
+    return np.sign(value), np.log(np.abs(value))

@@ -127,7 +127,9 @@ def solve(
         length = np.minimum(1.0, 0.35 / np.abs(direction).max(axis=1))
         tasks.t, tasks.theta = t + length * moved / speed, theta + length[:, None] * direction
         tasks.multiplier = geometry.multiplier - geometry.curvature * length * moved
-        size = np.maximum(np.abs(change), np.sqrt(step.decrement))
+        # In a very long record, rounding keeps the decrement above the tolerance.
+        noise = 1e-15 * dot(gradient, gradient)
+        size = np.sqrt(np.maximum(change * change, step.decrement - noise))
         if not size.max() < 0.05:
             tasks.theta = likelihood.feasible(tasks.theta, np.where(size > 0.05, 0.98, np.inf))
 

@@ -102,7 +102,7 @@ class Intensity(Term):
     had to fall; they enter only through V.
     """
 
-    batched = ("design", "level", "weight", "closing", "floor", "ceiling")
+    batched = ("design", "level", "ends", "weight", "closing", "floor", "ceiling")
 
     def __init__(
         self,
@@ -122,6 +122,9 @@ class Intensity(Term):
             closing = None if closing is None else closing * self.weight
         self.level, self.closing = level, closing
         self.floor, self.ceiling = floor, ceiling
+        self.ends = None
+        if self.weight is None and design.stationary and len(level) > 1 and level.size:
+            self.ends = np.stack([level.min(axis=1), level.max(axis=1)], axis=1)
 
     def _residual(self, loc: Array) -> Array:
         # An absent row sits at the location, which is always in the support.
@@ -169,6 +172,9 @@ class Intensity(Term):
 
     def reach(self, loc: Array, shape: Array) -> Array:
         """Return for each row the scale below which the likelihood is zero."""
+        if self.ends is not None and loc.shape[1] == shape.shape[1] == 1:
+            # Rows with one distribution come nearest to the edge at their extremes.
+            return shape * (loc - np.where(shape > 0, self.ends[:, :1], self.ends[:, 1:]))
         return -shape * self._residual(loc)
 
 

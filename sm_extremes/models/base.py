@@ -68,7 +68,7 @@ class ExtremeValueModel(GenericLikelihoodModel):
             reader, variables = read_matrices(source, family.has_loc, family.options, arguments)
             table = reader.single(source.grid, variables)
         self._attach(family.pose(table))
-        for caution in self._problem.cautions:
+        for caution in family.cautions(self._problem):
             warn(caution.message, DataWarning)
 
     @classmethod

@@ -43,3 +43,9 @@ def test_every_model(case, method, monkeypatch):
 def test_many_samples(shape, measure, method, monkeypatch):
     fits = sme.fit_many(sme.GEV, gev_sample(shape, (200, 50), 4))
     assert compare(monkeypatch, lambda: fits.interval(measure, method)) > 0.9
+
+
+def test_a_very_long_record(monkeypatch):
+    y = np.random.default_rng(0).pareto(10, 600_000)
+    res = sme.GP(y, threshold=0).fit()
+    assert compare(monkeypatch, lambda: res.tem_interval(risk.Quantile(0.999))) == 1
