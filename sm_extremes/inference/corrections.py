@@ -44,13 +44,17 @@ class Corrections:
         self.path = path
         fit = path.fit
         self.anchor = path.likelihood.anchor(fit.theta, scores=covariance)
-        self._phi, jacobian, cross = path.likelihood.canonical(fit.theta, self.anchor)
+        if covariance:
+            self._phi, jacobian, cross = path.likelihood.canonical(fit.theta, self.anchor)
+        else:
+            self._phi, jacobian = path.likelihood.evaluate(fit.theta, self.anchor)[3:]
+            cross = np.zeros_like(jacobian)
         # With no more units than parameters, their scores cannot span the parameters.
         self.spanned = (
             np.linalg.matrix_rank(np.nan_to_num(cross)) == cross.shape[1] if covariance else True
         )
-        self._sign, log_jacobian = np.linalg.slogdet(jacobian)
-        self._log_factor = 0.5 * np.linalg.slogdet(-fit.hessian)[1] - log_jacobian
+        self._sign, log_jacobian = _log_determinant(jacobian)
+        self._log_factor = 0.5 * _log_determinant(-fit.hessian)[1] - log_jacobian
         assert path.origin.point.geometry is not None
         self._normal = path.origin.point.geometry.normal
         self._at_estimate = jacobian, cross

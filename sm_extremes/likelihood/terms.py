@@ -122,8 +122,12 @@ class Intensity(Term):
             closing = None if closing is None else closing * self.weight
         self.level, self.closing = level, closing
         self.floor, self.ceiling = floor, ceiling
+        # Whether the rows of a series all have one distribution.
+        self.alike = design.stationary and all(
+            o is None or o.shape[-1] == 1 for o in design.offsets
+        )
         self.ends = None
-        if self.weight is None and design.stationary and len(level) > 1 and level.size:
+        if self.alike and self.weight is None and len(level) > 1 and level.size:
             self.ends = np.stack([level.min(axis=1), level.max(axis=1)], axis=1)
 
     def _residual(self, loc: Array) -> Array:
@@ -172,7 +176,7 @@ class Intensity(Term):
 
     def reach(self, loc: Array, shape: Array) -> Array:
         """Return for each row the scale below which the likelihood is zero."""
-        if self.ends is not None and loc.shape[1] == shape.shape[1] == 1:
+        if self.ends is not None:
             # Rows with one distribution come nearest to the edge at their extremes.
             return shape * (loc - np.where(shape > 0, self.ends[:, :1], self.ends[:, 1:]))
         return -shape * self._residual(loc)

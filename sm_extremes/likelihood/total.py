@@ -8,14 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sm_extremes._arrays import Array, Batched, Index, any_of, apply, take
+from sm_extremes.likelihood import alike
 from sm_extremes.likelihood.design import Triple
 from sm_extremes.likelihood.kernel import FIRST, VALUE
 from sm_extremes.likelihood.penalty import Penalty, PenaltyTerm
-from sm_extremes.likelihood.terms import Term
+from sm_extremes.likelihood.terms import Intensity, Term
 
 # Series are swept in groups of about this many values: enough to hide the cost
 # of a NumPy call, and few enough to stay in cache.
 _SWEEP_SIZE = 24000
+
+Sums = tuple[Any, ...]
 
 
 class Anchor(NamedTuple):
@@ -58,38 +61,15 @@ class Likelihood(Batched):
         terms = [*self.terms, PenaltyTerm(self.terms[0], penalty)]
         return Likelihood(terms, self.lifts, self.n_units, self.counts)
 
-    def _sweep(
-        self, work: Callable[[Likelihood, slice], tuple[Array, ...]], count: int
-    ) -> tuple[Array, ...]:
-        step = max(_SWEEP_SIZE // self.width, 1)
-        if count <= step + step // 2:
-            return work(self, slice(None))
-        groups = (slice(begin, begin + step) for begin in range(0, count, step))
-        parts = [work(self.take(group), group) for group in groups]
-        return tuple(np.concatenate(part) for part in zip(*parts, strict=True))
-
     def evaluate(self, theta: Array, anchor: Anchor | None = None) -> tuple[Array, ...]:
         """Return the value, gradient and Hessian; not finite off the support.
 
         With an ``anchor``, phi and its Jacobian follow.
         """
-        if len(theta) * self.width <= _SWEEP_SIZE:
-            return self._evaluate(theta, anchor)
-        return self._sweep(
-            lambda part, rows: part._evaluate(theta[rows], anchor and anchor.take(rows)), len(theta)
-        )
-
-    def _evaluate(self, theta: Array, anchor: Anchor | None) -> tuple[Array, ...]:
-        totals = []
-        for j, term in enumerate(self.terms):
-            parameters = term.design.parameters(theta)
-            # NumPy is twice as quick with a scalar as with an array to broadcast.
-            given = [p[0, 0] if p.size == 1 else p for p in parameters]
-            stack = term.stack(*given)
-            canonical = (
-                () if anchor is None else _phi(term, stack, parameters, anchor.directions[j])
-            )
-            totals.append((*term.design.total(stack, parameters), *canonical))
+        totals = [
+            _total(term, theta, anchor and anchor.directions[j], anchor is not None)
+            for j, term in enumerate(self.terms)
+        ]
         if len(totals) == 1:
             return totals[0]
         return tuple(sum(part[1:], part[0]) for part in zip(*totals, strict=True))
@@ -123,9 +103,7 @@ class Likelihood(Batched):
 
     def canonical(self, theta: Array, anchor: Anchor) -> tuple[Array, ...]:
         """Return phi, its Jacobian and the cross-product of the units' scores."""
-        return self._sweep(
-            lambda part, rows: part._canonical(theta[rows], anchor.take(rows)), len(theta)
-        )
+        return _sweep(Likelihood._canonical, self, theta, anchor)
 
     def _canonical(self, theta: Array, anchor: Anchor) -> Triple:
         count, size = theta.shape
@@ -188,6 +166,46 @@ class Likelihood(Batched):
             shift = -(excess - 1) * (scales / shapes).mean(axis=1, keepdims=True)
             theta[:, loc] += shift * self.lifts[0]
         return theta
+
+
+def _sweep(work: Callable[..., Sums], whole: Any, theta: Array, other: Any) -> Sums:
+    """Return ``work(whole, theta, other)`` for a term or a likelihood, a group at a time."""
+    step = max(_SWEEP_SIZE // whole.width, 1)
+    if len(theta) <= step + step // 2:
+        return work(whole, theta, other)
+    select = Anchor.take if isinstance(other, Anchor) else take
+    groups = (slice(begin, begin + step) for begin in range(0, len(theta), step))
+    parts = [work(whole.take(group), theta[group], select(other, group)) for group in groups]
+    return tuple(np.concatenate(part) for part in zip(*parts, strict=True))
+
+
+def _by_rows(term: Term, theta: Array, directions: Array | None) -> Sums:
+    """Return a term's sums from the stacks of its rows."""
+    parameters = term.design.parameters(theta)
+    # NumPy is twice as quick with a scalar as with an array to broadcast.
+    stack = term.stack(*[p[0, 0] if p.size == 1 else p for p in parameters])
+    canonical = () if directions is None else _phi(term, stack, parameters, directions)
+    return (*term.design.total(stack, parameters), *canonical)
+
+
+def _total(term: Term, theta: Array, directions: Array | None, canonical: bool) -> Sums:
+    """Return a term's value, gradient and Hessian, and if asked its phi and Jacobian."""
+    if canonical and directions is None:
+        return (*_total(term, theta, None, False), 0.0, 0.0)
+    if not (isinstance(term, Intensity) and term.alike and len(term.level) <= len(theta)):
+        return _sweep(_by_rows, term, theta, directions)
+    parameters, layout = term.design.parameters(theta), term.design.layout
+    (near,) = (np.abs(parameters[2][:, 0]) < alike.LEAST_SHAPE).nonzero()
+    if len(near) == len(theta):
+        return _sweep(_by_rows, term, theta, directions)
+    stack, *rest = alike.total(term, *parameters, directions)
+    sums: Sums = stack[:, VALUE], stack[:, layout.first], stack[:, layout.second]
+    sums += (rest[0], rest[1][..., layout.owner]) if rest else ()
+    if len(near):
+        exact = _sweep(_by_rows, term.take(near), theta[near], take(directions, near))
+        for whole, part in zip(sums, exact, strict=True):
+            whole[near] = part
+    return sums
 
 
 def _phi(term: Term, stack: Array, parameters: Triple, directions: Array | None) -> tuple[Any, Any]:
