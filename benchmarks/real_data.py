@@ -136,7 +136,7 @@ def threshold_error() -> None:
 def dozen(n_jobs: int) -> None:
     """Print how often "auto" has limits from 12 maxima with a trend and a short tail."""
     x = np.linspace(0, 1, 12)
-    values = stats.genextreme.rvs(0.3, size=(500, 12), random_state=1) + x
+    values = stats.genextreme.rvs(0.3, size=(2000, 12), random_state=1) + x
     fits = sme.fit_many(sme.GEV, values, exog=pd.DataFrame({"one": 1, "x": x}), n_jobs=n_jobs)
     found = fits.interval(risk.ReturnLevel(100, at={"x": 1}), "auto")
     print(
