@@ -165,7 +165,8 @@ def encode(variable: Any, name: str, *, categorical: bool) -> tuple[Any, Any]:
     )
     if column.dtype.kind == "f":
         return column, None
-    codes, levels = pd.factorize(column.array if column.dtype != object else column.to_numpy())
+    plain = isinstance(column.dtype, np.dtype) and column.dtype.kind not in "mM"
+    codes, levels = pd.factorize(column.to_numpy() if plain else column.array)
     codes = pd.Series(np.where(codes < 0, np.nan, codes), column.index)
     return codes, pd.Series(levels).infer_objects().array
 

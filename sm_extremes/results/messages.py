@@ -44,3 +44,4 @@ NOT_ROBUST = (
 )
 
 CONDITIONAL = "The measure is conditional: it is of one value that passes the threshold."
+PENALISED = "Limits hold only if the true shape is one that the penalty favours."

@@ -16,6 +16,7 @@ from sm_extremes.results.messages import (
     LIMIT_PROBLEMS,
     NONREGULAR,
     NOT_ROBUST,
+    PENALISED,
     SIGN_CONVENTION,
 )
 from sm_extremes.results.penalties import penalty_name
@@ -33,11 +34,12 @@ def _numbers(values: Iterable[float], spread: float) -> list[str]:
 
 
 def status_notes(fit: Fit) -> list[str]:
-    """Return what must be said of a fit that is not regular."""
+    """Return what must be said of a fit that is not regular, or is penalised."""
+    notes = [] if fit.record.penalty is None else [PENALISED]
     if fit.record.status != "ok":
-        return [FIT_PROBLEMS[fit.record.status]]
+        return [*notes, FIT_PROBLEMS[fit.record.status]]
     lowest = fit.record.lowest_shape
-    return [NONREGULAR.format(lowest)] if lowest < -0.5 else []
+    return [*notes, NONREGULAR.format(lowest)] if lowest < -0.5 else notes
 
 
 def _overview(results: LikelihoodModelResults, yname: str | None) -> list[list[str]]:

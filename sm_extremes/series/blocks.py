@@ -218,7 +218,16 @@ def _of_cube(
         variables[f"r{j + 1}"] = found[..., j], cube.attributes(rank)
     variables["count"] = found[..., r].astype(int), {"long_name": "number of values"}
     variables["coverage"] = found[..., r + 1], {"long_name": "share of the block observed"}
-    return cube.dataset(along, variables, {name: c.to_numpy() for name, c in blocks.table.items()})
+    # Older versions of xarray take dates only in the grid's own unit.
+    labels = {
+        name: column.to_numpy(cube.index.dtype if _is_naive(column, cube.index) else None)
+        for name, column in blocks.table.items()
+    }
+    return cube.dataset(along, variables, labels)
+
+
+def _is_naive(*dates: Any) -> bool:
+    return all(pd.api.types.is_datetime64_dtype(each) for each in dates)
 
 
 def _warn_of_coverage(coverage: Array, blocks: Blocks, line: Timeline, least: float) -> None:

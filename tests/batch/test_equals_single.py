@@ -161,6 +161,8 @@ def test_a_batch_equals_single_fits(name, route):
                 single = res.interval(level, method)
             expected = values(single)
             width = np.ptp(expected[np.isfinite(expected)]) if np.isfinite(expected).any() else 0
+            # An estimate without limits has no width, and is held to the parameters' tolerance.
+            width = width or np.nan_to_num(abs(expected[0]), posinf=0)
             assert codes[i] == single.status, (key, method)
             assert_allclose(limits[:, i], expected, 1e-9, tolerance * width, err_msg=key + method)
     assert 4 <= refused <= len(series) - 5

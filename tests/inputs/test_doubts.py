@@ -50,8 +50,9 @@ def test_a_raw_threshold_that_every_transformed_value_passes():
 @pytest.mark.parametrize("code", [9999, -9999, -999, -99.9, 9999.9, 1e20, 0, -1])
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 def test_a_code_among_maxima(code, dtype):
-    levels = sme.datasets.load_venice().set_index("year")["r1"].astype(dtype)
+    levels = sme.datasets.load_venice().set_index("year")["r1"].astype(float)
     levels[1941] = code
+    levels = levels.astype(dtype)
     with doubted(r"'r1' holds .* \(row 1941\)"):
         sme.GEV(levels)
     with doubted("In 1 of 2 series, a value looks like a code"), ignoring(sme.FitWarning):

@@ -73,7 +73,11 @@ def test_the_order_of_the_rows_changes_nothing(case):
 @pytest.mark.parametrize("backend", ["numpy_nullable", "pyarrow", object])
 def test_the_dtype_changes_nothing(case, backend):
     data = case.data
-    data = data.astype(object) if backend is object else data.convert_dtypes(dtype_backend=backend)
+    # Older versions of pandas try an infinite bound as an integer.
+    with np.errstate(invalid="ignore"):
+        data = (
+            data.astype(object) if backend is object else data.convert_dtypes(dtype_backend=backend)
+        )
     assert_allclose(case.build(data).fit().params, case.fit().params, rtol=1e-12)
 
 

@@ -160,11 +160,15 @@ def test_irregular_and_robust_fits_are_saved():
     pd.testing.assert_frame_equal(through_pickle(robust).conf_int(), robust.conf_int())
 
 
+def require_pandas_3():
+    if int(pd.__version__.partition(".")[0]) < 3:
+        pytest.skip("format 1 holds pandas' own pickles, which an older pandas cannot open")
+
+
 @pytest.fixture(scope="module")
 def objects():
     """Pickles that were made by the release of format 1, with what they gave then."""
-    if int(pd.__version__.partition(".")[0]) < 3:
-        pytest.skip("format 1 holds pandas' own pickles, which an older pandas cannot open")
+    require_pandas_3()
     with FORMAT_1.with_name("format_1_objects.pickle").open("rb") as file:
         return {name: pickle.loads(each) for name, each in pickle.load(file).items()}
 
@@ -198,6 +202,7 @@ def test_every_kind_of_object_in_format_1_opens_whole(objects, again):
 
 
 def test_the_released_files_open(reference):
+    require_pandas_3()
     for path in (reference / "data" / "released").glob("*.pickle"):
         for name, each in pickle.loads(path.read_bytes()).items():
             thing, measure = pickle.loads(each)

@@ -199,6 +199,7 @@ def test_a_penalty_works_with_every_model_or_refuses(case):
     res = case.build().fit(penalty="martins_stedinger")
     twin = pickle.loads(pickle.dumps(case.build().fit(penalty=stats.beta(9, 6, -0.5))))
     assert "beta(9, 6, -0.5)" in str(twin.summary())
+    assert "only if the true shape" in str(twin.risk_summary("shape"))
     assert_same_interval(twin.interval(case.level(), "auto"), res.interval(case.level()))
     long = case.data.assign(site=1)
     fits = sme.fit_many(
