@@ -3,12 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import patsy
 
 from sm_extremes.batch.results import BatchResults
+from sm_extremes.inputs.containers import is_xarray
 from sm_extremes.models.base import ExtremeValueModel, caller_scope
+
+
+@runtime_checkable
+class _Clusters(Protocol):
+    """The result of ``decluster``, which knows the options that its peaks need."""
+
+    peaks: Any
+
+    def model(self, Model: Any, formula: str = ..., **options: Any) -> Any: ...
 
 
 def fit_many(
@@ -48,10 +58,11 @@ def fit_many(
     Parameters
     ----------
     Model : {GEV, RLargest, GP, CensoredGP, PointProcess}
-    data : array_like, DataFrame, xarray.DataArray or xarray.Dataset
+    data : array_like, DataFrame, xarray.DataArray, xarray.Dataset or Clusters
         Without a formula, the series of a DataFrame are its columns, and the order
         statistics of ``RLargest`` are on an array's last axis or a DataFrame's
-        second column level. With a formula, a Dataset or a long DataFrame.
+        second column level. With a formula, a Dataset or a long DataFrame. The
+        clusters of a grid bring their threshold, years and direction.
     axis : int
         The axis of an array along which each series runs; by default the last,
         apart from any order statistics.
@@ -99,4 +110,10 @@ def fit_many(
     for name in ("Model", "data", "eval_env", "options"):
         del arguments[name]
     scope = {} if formula is None else caller_scope(eval_env)
+    if isinstance(data, _Clusters) and hasattr(type(data), "model"):
+        if not is_xarray(data.peaks):
+            raise ValueError("These are the clusters of one series; use their model() instead.")
+        arguments["minima"] = minima or None
+        given = {name: value for name, value in arguments.items() if value is not None}
+        return data.model(Model, eval_env=scope, **given | options)
     return BatchResults(Model, data, arguments | options, scope=scope)

@@ -112,7 +112,8 @@ class Clusters(Portable):
             given |= more
         if on_grid:
             assert self._rows is not None
-            return fit_many(Model, data, dim=self._rows["dim"], formula=formula, **given | options)
+            given["dim"] = self._rows["dim"]
+            return fit_many(Model, data, formula=formula, **given | options)
         return Model.from_formula(formula, data, **given | options)
 
     def _record(self) -> tuple[Any, dict[str, Any]]:

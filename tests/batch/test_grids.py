@@ -236,3 +236,19 @@ def test_maps_can_be_saved(kind, tmp_path):
     }
     assert (saved.attrs["method"], saved["method"][0, 0, 0]) == ("auto", "tem")
     assert fits.to_dataset()["scale"].attrs["units"] == "K"
+
+
+@pytest.mark.parametrize("model", [sme.GP, sme.PointProcess])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_clusters_go_straight_into_fit_many(model, sign):
+    days = pd.date_range("1990", "2019-12-31")
+    noise = np.random.default_rng(0).exponential(size=(len(days), 2))
+    grid = xr.DataArray(sign * noise, {"time": days, "site": ["a", "b"]})
+    storms = sme.decluster(grid, 5 * sign, "2D", dim="time", minima=sign < 0)
+    alone = sme.decluster(grid.sel(site="b").to_series(), 5 * sign, "2D", minima=sign < 0)
+    expected = alone.model(model).fit(fixed={"shape": 0}).interval(LEVEL)
+    for options in ({}, {"dim": "time"}):
+        fits = sme.fit_many(model, storms, fixed={"shape": 0}, **options)
+        assert_allclose(values(fits.interval(LEVEL))[:, 1], values(expected), rtol=1e-6)
+    with pytest.raises(ValueError, match="one series"):
+        sme.fit_many(model, alone)
