@@ -1,4 +1,5 @@
 import copy
+import gzip
 import io
 import pickle
 import pickletools
@@ -199,6 +200,36 @@ def test_every_kind_of_object_in_format_1_opens_whole(objects, again):
         assert_allclose(res.predict(at), CASES[name].fit().predict(at))
     for model, text in saved["models"].values():
         assert model.fit().summary().as_text() == text
+
+
+@pytest.mark.parametrize("again", [lambda thing: thing, through_pickle])
+def test_format_2_still_opens(again):
+    # Made by the first release of format 2, with what each object gave then. Never regenerate it.
+    packed = FORMAT_1.with_name("format_2.pickle.gz").read_bytes()
+    saved, level = again(pickle.loads(gzip.decompress(packed))), sme.risk.ReturnLevel(50)
+    assert {type(res.model) for res, *_ in saved["fits"].values()} == {
+        case.model for case in CASES.values()
+    }
+    numbers = {
+        "profile": lambda profile: values(profile.conf_int()),
+        "prediction": lambda prediction: prediction.summary_frame(),
+        "envelope": lambda envelope: envelope.table,
+        "clusters": lambda clusters: [*clusters.peaks["peak"], clusters.options["years"]],
+        "long": lambda fits: values(fits.interval("scale")),
+        "grid": lambda fits: values(fits.interval(level)),
+        "choice": lambda choice: values(choice.interval(level)),
+        "bare": lambda res: res.predict(CASES["gev-factor"].at),
+        "model": lambda model: model.fit().params,
+        "spells": lambda spells: values(sme.fit_many(sme.GP, spells).interval(level)),
+    }
+    ratio, shown = saved["things"].pop("ratio")
+    assert repr(ratio) == shown
+    with ignoring(sme.ReliabilityWarning):
+        for res, measure, estimates, limits in saved["fits"].values():
+            assert_allclose([res.params, res.bse], estimates, rtol=1e-9)
+            assert_same_interval(res.interval(measure), limits)
+        for name, (thing, expected) in saved["things"].items():
+            assert_allclose(numbers.get(name, values)(thing), expected, rtol=1e-5, err_msg=name)
 
 
 def test_the_released_files_open(reference):
