@@ -62,24 +62,49 @@ class ColesDixon(Penalty):
 
 
 class Prior(Penalty):
-    """The log density of a frozen SciPy distribution, differentiated numerically."""
+    """The log density of a frozen SciPy distribution, differentiated numerically.
+
+    A density may end in a cliff, as the uniform's does. Newton's method needs a
+    slope, so a steep wall just inside the end stands for the cliff.
+    """
+
+    _WIDTH = 1e-6
 
     def __init__(self, distribution: Any) -> None:
         self.distribution = distribution
         low, high = distribution.support()
         self.support = float(low), float(high)
         self._step = 3e-3 * np.ptp(distribution.ppf([0.25, 0.75]))
+        ends, inward = np.array(self.support), np.array([1.0, -1.0])
+        near, far = (distribution.pdf(ends + inward * self._step * x) for x in (1e-6, 1e-3))
+        cliff = (near > 0.9 * far) & (0.9 * near < far) & (ends > -1)
+        self._walls = np.where(cliff, ends + 4 * inward * self._WIDTH, -inward * np.inf)
 
     def __call__(self, shape: Array) -> Triple:
         """Return the penalty and its two derivatives."""
-        room = np.minimum(shape - self.support[0], self.support[1] - shape)
-        step = np.minimum(self._step, room / 100)
+        # Beside a cliff there is no room for differences, so they are taken further in.
+        center = np.clip(shape, *(self._walls + np.array([2, -2]) * self._step))
+        rooms = [np.abs(center - end) for end in np.array(self.support)[np.isinf(self._walls)]]
+        step = np.min([self._step + 0 * center, *(room / 100 for room in rooms)], axis=0)
         far_down, down, value, up, far_up = self.distribution.logpdf(
-            shape + np.multiply.outer(np.arange(-2, 3), step)
+            center + np.multiply.outer(np.arange(-2, 3), step)
         )
         first = (8 * (up - down) - (far_up - far_down)) / (12 * step)
         second = (16 * (up + down) - (far_up + far_down) - 30 * value) / (12 * step * step)
-        return value, first, second
+        away, past = shape - center, (shape - np.clip(shape, *self._walls)) / self._WIDTH
+        return (
+            value + away * (first + away * second / 2) - past * past / 2,
+            first + away * second - past / self._WIDTH,
+            second - (past != 0) / self._WIDTH**2,
+        )
+
+    def corner(self, shape: Array) -> Array:
+        """Return the part of the second derivative that only rounds off a corner."""
+        # The curvature of a smooth density lies near those on either side.
+        own, *beside = (self(shape + k * self._step)[2] for k in (0, -5, 5))
+        gentler = np.fmax(*beside)
+        sharp = (own < 10 * gentler - 1e-4 / self._step**2) & ~np.isnan(sum(beside))
+        return np.where(sharp, own - gentler, 0.0)
 
 
 @dataclass(frozen=True)

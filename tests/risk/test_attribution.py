@@ -191,6 +191,27 @@ def test_a_penalised_fit_against_scipy(penalty, seed):
     assert res.interval(risk.ReturnLevel(100), "auto").status == "ok"
 
 
+@pytest.mark.parametrize("seed", [0, 11])
+@pytest.mark.parametrize("penalty", [stats.uniform(0.05, 0.1), stats.truncnorm(-1, 2, 0, 0.2)])
+def test_a_penalty_that_ends_in_a_cliff(penalty, seed):
+    y = gev_sample(0.1, 25, seed)
+    res = sme.GEV(y).fit(penalty=penalty)
+    shapes = np.linspace(*penalty.support(), 61)
+    heights = [sme.GEV(y).fit(fixed={"shape": s}).llf for s in shapes] + penalty.logpdf(
+        np.clip(shapes, shapes[0] + 1e-12, shapes[-1] - 1e-12)
+    )
+    inside = shapes[heights > heights.max() - stats.chi2.isf(0.05, 1) / 2]
+    expected = shapes[heights.argmax()], inside[0], inside[-1]
+    assert_allclose(values(res.interval("shape")), expected, atol=shapes[1] - shapes[0])
+    assert res.bse[2] > 0.1
+
+
+def test_the_corner_of_a_penalty_is_not_taken_for_information():
+    res = sme.GEV(gev_sample(0.1, 25, 11)).fit(penalty=stats.laplace(0.1, 0.1))
+    assert_allclose(res.params[2], 0.1, atol=1e-3)
+    assert res.bse[2] > 0.1
+
+
 def test_a_penalty_works_with_every_model_or_refuses(case):
     if "shape" in case.options:
         with pytest.raises(ValueError, match="one free shape"):
