@@ -16,7 +16,7 @@ from sm_extremes._validation import number, one_of
 from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inference.base import quietly
 from sm_extremes.inference.estimation import Estimation
-from sm_extremes.inference.groups import Grouping, count_groups
+from sm_extremes.inference.groups import Grouping, count_groups, group_sums
 from sm_extremes.inputs import doubts
 from sm_extremes.inputs.covariates import Covariates, Rows
 from sm_extremes.inputs.options import Option
@@ -34,6 +34,7 @@ CAUTIONS = {
     "code": "a value looks like a code for a missing one",
     "atom": "many values are tied at an end",
     "rounded": "rounding near the threshold biases the fit",
+    "lone": "a coefficient rests on one group alone, so its errors are too small",
 }
 
 
@@ -94,7 +95,7 @@ class Problem:
     Attributes
     ----------
     settings : dict
-        The options that never vary.
+        The options that never vary, and the rows in a year if dates show several.
     labelled : bool
         Whether results are pandas objects.
     notes : tuple of str
@@ -250,6 +251,7 @@ class Family(ABC):
             *doubts.blank_responses(table),
             *doubts.missing_codes(table, of_maxima=not self.has_threshold),
             *doubts.atoms(units, units.exact()),
+            *_lone_groups(units),
         ]
 
     def notes(self, problem: Problem) -> list[str]:
@@ -347,6 +349,30 @@ def _refuse_confounded_factor(units: Table) -> None:
         "The factor cannot be told apart from loc and scale: some combination of "
         f"{units.covariates.columns[3]} is constant, or is in both of their formulas too. The "
         "factor takes no intercept, and a covariate may be in at most two of the three.",
+    )
+
+
+def _lone_groups(units: Table) -> list[Finding]:
+    """Find a group without which a design loses rank: its scores sum to 0 whatever the data."""
+    if "groups" not in units.options or not len(units):
+        return []
+    codes, lone = units.group_codes(), np.zeros(units.present.shape, bool)
+    sizes = group_sums(units.present * 1.0, codes)
+    for matrix in (x for x in units.exog if x is not None):
+        basis = np.linalg.qr(matrix * units.present[..., None])[0]
+        leverage = group_sums((basis**2).sum(axis=2), codes)
+        for i, group in np.argwhere((leverage > 1 - 1e-8) & (sizes > 1)):
+            rows = units.present[i] & (codes[i] == group)
+            if not lone[i].any() and np.linalg.norm(basis[i, rows], 2) > 1 - 1e-8:
+                lone[i] = rows
+    return units.find(
+        lone.any(axis=1),
+        lambda i: (
+            f"A coefficient rests on one group alone ({units.name(lone, i)}), so its errors and "
+            "limits are far too small. Groups must cut across the categories in the formulas: "
+            "with a coefficient for each site, group by year."
+        ),
+        "lone",
     )
 
 

@@ -43,7 +43,7 @@ from sm_extremes.results.methods import (
 )
 from sm_extremes.results.nested import LikelihoodRatioTest
 from sm_extremes.results.penalties import penalty_name, saved_penalty
-from sm_extremes.results.reliability import dependence_notes, size_notes
+from sm_extremes.results.reliability import block_notes, dependence_notes, size_notes
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.function import MeasureLike, as_measure
 from sm_extremes.risk.wording import in_words, units_of
@@ -378,6 +378,8 @@ class BatchResults:
         table = self._apply(
             work, (1 if index is None else len(index), 6), own | {FITS: self._packed}
         )
+        for note in block_notes(self._outline) * measures[0]._in_years:
+            warn(note, ReliabilityWarning)
         if not is_lazy(table):
             # The fit has already warned of the series that have no estimates.
             fitted = self._packed[..., STATUS] <= BOUNDARY

@@ -56,10 +56,19 @@ def _levels_from_the_end(ordered: Array, count: int) -> tuple[Array, Array]:
 def _is_atom(ordered: Array) -> Array:
     """Return which sorted series have far more ties at their first value than beside it."""
     levels, ties = _levels_from_the_end(ordered, 9)
+    # An odd value among rounded ones would make their step look finer.
+    odd = (ties > 0) & (20 * ties < ties[:, 1:].max(axis=1, keepdims=True)) & (np.arange(9) > 0)
+    order = odd.argsort(axis=1, kind="stable")
+    levels, ties = (np.take_along_axis(x, order, axis=1) for x in (levels, ties * ~odd))
     gaps = np.where(ties[:, 1:] > 0, np.diff(levels), np.nan)
     # How many values rounding would put on each reading, near the end and over a few levels.
     densities = ties[:, 1:].cumsum(axis=1) * np.fmin.reduce(gaps, axis=1)[:, None] / gaps.cumsum(1)
-    expected = 1.3 * np.fmax.reduce(densities[:, 1:], axis=1)
+    # Above a threshold the counts fall from one reading to the next, so carry that trend back.
+    trend = ties[:, 1] * np.minimum(ties[:, 1:4].sum(1) / np.maximum(ties[:, 2:5].sum(1), 1), 4)
+    on_grid = (gaps[:, 0] < 3 * np.fmin.reduce(gaps, axis=1)) & (ties[:, 1] > 2)
+    expected = 1.3 * np.fmax(
+        np.fmax.reduce(densities[:, 1:], axis=1), np.where(on_grid, trend, np.nan)
+    )
     many = ties[:, 0] >= np.maximum(0.05 * (ordered == ordered).sum(axis=1), 4)
     surprising = (ties[:, 0] > 1.5 * expected) & (special.gammainc(ties[:, 0], expected) < 1e-3)
     only_ties = (np.diff(ordered) == 0).sum(axis=1) == ties[:, 0] - 1
@@ -92,7 +101,7 @@ def atoms(units: Table, exact: Array) -> list[Finding]:
 
 
 def coarse_rounding(units: Table, excesses: Array) -> list[Finding]:
-    """Find series whose rounding moves the fit by over half a standard error."""
+    """Find series whose undeclared rounding moves the fit by over half a standard error."""
     if excesses.shape[1] < 8 or not len(units):
         return []
     ordered = np.sort(excesses, axis=1)
@@ -103,12 +112,19 @@ def coarse_rounding(units: Table, excesses: Array) -> list[Finding]:
     levels, ties = _levels_from_the_end(ordered, 4)
     gaps = np.where(ties[:, 1:] > 0, np.diff(levels), np.nan)
     step, scale = np.fmin.reduce(gaps, axis=1), np.nanmean(ordered, axis=1)
+    # Converted readings, such as Fahrenheit's in tenths of Celsius, are not evenly spaced.
+    even = gaps < 1.6 * step[:, None]
+    step = np.where(even, gaps, 0).sum(axis=1) / np.where(
+        even.any(axis=1), even.sum(axis=1), np.nan
+    )
+    declared = np.broadcast_to(units.options.get("resolution", 0), excesses.shape)[tied].max(axis=1)
     scale = np.fmin(scale, ordered[np.arange(len(tied)), 3 * count // 4])
     # The first term is the threshold's distance from the edge of the first reading's interval.
     bias = np.abs(levels[:, 0] - step / 2) / scale + (step / scale) ** 2 / 6
     repeated = ((ties > 1).sum(axis=1) > 2) | ((ties[:, 0] > 7) & (ties[:, 1] > 1))
     coarse, steps = np.zeros(len(units), bool), np.zeros(len(units))
     coarse[tied] = (step > 0.1 * scale) & (bias * np.sqrt(count) > 0.8) & repeated
+    coarse[tied] &= step > 1.5 * declared
     steps[tied] = step
     return units.find(
         coarse,

@@ -11,6 +11,7 @@ import pandas as pd
 
 from sm_extremes._arrays import Array
 from sm_extremes._validation import name_rows
+from sm_extremes.inputs.cadence import are_dates
 from sm_extremes.inputs.chunks import RaggedStack, Stack, Variables
 from sm_extremes.inputs.columns import as_numbers
 from sm_extremes.inputs.containers import (
@@ -145,6 +146,12 @@ class TableGrid(NamedGrid):
     def stack(self, variables: Variables) -> Stack:
         """Return laid variables in a form from which series can be selected."""
         return RaggedStack(variables, self._lengths) if self.series else Stack(variables, ())
+
+    def row_dates(self) -> pd.Index | None:
+        """Return the starts of the blocks of ``block_maxima``, or else an index of dates."""
+        is_blocks = self.has("start") and self.has("coverage")
+        dates = pd.Index(self.data["start"]) if is_blocks else self.data.index
+        return dates[self.chosen] if are_dates(dates) else None
 
     def row_labels(self, series: int) -> tuple[pd.Index, Array]:
         """Return the labels of a series' rows, and where they stood in the table."""

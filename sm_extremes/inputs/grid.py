@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array
+from sm_extremes.inputs.cadence import are_dates
 from sm_extremes.inputs.chunks import Stack, Variables
 from sm_extremes.inputs.columns import as_array
 from sm_extremes.inputs.containers import Dimension, dimensions, is_xarray, unwrap
@@ -58,6 +59,10 @@ class Grid:
                 [level.to_flat_index() for level in levels]
             ), positions
         return levels[0] if self.rows[0].labels is None else self.rows[0].labels, positions
+
+    def row_dates(self) -> pd.Index | None:
+        """Return the dates of the rows, if they have any."""
+        return next((axis.labels for axis in self.rows if are_dates(axis.labels)), None)
 
     def place(self, value: Any, name: str, varies: str, *, prefer: str | None = None) -> Any:
         """Lay an input on the grid.

@@ -30,9 +30,11 @@ class Option:
         Labels are read as whole numbers, which stand for them.
     bounds : tuple
         The open range of an option with one value for each series.
-    level : {"bound", "cut"}, optional
-        For a level in the response's units: a bound of its own row, or a level
-        that the response is said to pass or not.
+    level : {"bound", "cut", "width"}, optional
+        For a level in the response's units: a bound of its own row, a level
+        that the response is said to pass or not, or a difference of levels.
+    yearly : bool
+        Whether it is the number of rows in a year, which their dates may contradict.
     """
 
     name: str
@@ -42,4 +44,5 @@ class Option:
     required: bool = False
     holds: Literal["numbers", "flags", "labels"] = "numbers"
     bounds: tuple[float, float] = (-np.inf, np.inf)
-    level: Literal["bound", "cut"] | None = None
+    level: Literal["bound", "cut", "width"] | None = None
+    yearly: bool = False

@@ -11,6 +11,7 @@ import numpy as np
 from sm_extremes._arrays import Array, Mask
 from sm_extremes._validation import name_rows, number, one_of
 from sm_extremes.exceptions import UnfittableError
+from sm_extremes.inputs.cadence import ROWS_PER_YEAR, rows_per_year
 from sm_extremes.inputs.chunks import Chunk, Variables
 from sm_extremes.inputs.columns import as_codes
 from sm_extremes.inputs.covariates import Covariates
@@ -227,6 +228,8 @@ def make_reader(
             if laid.shape[-1]:
                 variables["option", name] = laid
                 varying.append(option)
+        if option.yearly and (count := rows_per_year(grid.row_dates())) > 1:
+            settings[ROWS_PER_YEAR] = count
     threshold = given.get("threshold")
     name = threshold if isinstance(threshold, str) else "threshold"
     return Reader(recipe, tuple(varying), settings, missing, name), variables

@@ -15,9 +15,19 @@ def _distance(values: Array, level: Array) -> Array:
     return gaps[np.arange(len(gaps)), (gaps == gaps).sum(axis=1) // 2 % gaps.shape[1]]
 
 
+def _is_step(width: Array, values: Array) -> Mask:
+    """Return the series whose closest distinct values are a few whole widths apart."""
+    gaps = np.diff(np.sort(values, axis=1), prepend=np.nan)
+    steps = np.fmin.reduce(np.where(gaps > 0, gaps, np.nan), axis=1) / np.fmin.reduce(width, axis=1)
+    return np.abs(steps - np.clip(steps.round(), 1, 5)) < 0.2
+
+
 def looks_raw(option: Option, level: Array, raw: Array, response: Array, sign: float) -> Mask:
     """Return the series whose level suits the ``raw`` values better than the response."""
     raw = np.broadcast_to(raw, response.shape)
+    if option.level == "width":
+        level = np.where(level > 0, level, np.nan)
+        return _is_step(level, raw) & ~_is_step(level, response)
     if option.level == "bound":
         # Zero is no bound on either scale.
         level = np.where(level == 0, np.nan, level)

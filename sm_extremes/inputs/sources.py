@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from sm_extremes._validation import listing
 from sm_extremes.inputs.columns import as_array, as_numbers
 from sm_extremes.inputs.containers import (
     dimensions,
@@ -43,6 +44,13 @@ def one_series(endog: Any, wide: bool, others: list[Any]) -> Source:
     endog = unwrap(endog)
     endog = endog.to_dataframe()[list(endog.data_vars)] if is_dataset(endog) else endog
     is_table = isinstance(endog, pd.DataFrame)
+    if is_table and endog.shape[1] > 1 and not wide:
+        raise ValueError(
+            f"The response must have one column, but the table has {listing([*map(repr, endog)])}. "
+            "Select one, or use from_formula."
+        )
+    if hasattr(type(endog), "model"):
+        raise ValueError(f"To fit {type(endog).__name__}, give the model's class to its model().")
     name = None if is_table else getattr(endog, "name", None)
     values = as_numbers(endog, "endog" if name is None else repr(name))
     dims = dimensions(endog, values.shape)

@@ -24,10 +24,10 @@ def _count(name: str, value: Any) -> int | None:
 MINIMA = Option("minima", "never", _flag, False)
 GROUPS = Option("groups", "row", required=True, holds="labels")
 FREQ_WEIGHTS = Option("freq_weights", "row", required=True)
-RESOLUTION = Option("resolution", "row", required=True)
+RESOLUTION = Option("resolution", "row", required=True, level="width")
 COMMON = (MINIMA, GROUPS, FREQ_WEIGHTS, RESOLUTION)
 
-BLOCKS_PER_YEAR = Option("blocks_per_year", "series", default=1, bounds=(0, np.inf))
+BLOCKS_PER_YEAR = Option("blocks_per_year", "series", default=1, bounds=(0, np.inf), yearly=True)
 R = Option("r", "never", _count)
 
 THRESHOLD = Option("threshold", "row", required=True, level="cut")

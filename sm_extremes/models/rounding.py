@@ -5,13 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from sm_extremes._arrays import Array
+from sm_extremes.inputs.readings import first_edges
 from sm_extremes.inputs.table import Table
 
 # Narrower intervals than this share of the data's range have a probability that is lost in
 # rounding error, and a density that is as good.
 _FINEST = 1e-7
-# A value this share of a step beyond a level is the level, but for rounding error.
-TOLERANCE = 1e-4
 
 
 def widths(table: Table) -> Array | None:
@@ -27,24 +26,10 @@ def widths(table: Table) -> Array | None:
 
 
 def first_edge(table: Table, level: Array) -> Array:
-    """Return the lower edge of the first reading beyond a level; both are negated for minima.
-
-    The readings lie on a grid through each row's own value.
-    """
-    width, values = widths(table), table.sign * table.exact()
-    if width is None:
+    """Return the lower edge of the first reading beyond a level; both are negated for minima."""
+    if (width := widths(table)) is None:
         return level
-    with np.errstate(divide="ignore", invalid="ignore"):
-        steps = np.ceil((values - level) / width - TOLERANCE)
-        edges = np.where(width > 0, values - width * (steps - 0.5), level)
-    # The first value beyond the level sets the grid, so that stray digits cannot move the edge.
-    beyond = np.where(table.present & (steps > 0), values, np.inf).argmin(axis=1)[:, None]
-    common = np.take_along_axis(edges, beyond, axis=1)
-    uniform = [
-        (x == np.take_along_axis(x + 0 * beyond, beyond % x.shape[1], 1)) for x in (level, width)
-    ]
-    edges = np.where(uniform[0] & uniform[1], common, edges)
-    return np.where(np.isnan(edges), level, edges)
+    return first_edges(np.where(table.present, table.sign * table.exact(), np.nan), level, width)
 
 
 def rounding_notes(table: Table) -> list[str]:

@@ -8,10 +8,11 @@ import numpy as np
 
 from sm_extremes._arrays import Array, Mask
 from sm_extremes.inputs import doubts
+from sm_extremes.inputs.readings import TOLERANCE
 from sm_extremes.inputs.table import Finding, Table
 from sm_extremes.models.base import ExtremeValueModel
 from sm_extremes.models.options import COMMON, OBS_PER_YEAR, SHARE, THRESHOLD, YEARS
-from sm_extremes.models.rounding import TOLERANCE, first_edge, rounding_notes, widths
+from sm_extremes.models.rounding import first_edge, rounding_notes, widths
 from sm_extremes.problem import Family, Problem, Rates
 
 THRESHOLD_OPTIONS = (THRESHOLD, YEARS, OBS_PER_YEAR, SHARE, *COMMON)
@@ -91,7 +92,7 @@ class ThresholdFamily(Family):
         """Return what is doubtful about the data, their rounding and their rate."""
         table, units, _ = problem.data
         excesses = table.sign * units.exact() - oriented_threshold(units)
-        rounding = [] if "resolution" in table.options else doubts.coarse_rounding(units, excesses)
+        rounding = doubts.coarse_rounding(units, excesses)
         return [*super().cautions(problem), *rounding, *self._changed_rate(table)]
 
     def _changed_rate(self, table: Table) -> list[Finding]:

@@ -19,7 +19,7 @@ from sm_extremes.likelihood.total import Likelihood
 from sm_extremes.problem import Problem
 from sm_extremes.results.covariance import sandwich
 from sm_extremes.results.fit import Fit, FitRecord
-from sm_extremes.results.messages import FIT_PROBLEMS, NONREGULAR
+from sm_extremes.results.messages import FIT_PROBLEMS, IGNORES_GROUPS, NONREGULAR
 from sm_extremes.results.penalties import check_penalty, penalty_of, saved_penalty
 
 _SCIPY_METHODS = {
@@ -80,6 +80,8 @@ def fit_problem(
         warn(FIT_PROBLEMS[record.status], FitWarning)
     elif record.lowest_shape < -0.5:
         warn(NONREGULAR.format(record.lowest_shape), ReliabilityWarning)
+    if problem.n_groups is not None and cov_type != "cluster":
+        warn(IGNORES_GROUPS.format(cov_type), ReliabilityWarning)
     return Fit(problem, record, estimation)
 
 

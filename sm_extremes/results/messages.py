@@ -43,5 +43,10 @@ NOT_ROBUST = (
     "give the model groups=."
 )
 
+IGNORES_GROUPS = (
+    "With cov_type={!r}, standard errors and Wald limits do not use the groups. Leave cov_type out "
+    "to allow for them."
+)
+
 CONDITIONAL = "The measure is conditional: it is of one value that passes the threshold."
 PENALISED = "Limits hold only if the true shape is one that the penalty favours."

@@ -40,7 +40,7 @@ from sm_extremes.results.methods import (
     enough_replicates,
     method_names,
 )
-from sm_extremes.results.reliability import reliability_notes, seasonal_notes
+from sm_extremes.results.reliability import block_notes, reliability_notes, seasonal_notes
 from sm_extremes.results.summary import risk_summary
 from sm_extremes.results.tables import Summary
 from sm_extremes.risk.base import Measure
@@ -190,6 +190,7 @@ class Profile:
         """Return the cautions for the methods that were used."""
         methods = [str(method) for each in used for method in np.ravel(each)]
         notes = reliability_notes(self._fit, methods, of_risk=self._measure._is_risk)
+        notes += block_notes(self._fit.problem) * self._measure._in_years
         return notes + seasonal_notes(self._fit.problem, getattr(self._measure, "_within", None))
 
     def _warn(self, used: Sequence[Any], status: Array, what: str) -> None:

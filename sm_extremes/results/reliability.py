@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from sm_extremes.inputs.cadence import ROWS_PER_YEAR
 from sm_extremes.problem import Problem
 from sm_extremes.results.fit import Fit
-from sm_extremes.results.messages import NOT_ROBUST
+from sm_extremes.results.messages import IGNORES_GROUPS, NOT_ROBUST
 
 _LEAST_FOR_WALD = {"maxima": 1000, "exceedances": 2000}
 _LEAST_FOR_PROFILE, LEAST_FOR_TEM = 50, 30
@@ -41,6 +42,10 @@ _SEASONAL = (
     "A GP takes exceedances to be equally frequent in all parts of the year, but in these data "
     "their frequency depends on the covariates. Use PointProcess, or a threshold that varies so "
     "as to keep the frequency level."
+)
+_SHORT_BLOCKS = (
+    "The rows' dates come {0} times a year, but this measure takes each row as a whole year. Give "
+    "the model blocks_per_year={0}."
 )
 _CLUSTERED = (
     "The extremal index says that exceedances cluster, but these limits take them as independent "
@@ -75,6 +80,12 @@ def dependence_notes(problem: Problem, n_groups: int | None) -> list[str]:
     return [_CLUSTERED] * bool(index is not None and (index < 0.9).any())
 
 
+def block_notes(problem: Problem) -> list[str]:
+    """Return a caution, for a measure in years, if the blocks are evidently shorter."""
+    count = problem.settings.get(ROWS_PER_YEAR)
+    return [_SHORT_BLOCKS.format(count)] if count and problem.rates.blocks is None else []
+
+
 def seasonal_notes(problem: Problem, within: Any) -> list[str]:
     """Return a caution if a GP's year is made of parts whose rates evidently differ."""
     if within is None or problem.family.has_loc:
@@ -102,4 +113,6 @@ def reliability_notes(fit: Fit, methods: Sequence[str], *, of_risk: bool) -> lis
         notes = size_notes(methods, problem.nobs[0], of_maxima=of_maxima, fixed=held)
     if record.cov_type != "nonrobust" and set(methods) != {"wald"} and n_groups is None:
         notes.append(NOT_ROBUST.format(record.cov_type))
+    if record.cov_type in ("HC0", "HAC") and "wald" in methods and n_groups is not None:
+        notes.append(IGNORES_GROUPS.format(record.cov_type))
     return notes + dependence_notes(problem, n_groups)

@@ -63,6 +63,11 @@ class Measure(Portable, ABC):
         """Return the measure for a batch, adding to ``variables`` what differs by series."""
         return self
 
+    @property
+    def _in_years(self) -> bool:
+        """Whether the measure depends on how many blocks make a year."""
+        return False
+
     def _is_conditional(self, family: Family, rates: Rates) -> bool:
         """Return whether the measure is of an observation that passes the threshold."""
         return False

@@ -28,6 +28,10 @@ class _Pair(Measure):
     def _may_be_per_series(self) -> bool:
         return self._a._may_be_per_series or self._b._may_be_per_series
 
+    @property
+    def _in_years(self) -> bool:
+        return self._a._in_years or self._b._in_years
+
     def _on_grid(self, grid: Grid, variables: Variables) -> Measure:
         return type(self)(self._a._on_grid(grid, variables), self._b._on_grid(grid, variables))
 

@@ -23,6 +23,8 @@ from sm_extremes.risk.calculus.targets import MeanTarget, QuantileTarget
 class _Recurring(FittedMeasure):
     """A return level or period."""
 
+    _in_years = True
+
     def _annual(self, context: Context) -> tuple[Law, Odds, Array | None]:
         """Return the law, the conversion that defines the period, and the lowest level."""
         law, lowest = self._law(context, binomial=False)
@@ -106,6 +108,8 @@ class ReturnPeriod(_Recurring):
 
 class _OfMaximum(FittedMeasure):
     """A measure of the maximum over ``period`` years, or over a design life."""
+
+    _in_years = True
 
     def __init__(
         self, period: ArrayLike | None, at: Any, over: Any, within: Any, **others: Any

@@ -14,7 +14,6 @@ from sm_extremes._progress import progress_bar
 from sm_extremes._validation import replicates
 from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.graphics.series import plot_threshold_choice
-from sm_extremes.inputs.containers import is_xarray
 from sm_extremes.inputs.plain import Portable
 from sm_extremes.inputs.precision import snap
 from sm_extremes.inputs.screening import read_values
@@ -24,7 +23,7 @@ from sm_extremes.results.interval import Interval
 from sm_extremes.risk.function import MeasureLike, as_measure
 from sm_extremes.series.clusters import Clusters
 from sm_extremes.series.discrepancy import discrepancies
-from sm_extremes.series.thresholds import between_readings, read_thresholds
+from sm_extremes.series.thresholds import between_readings, peaks_of, read_thresholds
 
 _FEWEST = 10
 _OPTIONS = ["years", "obs_per_year", "share", "minima", "resolution", "groups", "extremal_index"]
@@ -180,10 +179,8 @@ def select_threshold(
     refuse_keywords(select_threshold, options, _OPTIONS)
     floor = None
     if isinstance(values, Clusters):
-        if is_xarray(values.peaks) or np.ndim(floor := values.options["threshold"]):
-            raise ValueError("select_threshold needs one series, declustered at one threshold.")
         own = {k: v for k, v in values.options.items() if k != "threshold" and v is not None}
-        values, options = values.peaks["peak"], own | options
+        (values, floor), options = peaks_of(values), own | options
     raw = read_values(values)
     sign, width = -1.0 if options.get("minima") else 1.0, options.get("resolution")
     observed = sign * raw.values[~np.isnan(raw.values)]
@@ -191,9 +188,7 @@ def select_threshold(
     if candidates is None:
         levels = np.quantile(observed, np.arange(20) / 20)
     else:
-        levels = sign * read_thresholds(candidates)
-        if floor is not None and levels.min() < sign * floor:
-            raise ValueError(f"The peaks hold nothing short of their threshold, {floor:g}.")
+        levels = sign * read_thresholds(candidates, floor, sign)
     levels = np.unique(between_readings(levels, observed, width))
     observed = _as_typed(observed, levels)
     counts = (observed > levels[:, None]).sum(axis=1)

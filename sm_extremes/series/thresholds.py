@@ -13,18 +13,29 @@ from sm_extremes._arrays import Array, RandomState
 from sm_extremes._validation import MOST_COLUMNS, in_range, number, within_limit
 from sm_extremes.batch.fit_many import fit_many
 from sm_extremes.inference.target import Linear, Target
+from sm_extremes.inputs.containers import is_xarray
 from sm_extremes.inputs.precision import snap
+from sm_extremes.inputs.readings import first_edges
 from sm_extremes.inputs.screening import read_values
 from sm_extremes.models.gp import GP
-from sm_extremes.models.rounding import TOLERANCE
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.calculus.context import Context
+from sm_extremes.series.clusters import Clusters
 
 
-def read_thresholds(thresholds: ArrayLike) -> Array:
-    """Return thresholds that were given."""
+def peaks_of(clusters: Clusters) -> tuple[pd.Series, float]:
+    """Return the peaks of clusters, and the threshold that they passed."""
+    if is_xarray(clusters.peaks) or np.ndim(floor := clusters.options["threshold"]):
+        raise ValueError("This needs one series, declustered at one threshold.")
+    return clusters.peaks["peak"], floor
+
+
+def read_thresholds(thresholds: ArrayLike, floor: float | None, sign: float) -> Array:
+    """Return thresholds that were given, for values that are known only beyond ``floor``."""
     levels = np.atleast_1d(in_range("thresholds", thresholds))
     within_limit("The number of thresholds", len(levels), MOST_COLUMNS)
+    if floor is not None and (sign * levels < sign * floor).any():
+        raise ValueError(f"The peaks hold nothing short of their threshold, {floor:g}.")
     return levels
 
 
@@ -32,20 +43,29 @@ def between_readings(levels: Array, values: Array, resolution: float | None) -> 
     """Move each level to the lower edge of the first reading above it, if values are rounded."""
     if resolution is None:
         return levels
-    width, ordered = number("resolution", resolution, 0), np.sort(values)
-    first = ordered[np.minimum(ordered.searchsorted(levels + TOLERANCE * width), len(ordered) - 1)]
-    edges = first - width * (np.ceil((first - levels) / width - TOLERANCE) - 0.5)
-    return edges.round(8 - int(np.log10(width)))
+    width = number("resolution", resolution, 0)
+    distinct, counts = np.unique(values, return_counts=True)
+    readings, moved = np.repeat(distinct, np.minimum(counts, 2))[None], []
+    for level in levels:
+        edges = first_edges(readings, np.array([[level]]), np.array([[width]]))
+        # Readings without a common grid have no steps to avoid.
+        moved.append(level if np.ptp(edges) else edges[0, 0])
+    return np.round(moved, 8 - int(np.log10(width)))
 
 
 def _read(
     series: Any, thresholds: ArrayLike | None, sign: float, resolution: float | None
 ) -> tuple[Array, Array]:
     """Return the observed values, and the thresholds in order of rising severity."""
+    floor = None
+    if isinstance(series, Clusters):
+        if series.options["minima"] != (sign < 0):
+            raise ValueError(f"These clusters need minima={series.options['minima']}.")
+        series, floor = peaks_of(series)
     values = read_values(series).values
     values = np.sort(sign * values[~np.isnan(values)])
     if thresholds is not None:
-        levels = sign * read_thresholds(thresholds)
+        levels = sign * read_thresholds(thresholds, floor, sign)
     elif len(values) < 30:
         raise ValueError(f"With only {len(values)} values, give thresholds= yourself.")
     else:
@@ -69,7 +89,7 @@ def mean_residual_life(
 
     Parameters
     ----------
-    series : array_like
+    series : array_like or Clusters
         Roughly independent values, such as cluster peaks. NaN is a gap.
     thresholds : array_like, optional
         By default twenty, the highest of which leaves 15 exceedances.

@@ -249,3 +249,29 @@ def test_oxford_and_worthing(reference):
         expected.items(), ("profile", "profile", "wald"), strict=True
     ):
         assert_allclose(values(res.interval(name, method))[1:], limits, atol=0.1 * np.ptp(limits))
+
+
+def sites_and_years():
+    data = pd.DataFrame({"site": np.arange(625) % 25, "year": np.arange(625) // 25})
+    return data.assign(y=gev_sample(0.1, 625, 0) + data["site"] % 2)
+
+
+@pytest.mark.parametrize(
+    "formulas", [{"formula": "y ~ C(site)"}, {"formula": "y ~ 1", "factor": "~ C(site)"}]
+)
+def test_a_coefficient_of_one_group_alone_is_doubted(formulas):
+    data = sites_and_years()
+    with pytest.warns(sme.DataWarning, match="rests on one group alone"):
+        sme.GEV.from_formula(data=data, groups="site", **formulas)
+    assert sme.GEV.from_formula(data=data, groups="year", **formulas).fit().status == "ok"
+    both = pd.concat([data.assign(by=by, label=data[by]) for by in ("site", "year")])
+    with pytest.warns(sme.DataWarning, match="In 1 of 2 series, a coefficient rests"):
+        fits = sme.fit_many(sme.GEV, both, by="by", groups="label", **formulas)
+    assert fits.cautions.to_dict() == {"site": "lone", "year": ""}
+
+
+def test_a_covariance_that_ignores_the_groups_says_so():
+    model = sme.GEV.from_formula("y ~ 1", sites_and_years(), groups="year")
+    with pytest.warns(sme.ReliabilityWarning, match="do not use the groups"):
+        res = model.fit(cov_type="HC0")
+    assert "do not use the groups" in str(res.risk_summary("shape", ["wald"]))

@@ -85,3 +85,19 @@ def test_limits_for_the_extremal_index(method):
         assert found.estimate == pytest.approx(sme.extremal_index(series, 4.5, method))
         missed += not found.lower < 0.5 < found.upper
     assert 2 <= missed <= 18
+
+
+def test_clusters_are_taken_for_their_peaks_or_refused():
+    days = pd.date_range("2000", periods=4000)
+    flow = pd.Series(np.random.default_rng(0).exponential(size=len(days)), days)
+    clusters = sme.decluster(flow, 3, "2D")
+    for tool in (sme.mean_residual_life, sme.threshold_stability):
+        pd.testing.assert_frame_equal(tool(clusters, [3, 4]), tool(clusters.peaks["peak"], [3, 4]))
+        with pytest.raises(ValueError, match="nothing short of their threshold"):
+            tool(clusters, [2, 3])
+        with pytest.raises(ValueError, match="minima=False"):
+            tool(clusters, minima=True)
+    with pytest.raises(ValueError, match=r"its model\(\)"):
+        sme.GP(clusters, threshold=3)
+    with pytest.raises(ValueError, match="one column, but the table has 'date', 'peak'"):
+        sme.GP(clusters.peaks, threshold=3)
