@@ -64,7 +64,7 @@ def block_maxima(
         Take the smallest values instead.
     dim : str, optional
         The time dimension of a grid. Input backed by Dask stays lazy, so it
-        cannot warn: look at ``coverage``.
+        warns only of absent dates: for NaN, look at ``coverage``.
 
     Returns
     -------
@@ -119,8 +119,12 @@ def block_maxima(
         assert values is not None
         result = _of_series(values, line, blocks, r, spacing, minima)
     result.attrs["sampling"] = line.schedule.words
-    if min_coverage and not is_lazy(getattr(result["coverage"], "data", None)):
-        _warn_of_coverage(np.asarray(result["coverage"]), blocks, line, min_coverage)
+    if min_coverage:
+        coverage = result["coverage"]
+        if is_lazy(getattr(coverage, "data", None)):
+            # The dates alone show a block that the record only begins or ends in.
+            coverage = _of_piece(np.zeros((1, blocks.edges[-1])), blocks, 1, None, minima)[..., -1]
+        _warn_of_coverage(np.asarray(coverage), blocks, line, min_coverage)
     return result
 
 

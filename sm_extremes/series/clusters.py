@@ -14,10 +14,12 @@ from sm_extremes._optional import require
 from sm_extremes._validation import listing, number
 from sm_extremes.batch.fit_many import fit_many
 from sm_extremes.exceptions import DataWarning, warn
+from sm_extremes.inputs.cadence import are_dates
 from sm_extremes.inputs.columns import as_numbers
 from sm_extremes.inputs.containers import is_lazy, is_xarray, whole_series
 from sm_extremes.inputs.dates import DAY
 from sm_extremes.inputs.plain import Portable
+from sm_extremes.inputs.sources import row_dims
 from sm_extremes.inputs.timeline import Timeline, count_true, read_timeline
 from sm_extremes.models.base import caller_scope, family_of
 from sm_extremes.series.cubes import Cube, as_rows
@@ -44,8 +46,8 @@ class Clusters(Portable):
     peaks : DataFrame or Dataset
         Each cluster's ``peak``, its ``date`` and ``threshold``, the ``start`` and
         ``end`` of the cluster, its ``size`` in exceedances, and any covariates on
-        the date of the peak. For a grid, ``peak`` keeps the dimension of time, and
-        is NaN between the peaks.
+        the date of the peak. For a grid, ``peak`` keeps the dimension of time, with
+        a coordinate ``year``, and is NaN between the peaks.
     years : float, DataArray or None
         The years of record, gaps left out.
     options : dict
@@ -88,9 +90,10 @@ class Clusters(Portable):
         ----------
         Model : {GP, PointProcess, CensoredGP}
         formula : str
-            In ``peak``, ``date`` and the covariates.
+            In ``peak``, ``date`` and the covariates. A grid has ``year`` for the date.
         **options
-            Further arguments of ``from_formula``, or for a grid of ``fit_many``.
+            Further arguments of ``from_formula``, or for a grid of ``fit_many``. There
+            ``dim`` pools other dimensions, such as ensemble members, and adds their years.
 
         Examples
         --------
@@ -107,18 +110,30 @@ class Clusters(Portable):
         on_grid = is_xarray(data)
         if np.ndim(given["threshold"]) and not on_grid:
             given["threshold"] = "threshold"
+        if on_grid:
+            given |= self._pooled(options.pop("dim", None))
         if family_of(Model).has_loc:
-            data, more = self._record()
+            data, more = self._record(given)
             given |= more
         if on_grid:
-            assert self._rows is not None
-            given["dim"] = self._rows["dim"]
             return fit_many(Model, data, formula=formula, **given | options)
         return Model.from_formula(formula, data, **given | options)
 
-    def _record(self) -> tuple[Any, dict[str, Any]]:
+    def _pooled(self, dim: Any) -> dict[str, Any]:
+        """Return the options of a grid whose other dimensions in ``dim`` join that of time."""
+        assert self._rows is not None
+        time = self._rows["dim"]
+        named = row_dims(time if dim is None else dim, self.peaks["peak"].dims)
+        if not (others := [name for name in named if name != time]):
+            return {"dim": time}
+        observed = self._rows["observed"].sum(time)
+        share = (self.options["share"] * observed).sum(others) / observed.sum(others).clip(1)
+        years = None if self.years is None else self.years.sum(others)
+        return {"dim": [*others, time], "share": share, "years": years}
+
+    def _record(self, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         """Return every observed row, at the threshold unless it is a peak, and its options."""
-        rows, share = self._rows, self.options.get("share", np.nan)
+        rows, share = self._rows, given.get("share", np.nan)
         if rows is None:
             raise ValueError(
                 "These clusters do not hold the times without a peak, since they come from a "
@@ -128,7 +143,7 @@ class Clusters(Portable):
             peak = self.peaks["peak"]
             filled = peak.fillna(self.options["threshold"]).where(rows["observed"])
             record = self.peaks.assign(peak=filled, exposure=(rows["dim"], rows["exposure"]))
-            share = share * rows["observed"].sum(rows["dim"]) / peak.count(rows["dim"]).clip(1)
+            share = share * rows["observed"].sum(given["dim"]) / peak.count(given["dim"]).clip(1)
             return record, {"share": share, "exposure": "exposure"}
         own = {name: rows[name] + np.zeros(len(rows["date"])) for name in ("threshold", "exposure")}
         peak = own["threshold"].copy()
@@ -355,6 +370,12 @@ def _of_cube(
     dataset = peak.to_dataset()
     if cube.others is not None:
         dataset = cube.others.isel({cube.dim: line.source}, missing_dims="ignore").assign(peak=peak)
+    if are_dates(dates := source.indexes.get(cube.dim)) and "year" not in {
+        *dataset.variables,
+        *dataset.sizes,
+    }:
+        # A formula cannot take the year from the dates of a model's calendar.
+        dataset = dataset.assign_coords(year=(cube.dim, np.asarray(dates.year)))
     flat = tuple(j for j, size in enumerate(levels.shape) if size == 1)
     dims = [name for j, name in enumerate(source.dims) if j not in flat]
     level = require("xarray", "xarray").DataArray(

@@ -252,3 +252,39 @@ def test_clusters_go_straight_into_fit_many(model, sign):
         assert_allclose(values(fits.interval(LEVEL))[:, 1], values(expected), rtol=1e-6)
     with pytest.raises(ValueError, match="one series"):
         sme.fit_many(model, alone)
+
+
+def ensemble():
+    time = xr.date_range("2000", periods=3650, calendar="noleap")
+    values = np.random.default_rng(0).gumbel(size=(3, 2, len(time)))
+    values[1, :, 1000:2500] = np.nan
+    return xr.DataArray(values, {"member": [*"abc"], "site": [0, 1], "time": time})
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("model", [sme.GP, sme.PointProcess])
+@pytest.mark.parametrize("dim", ["member", ["time", "member"]])
+def test_the_clusters_of_ensemble_members_are_pooled(dim, model, lazy):
+    members = ensemble()
+    spells = sme.decluster(members.chunk(time=900) if lazy else members, 4.5, "2D", dim="time")
+    fits = sme.fit_many(model, spells, dim=dim)
+    alone = [sme.decluster(member.sel(site=1), 4.5, "2D") for member in members]
+    peaks = np.concatenate([each.peaks["peak"] for each in alone])
+    share = ((members > 4.5).sum(["member", "time"]) / members.count(["member", "time"]))[1].item()
+    res = model(peaks, threshold=4.5, years=sum(each.years for each in alone), share=share).fit()
+    for measure in (sme.risk.ReturnLevel(50), sme.risk.Quantile(0.999))[: 1 + (model is sme.GP)]:
+        assert_allclose(values(fits.interval(measure))[:, 1], values(res.interval(measure)), 1e-6)
+
+
+def test_a_lazy_grid_warns_of_a_year_that_it_only_begins():
+    with pytest.warns(sme.DataWarning, match=r"1 of 10 blocks .* 2009-01 \(7%\)"):
+        sme.block_maxima(ensemble()[..., :-340].chunk(time=900), dim="time")
+
+
+def test_a_trend_in_the_clusters_of_a_grid():
+    members = ensemble()[0]
+    spells = sme.decluster(members, 4, "2D", dim="time")
+    alone = sme.decluster(members[1], 4, "2D")
+    peaks = alone.peaks.assign(year=[date.year for date in alone.peaks["date"]])
+    expected = sme.GP.from_formula("peak ~ year", peaks, **alone.options).fit().params
+    assert_allclose(sme.fit_many(sme.GP, spells, formula="peak ~ year").params[1], expected, 1e-6)

@@ -43,8 +43,10 @@ def test_a_resampled_series(rule, count):
 
 @pytest.mark.parametrize("calendar", ["standard", "360_day"])
 def test_a_lazy_grid(calendar):
-    time = xr.date_range("2000", periods=3600, calendar=calendar)
-    grid = xr.DataArray(gev_sample(0, (2, 3600), 0), {"site": [0, 1], "time": time}).chunk(site=1)
+    time = xr.date_range("2000", "2010", calendar=calendar, inclusive="left")
+    grid = xr.DataArray(gev_sample(0, (2, len(time)), 0), {"site": [0, 1], "time": time}).chunk(
+        site=1
+    )
     maxima = sme.block_maxima(grid, block="month", dim="time")
     with cautioned(12):
         sme.fit_many(sme.GEV, maxima["r1"], dim="start").interval(LEVEL)
