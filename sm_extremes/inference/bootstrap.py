@@ -3,27 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from scipy import special
 
 from sm_extremes._arrays import Array, RandomState
 from sm_extremes.inference.analysis import Analysis
-from sm_extremes.inference.base import BOUNDARY, NOT_CONVERGED, OK, UNDEFINED, quietly
+from sm_extremes.inference.base import NOT_CONVERGED, OK, UNDEFINED, quietly
 from sm_extremes.inference.estimation import Estimation
-from sm_extremes.inference.fit import fit
 from sm_extremes.inference.groups import Exchangeable
-from sm_extremes.inference.newton import maximize
-from sm_extremes.inference.path import Position, restart
+from sm_extremes.inference.path import Position
 from sm_extremes.inference.pivots import PROFILE
+from sm_extremes.inference.replicates import Replicates
 from sm_extremes.inference.rescue import has_few_values
 from sm_extremes.inference.search import find_roots, walk_to
-from sm_extremes.inference.target import Constraint, Target
 from sm_extremes.likelihood.sample import Sample, SimulationError
-from sm_extremes.likelihood.total import Likelihood
 
-# The last Newton step is added to l, so R is still good to about 1e-6.
-_TOLERANCE = 5e-5
 # A critical value that moves less than this is settled to a tenth of the Monte
 # Carlo error of 2,000 replicates.
 _SETTLED = 0.02
@@ -63,45 +59,6 @@ def in_blocks(
             )
 
 
-@quietly
-def replicate_roots(
-    estimation: Estimation,
-    sample: Sample,
-    target: Target,
-    theta: Array,
-    t: float,
-    hints: Array | None,
-) -> tuple[Array, Array]:
-    """Return R at ``t`` for samples drawn at ``theta``, NaN where a fit failed, and new hints.
-
-    ``hints`` (2, samples, parameters) are how far the free and the constrained fits were
-    from the truth when the same random numbers were drawn at another.
-    """
-    coordinates, count = estimation.coordinates, len(sample.values)
-    likelihood, start = sample.likelihood(coordinates), np.repeat(theta, count, axis=0)
-    if hints is None:
-        found = estimation.refit(sample, _TOLERANCE)
-        top = found.llf() + sample.n_densities() * np.log(coordinates.unit[0, 0])
-        free, first = coordinates.theta(found.params()), start
-    else:
-        warm = [_usable(likelihood, start, start + hint) for hint in hints]
-        point = fit(likelihood, start, sample.counts, first=warm[0], tolerance=_TOLERANCE)
-        top, free, first = point.value, point.theta, likelihood.feasible(warm[1], 0.99)
-    constraint = Constraint(target, np.full(count, t))
-    held = maximize(likelihood, first, constraint, tolerance=_TOLERANCE, maxiter=40)
-    again = np.flatnonzero((held.status > BOUNDARY) | (likelihood.shapes(theta).min() < -0.99))
-    if len(again) and likelihood.layout.sizes[2]:
-        held.put(again, restart(likelihood.take(again), constraint.take(again), start[again]))
-    roots = np.sign(target.position(free) - t) * np.sqrt(2 * np.maximum(top - held.value, 0))
-    return np.where(held.status <= BOUNDARY, roots, np.nan), np.array([free, held.theta]) - theta
-
-
-def _usable(likelihood: Likelihood, start: Array, warm: Array) -> Array:
-    """Return the warm starts that are well within the model, and otherwise the cold ones."""
-    _, scales, shapes = likelihood.terms[0].design.parameters(warm)
-    return np.where(((scales > 0) & (shapes > -0.7)).all(axis=1, keepdims=True), warm, start)
-
-
 class Bootstrap:
     """Bootstrap p-values and limits for the targets of one fit.
 
@@ -124,27 +81,26 @@ class Bootstrap:
         self.estimation, self.analysis = estimation, analysis
         self.n_boot, self.seed, self.advance = n_boot, seed, advance
         self.n_failed = np.zeros(len(analysis.fit_status), int)
-        self._hints: dict[int, Array] = {}
-        self._hinted = -1
 
-    def _roots(self, position: Position) -> tuple[Array, int]:
-        """Return the replicates of R at one position, and whether they can be used."""
+    def _replicates(self, series: int) -> Replicates:
+        draw = partial(in_blocks, self.estimation, self.n_boot, self.seed)
+        target = self.analysis.target.take(np.array([series]))
+        return Replicates(self.estimation, target, draw, self.advance)
+
+    def _roots(
+        self, position: Position, replicates: Replicates, share: float | None = None
+    ) -> tuple[Array, int]:
+        """Return the replicates of R, perhaps for one quantile alone, and their status."""
         if not position.found[0]:
             return np.zeros(0), NOT_CONVERGED
-        theta, target = position.point.theta, self.analysis.target.take(position.series)
-        parts, fits, t = [], self.estimation, position.t[0]
-        # In a small sample a start can decide between two maxima, so each is fitted afresh.
-        if position.series[0] != self._hinted or has_few_values(fits.likelihood)[0]:
-            self._hints, self._hinted = {}, position.series[0]
         try:
-            for block, sample in enumerate(in_blocks(fits, self.n_boot, self.seed, theta)):
-                hints = self._hints.get(block)
-                roots, self._hints[block] = replicate_roots(fits, sample, target, theta, t, hints)
-                parts.append(roots)
-                self.advance(len(roots))
+            roots = (
+                replicates.everywhere(position)
+                if share is None
+                else replicates.around(position, share)
+            )
         except SimulationError:
             return np.zeros(0), UNDEFINED
-        roots = np.concatenate(parts)
         failed = np.isnan(roots)
         entry = self.analysis.usable[position.series[0]]
         self.n_failed[entry] = max(self.n_failed[entry], failed.sum())
@@ -163,7 +119,7 @@ class Bootstrap:
             if root == np.inf:
                 tails[entry] = 1.0, 0.0
                 continue
-            roots, status[entry] = self._roots(position)
+            roots, status[entry] = self._roots(position, self._replicates(series))
             if status[entry] == OK:
                 counts = np.array([(roots <= root).sum(), (roots >= root).sum()])
                 tails[entry] = (1 + counts) / (1 + len(roots))
@@ -176,12 +132,14 @@ class Bootstrap:
         analysis = self.analysis
         values, status = (a[:, 0] for a in analysis.limits(["profile"], quantiles))
         for series, entry in enumerate(analysis.usable):
+            replicates = self._replicates(series)
             for place, quantile in enumerate(quantiles * analysis.target.orientation()):
-                t, status[entry, place] = self._limit(np.array([series]), quantile)
+                replicates.rewind()
+                t, status[entry, place] = self._limit(np.array([series]), quantile, replicates)
                 values[entry, place] = analysis.to_value(np.array([series]), np.array([t]))[0]
         return values, status
 
-    def _limit(self, series: Array, quantile: float) -> tuple[float, int]:
+    def _limit(self, series: Array, quantile: float, replicates: Replicates) -> tuple[float, int]:
         """Find where R meets its own bootstrap quantile, which changes slowly."""
         pivots, method = self.analysis.pivots([PROFILE]), np.array([PROFILE])
         start = pivots.path.origin.take(series)
@@ -194,7 +152,7 @@ class Bootstrap:
                 return t[0], status[0]
             if not few and np.isfinite(t[0]) and position.point.status[0] == OK:
                 start = position
-            roots, reason = self._roots(position)
+            roots, reason = self._roots(position, replicates, special.ndtr(quantile))
             if reason != OK:
                 return np.nan, reason
             root = position.root[0]

@@ -22,10 +22,10 @@ _H, _ONE, _U, _R, _S, _V = range(6)
 
 
 def _products(term: Intensity, parameters: list[Any], directions: Array | None) -> Array:
-    """Return the sums of ``(h, 1, u, r, s)`` times ``(1, u, r, s, u V)``, and times those tails."""
+    """Return sums of ``(1, u, r, s, u V)`` and their tails, by ``(h, 1, u, r, s)`` and series."""
     count, size = np.size(parameters[0]), 4 if directions is None else 4 + directions.shape[1]
     step = min(max(_BLOCK_SIZE // term.width, 1), count)
-    space, sums = np.empty((1 + 2 * size, step, term.width)), np.zeros((count, 5, 2 * size))
+    space, sums = np.empty((1 + 2 * size, step, term.width)), np.zeros((2 * size, 5, count))
     space[_ONE] = 1
     for begin in range(0, count, step):
         some = slice(begin, begin + step)
@@ -53,7 +53,7 @@ def _products(term: Intensity, parameters: list[Any], directions: Array | None) 
                 tail *= take(term.closing, some)
             np.multiply(rows[1 : 1 + size], tail, out=rows[1 + size :])
         left, right = rows[:5].swapaxes(0, 1), rows[1 : 1 + used].transpose(1, 2, 0)
-        np.matmul(left, right, out=sums[some, :, :used])
+        sums[:used, :, some] = (left @ right).T
     return sums
 
 
@@ -64,7 +64,7 @@ def total(
     # NumPy is several times as quick with scalars as with arrays of one value.
     which: Any = 0 if len(loc) == 1 else slice(None)
     loc, scale, shape = loc[which, 0], scale[which, 0], shape[which, 0]
-    sums = _products(term, [loc, scale, shape], directions).T[..., which].copy()
+    sums = _products(term, [loc, scale, shape], directions)[..., which]
     size = len(sums) // 2
     # Entry [j, k] is the sum of the product of quantity j + 1 and quantity k.
     sums[:, _S] /= shape

@@ -187,7 +187,8 @@ class Maxima(Sample):
         self, coordinates: Coordinates, theta: Array, count: int, rng: np.random.Generator
     ) -> Maxima:
         """Transform the first points of a unit Poisson process in each block."""
-        points = rng.standard_exponential((count, *self.values.shape[1:])).cumsum(axis=-1)
+        points = rng.standard_exponential((count, *self.values.shape[1:]))
+        points = points.cumsum(axis=-1) if points.shape[-1] > 1 else points
         return self._at_points(coordinates, theta, points, rng)
 
     def at_residuals(

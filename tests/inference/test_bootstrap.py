@@ -4,6 +4,7 @@ from cases import CASES, assert_same_interval, ignoring, values
 from numpy.testing import assert_allclose
 
 import sm_extremes as sme
+from sm_extremes.inference import replicates
 
 QUIET = {"method": "bootstrap", "progress": False}
 
@@ -57,3 +58,21 @@ def test_progress_and_arguments(portpirie, capsys):
         portpirie.interval("shape", "bootstrap", n_boot=20)
     with pytest.raises(ValueError, match="belong to"):
         portpirie.interval("shape", "tem", n_boot=20)
+
+
+@pytest.mark.parametrize("name", ["gev", "gp", "process", "r-largest", "gev-stopped"])
+def test_fitting_only_the_replicates_near_a_quantile_changes_nothing(name, monkeypatch):
+    case, fitted = CASES[name], []
+    roots = replicates.replicate_roots
+
+    def counted(estimation, sample, *rest):
+        fitted.append(len(sample.values))
+        return roots(estimation, sample, *rest)
+
+    monkeypatch.setattr(replicates, "replicate_roots", counted)
+    options = {"rng": 1, "n_boot": 599, "progress": False}
+    quick, work = case.fit().interval(case.level(), "bootstrap", **options), sum(fitted)
+    monkeypatch.setattr(replicates.Replicates, "around", lambda self, at, _: self.everywhere(at))
+    assert_same_interval(quick, case.fit().interval(case.level(), "bootstrap", **options), 1e-6)
+    # A likelihood with truncation gets no short cut.
+    assert (work < 0.7 * (sum(fitted) - work)) == (name != "gev-stopped")
