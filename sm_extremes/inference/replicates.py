@@ -48,8 +48,10 @@ def replicate_roots(
     if hints is None:
         found = estimation.refit(sample, _TOLERANCE)
         top = found.llf() + sample.n_densities() * np.log(coordinates.unit[0, 0])
-        free, few = coordinates.theta(found.params()), has_few_values(likelihood)[:, None]
-        first = np.where(few, start, _usable(likelihood, start, free))
+        free = coordinates.theta(found.params())
+        # The free fit is the nearer start, but beside a heavy tail the measure may be infinite.
+        cold = has_few_values(likelihood) | ~(likelihood.shapes(free).max(axis=1) < 0.5)
+        first = np.where(cold[:, None], start, _usable(likelihood, start, free))
     else:
         warm = [_usable(likelihood, start, start + hint) for hint in hints]
         point = fit(likelihood, start, sample.counts, first=warm[0], tolerance=_TOLERANCE)

@@ -76,3 +76,10 @@ def test_fitting_only_the_replicates_near_a_quantile_changes_nothing(name, monke
     assert_same_interval(quick, case.fit().interval(case.level(), "bootstrap", **options), 1e-6)
     # A likelihood with truncation gets no short cut.
     assert (work < 0.7 * (sum(fitted) - work)) == (name != "gev-stopped")
+
+
+def test_replicates_whose_own_mean_is_infinite_are_fitted():
+    rng = np.random.default_rng(199)
+    res = sme.GP(rng.pareto(2, 35), threshold=0, years=20).fit()
+    assert 0.3 < res.params[1] < 0.9
+    assert res.interval(sme.risk.MaximumMean(50), "bootstrap", rng=0, progress=False).n_failed == 0
