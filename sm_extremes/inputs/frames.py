@@ -148,10 +148,13 @@ class TableGrid(NamedGrid):
         return RaggedStack(variables, self._lengths) if self.series else Stack(variables, ())
 
     def row_dates(self) -> pd.Index | None:
-        """Return the starts of the blocks of ``block_maxima``, or else an index of dates."""
-        is_blocks = self.has("start") and self.has("coverage")
+        """Return one series' dates: the starts of its blocks, or else its index."""
+        is_blocks = self.has("coverage") and [*self.data.columns].count("start") == 1
         dates = pd.Index(self.data["start"]) if is_blocks else self.data.index
-        return dates[self.chosen] if are_dates(dates) else None
+        if not are_dates(dates):
+            return None
+        longest = self._lengths.argmax()
+        return dates[self.row_labels(int(longest))[1]]
 
     def row_labels(self, series: int) -> tuple[pd.Index, Array]:
         """Return the labels of a series' rows, and where they stood in the table."""

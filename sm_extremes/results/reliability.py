@@ -83,7 +83,10 @@ def dependence_notes(problem: Problem, n_groups: int | None) -> list[str]:
 def block_notes(problem: Problem) -> list[str]:
     """Return a caution, for a measure in years, if the blocks are evidently shorter."""
     count = problem.settings.get(ROWS_PER_YEAR)
-    return [_SHORT_BLOCKS.format(count)] if count and problem.rates.blocks is None else []
+    # Annual maxima may have been left on their days, with NaN between them.
+    if not count or problem.rates.blocks is not None or (problem.n_missing > problem.nobs).any():
+        return []
+    return [_SHORT_BLOCKS.format(count)]
 
 
 def seasonal_notes(problem: Problem, within: Any) -> list[str]:

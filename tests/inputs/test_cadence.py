@@ -61,3 +61,18 @@ def test_annual_maxima_raise_no_alarm(sites):
     julys = sme.block_maxima(RAIN, block="month").query("month == 7")
     for model in (sme.GEV(peaks), sme.GEV.from_formula("r1 ~ 1", julys)):
         assert model.fit().interval(LEVEL).status == "ok"
+
+
+def test_annual_maxima_on_a_finer_index_raise_no_alarm():
+    peaks = RAIN.where(RAIN.groupby(DAYS.year).transform("max") == RAIN)
+    assert sme.GEV(peaks, missing="drop").fit().interval(LEVEL).status == "ok"
+    months = RAIN.resample("MS").max().to_frame("y").assign(month=lambda d: d.index.month)
+    fits = sme.fit_many(sme.GEV, months, formula="y ~ 1", by="month")
+    assert (fits.interval(LEVEL).status == "ok").all()
+
+
+def test_batches_are_compared_whether_or_not_they_have_dates():
+    months = sme.block_maxima(RAIN, block="month").assign(site=1)
+    full = sme.fit_many(sme.GEV, months, formula="r1 ~ year", by="site")
+    bare = sme.fit_many(sme.GEV, months[["r1", "site"]], formula="r1 ~ 1", by="site")
+    assert full.compare_lr_test(bare).statistic[1] == pytest.approx(2 * (full.llf - bare.llf)[1])
