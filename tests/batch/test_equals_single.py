@@ -2,6 +2,7 @@
 
 import dataclasses
 import warnings
+from functools import cache, lru_cache, partial
 
 import numpy as np
 import pandas as pd
@@ -124,6 +125,25 @@ def by_arrays(case, series):
     )
 
 
+@lru_cache(maxsize=2)
+def single_fits(name):
+    """Return for each series None if it is refused, or its fit, doubts and intervals by method."""
+    case, found = VARIANTS[name], {}
+    at = case.at and case.at | ({"threshold": 11.0} if "u" in case.at else {})
+    level = sme.risk.ReturnLevel(50, at=at)
+    for key, data in series_like(case).items():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            try:
+                res = case.build(data).fit()
+            except ValueError:
+                found[key] = None
+                continue
+        doubted = any(w.category is sme.DataWarning for w in caught)
+        found[key] = res, doubted, cache(partial(res.interval, level))
+    return level, found
+
+
 @pytest.mark.parametrize("route", [by_formula_from_a_table, by_formula_from_dask, by_arrays])
 @pytest.mark.parametrize("name", VARIANTS)
 def test_a_batch_equals_single_fits(name, route):
@@ -131,8 +151,7 @@ def test_a_batch_equals_single_fits(name, route):
     series = series_like(case)
     methods = ("wald", *LIKELIHOOD_METHODS) if route is by_formula_from_a_table else ("tem",)
     methods = methods[:3] if "groups" in case.options else methods
-    at = case.at and case.at | ({"threshold": 11.0} if "u" in case.at else {})
-    level = sme.risk.ReturnLevel(50, at=at)
+    level, singles = single_fits(name)
     with ignoring(*QUIET):
         fits = route(case, series)
         intervals = [fits.interval(level, method) for method in methods]
@@ -143,22 +162,19 @@ def test_a_batch_equals_single_fits(name, route):
     )
     refused = 0
     for i, key in enumerate(sorted(series)):
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            try:
-                res = case.build(series[key]).fit()
-            except ValueError:
-                refused += 1
-                assert status[i] in ("invalid", "empty"), key
-                assert np.isnan([*params[i], *found[0][0][:, i]]).all()
-                continue
+        if singles[key] is None:
+            refused += 1
+            assert status[i] in ("invalid", "empty"), key
+            assert np.isnan([*params[i], *found[0][0][:, i]]).all()
+            continue
+        res, doubted, interval_by = singles[key]
         assert (status[i], nobs[i], fits.param_names) == (res.status, res.nobs, [*res.params.index])
-        assert bool(cautions[i]) == any(w.category is sme.DataWarning for w in caught), key
+        assert bool(cautions[i]) == doubted, key
         assert_allclose([*params[i], *bse[i], llf[i]], [*res.params, *res.bse, res.llf], 1e-6, 1e-6)
         tolerance = TOLERANCE_FOR_A_DOZEN if key == "a dozen" else TOLERANCE
         for method, (limits, codes) in zip(methods, found, strict=True):
             with ignoring(*QUIET):
-                single = res.interval(level, method)
+                single = interval_by(method)
             expected = values(single)
             width = np.ptp(expected[np.isfinite(expected)]) if np.isfinite(expected).any() else 0
             # An estimate without limits has no width, and is held to the parameters' tolerance.
