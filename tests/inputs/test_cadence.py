@@ -33,7 +33,7 @@ def test_monthly_blocks(model, formula, months, count):
     assert told.interval(LEVEL).lower > res.interval(sme.risk.Quantile(0.99)).lower
 
 
-@pytest.mark.parametrize(("rule", "count"), [("MS", 12), ("QE", 4), ("W", 52), ("D", 365)])
+@pytest.mark.parametrize(("rule", "count"), [("MS", 12), ("QS", 4), ("W", 52), ("D", 365)])
 def test_a_resampled_series(rule, count):
     maxima = RAIN.resample(rule).max()
     for dated in (maxima, maxima.to_period(), maxima.tz_localize("Europe/Rome")):
