@@ -192,9 +192,9 @@ class Problem:
         scores, table = quietly(self.family.scores)(self, fit, ordered=True)
         return Grouping.of(fit, codes, scores, table.group_codes(), table.present)
 
-    def rows_at(self, at: pd.DataFrame | None) -> Rows:
+    def rows_at(self, at: pd.DataFrame | None, argument: str = "at") -> Rows:
         """Return the designs at some covariates, and any threshold, negated for minima."""
-        exog, given = self.covariates.rows(at, "at", with_threshold=self.rates.varying)
+        exog, given = self.covariates.rows(at, argument, with_threshold=self.rates.varying)
         threshold = self.rates.thresholds(given)
         return Rows(exog, None if threshold is None else self.sign * threshold)
 

@@ -3,22 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import patsy
 
 from sm_extremes.batch.results import BatchResults
-from sm_extremes.inputs.containers import is_xarray
+from sm_extremes.inputs.containers import is_clusters, is_xarray
 from sm_extremes.models.base import ExtremeValueModel, caller_scope
-
-
-@runtime_checkable
-class _Clusters(Protocol):
-    """The result of ``decluster``, which knows the options that its peaks need."""
-
-    peaks: Any
-
-    def model(self, Model: Any, formula: str = ..., **options: Any) -> Any: ...
 
 
 def fit_many(
@@ -110,7 +101,7 @@ def fit_many(
     for name in ("Model", "data", "eval_env", "options"):
         del arguments[name]
     scope = {} if formula is None else caller_scope(eval_env)
-    if isinstance(data, _Clusters) and hasattr(type(data), "model"):
+    if is_clusters(data):
         if not is_xarray(data.peaks):
             raise ValueError("These are the clusters of one series; use their model() instead.")
         arguments["minima"] = minima or None

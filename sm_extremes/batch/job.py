@@ -126,11 +126,7 @@ class Job:
 
         def attempt(series: Array) -> Array:
             some, fits = table.take(series), packed[series]
-            context, estimation = self._restore(some, fits)
-            restored = (
-                replace(context, own={k: take(x, series) for k, x in own.items()}),
-                estimation,
-            )
+            restored = self._restore(some, fits, {k: take(x, series) for k, x in own.items()})
             found = [self._limits(each, request, some, fits, restored) for each in measures]
             return np.concatenate([each.reshape(len(series), -1, 6) for each in found], axis=1)
 
@@ -161,8 +157,8 @@ class Job:
             for entry in entries:
                 # Posed alone, a series has no padding, and so draws what a single fit would.
                 own = np.array([entry // size])
-                context, found = self._restore(table.take(own), packed[own])
-                context = replace(context, own=restored[0].take(own).own)
+                arguments = restored[0].take(own).own
+                context, found = self._restore(table.take(own), packed[own], arguments)
                 alone = _analysis(measure, context, found).take(np.array([entry % size]))
                 bootstrap = Bootstrap(found, alone, request.n_boot, request.seed, int)
                 parts.append(bootstrap.limits(quantiles))
@@ -201,9 +197,11 @@ class Job:
                 result[some, 1:] = larger.mean() if usable else np.nan, failed
         return result
 
-    def _restore(self, table: Table, packed: Array) -> tuple[Context, Estimation]:
+    def _restore(
+        self, table: Table, packed: Array, own: dict[Any, Array]
+    ) -> tuple[Context, Estimation]:
         problem, found = self._refit(table, packed)
-        return Context.of(problem, found, is_batch=True), found
+        return replace(Context.of(problem, found, is_batch=True), own=own), found
 
     def _refit(self, table: Table, packed: Array) -> tuple[Problem, Estimation]:
         changed = "The data have changed since fit_many; fit them again."

@@ -316,13 +316,14 @@ class BatchResults:
         {'long_name': 'scale of r1', 'units': 'cm'}
         """
         arguments, job = self._call["arguments"], self._job
-        attrs = {name: arguments.get(name) for name in ("formula", "scale", "shape", "factor")}
         attrs = {
-            "formula" if name == "formula" else f"{name}_formula": v for name, v in attrs.items()
+            "formula": arguments.get("formula"),
+            **{f"{name}_formula": arguments.get(name) for name in ("scale", "shape", "factor")},
+            "model": job.family.title,
+            "fixed": job.fixed and str(dict(job.fixed)),
+            "penalty": job.penalty and penalty_name(job.penalty),
+            "tail": "lower" if self._outline.sign < 0 else "upper",
         }
-        attrs |= {"model": job.family.title, "fixed": job.fixed and str(dict(job.fixed))}
-        attrs |= {"penalty": job.penalty and penalty_name(job.penalty)}
-        attrs |= {"tail": "lower" if self._outline.sign < 0 else "upper"}
         return fits_dataset(self, self._response, attrs)
 
     def interval(

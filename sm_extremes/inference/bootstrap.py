@@ -16,7 +16,6 @@ from sm_extremes.inference.groups import Exchangeable
 from sm_extremes.inference.path import Position
 from sm_extremes.inference.pivots import PROFILE
 from sm_extremes.inference.replicates import Replicates
-from sm_extremes.inference.rescue import has_few_values
 from sm_extremes.inference.search import find_roots, walk_to
 from sm_extremes.likelihood.sample import Sample, SimulationError
 
@@ -143,14 +142,13 @@ class Bootstrap:
         """Find where R meets its own bootstrap quantile, which changes slowly."""
         pivots, method = self.analysis.pivots([PROFILE]), np.array([PROFILE])
         start = pivots.path.origin.take(series)
-        few = has_few_values(self.estimation.likelihood)[0]
         goal, settled = quantile, False
         low, high, previous = -np.inf, np.inf, (np.nan, np.nan)
         for _ in range(20):
             t, status, position = find_roots(pivots, start, method, np.array([goal]))
             if status[0] != OK or settled:
                 return t[0], status[0]
-            if not few and np.isfinite(t[0]) and position.point.status[0] == OK:
+            if not replicates.afresh and np.isfinite(t[0]) and position.point.status[0] == OK:
                 start = position
             roots, reason = self._roots(position, replicates, special.ndtr(quantile))
             if reason != OK:

@@ -63,16 +63,15 @@ class Corrections:
     def _signs(self) -> Array:
         return self._bordered(*self._at_estimate, self._normal, self._normal)[0]
 
-    def q(self, series: Array, phi: Array, jacobian: Array, geometry: Geometry) -> Array:
-        """Return Q at constrained maxima that have this phi, Jacobian and geometry."""
+    def q(
+        self, series: Array, phi: Array, jacobian: Array, geometry: Geometry
+    ) -> tuple[Array, Array]:
+        """Return Q at constrained maxima, and half the log determinant of nuisance information."""
         departure = self._phi[series] - phi - apply(jacobian, geometry.normal)
         sign, log_det = _log_determinant(jacobian + outer(departure, geometry.normal))
         half_information = 0.5 * _log_determinant(geometry.reduced)[1]
-        return (
-            sign
-            * self._sign[series]
-            * np.exp(log_det + self._log_factor[series] - half_information)
-        )
+        size = np.exp(log_det + self._log_factor[series] - half_information)
+        return sign * self._sign[series] * size, half_information
 
     @staticmethod
     def _bordered(jacobian: Array, cross: Array, column: Array, row: Array) -> tuple[Array, Array]:
@@ -90,8 +89,7 @@ class Corrections:
             point.theta, self.anchor.take(series)
         )
         normal = point.geometry.normal
-        half_information = 0.5 * np.linalg.slogdet(point.geometry.reduced)[1]
-        q = self.q(series, phi, jacobian, point.geometry)
+        q, half_information = self.q(series, phi, jacobian, point.geometry)
 
         signs, log_dets = self._bordered(jacobian, cross, self._normal[series], normal)
         severini = half_information[:, None] - log_dets

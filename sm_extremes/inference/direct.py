@@ -53,7 +53,7 @@ class _Adjustment:
         """Return the adjustment at the end of each step, and roughly its slope."""
         assert step.geometry is not None
         series, phi = tasks.series, phi + apply(jacobian, step.direction)
-        own = np.log(self.corrections.q(series, phi, jacobian, step.geometry) / root) / root
+        own = np.log(self.corrections.q(series, phi, jacobian, step.geometry)[0] / root) / root
         # The nodes come last.
         k = tasks.task.searchsorted(self.first_node)
         if k < len(series):

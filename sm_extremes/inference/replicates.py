@@ -33,6 +33,7 @@ _FEWEST_REFITTED = 50
 def replicate_roots(
     estimation: Estimation,
     sample: Sample,
+    likelihood: Likelihood,
     target: Target,
     theta: Array,
     t: float,
@@ -44,7 +45,7 @@ def replicate_roots(
     from the truth when the same random numbers were drawn at another.
     """
     coordinates, count = estimation.coordinates, len(sample.values)
-    likelihood, start = sample.likelihood(coordinates), np.repeat(theta, count, axis=0)
+    start = np.repeat(theta, count, axis=0)
     if hints is None:
         found = estimation.refit(sample, _TOLERANCE)
         top = found.llf() + sample.n_densities() * np.log(coordinates.unit[0, 0])
@@ -100,8 +101,8 @@ class Replicates:
         self._first: _Known | None = None
         self._known: _Known | None = None
         # In a small sample a start can decide between two maxima, so each is fitted afresh.
-        self._afresh = bool(has_few_values(estimation.likelihood)[0])
-        self._smooth = not self._afresh
+        self.afresh = bool(has_few_values(estimation.likelihood)[0])
+        self._smooth = not self.afresh
 
     def rewind(self) -> None:
         """Go back to the first position, before moving off in another direction."""
@@ -114,12 +115,12 @@ class Replicates:
         parts = []
         for sample in self.draw(theta):
             end = begin + len(sample.values)
-            hints = None if known is None or self._afresh else known.hints[:, begin:end]
+            hints = None if known is None or self.afresh else known.hints[:, begin:end]
             parts.append((*self._fit(sample, position, hints), sample.counts))
             begin = end
-        roots, hints, counts = (
-            np.concatenate(x, -min(x[0].ndim, 2)) for x in zip(*parts, strict=True)
-        )
+        each_roots, each_hints, each_counts = zip(*parts, strict=True)
+        roots, counts = np.concatenate(each_roots), np.concatenate(each_counts)
+        hints = np.concatenate(each_hints, axis=1)
         self._known = _Known(roots, hints, counts, np.zeros(len(roots)), position.root[0])
         self._first = self._first or deepcopy(self._known)
         return roots
@@ -148,7 +149,8 @@ class Replicates:
         """Fit some stale replicates again, and return the furthest that a root has moved."""
         moved, begin = 0.0, 0
         for sample in self.draw(position.point.theta):
-            block = np.arange(begin, begin := begin + len(sample.values))
+            block = begin + np.arange(len(sample.values))
+            begin += len(block)
             # A sample that has gained or lost a value is another sample.
             jumped = sample.counts != known.counts[block]
             own = np.flatnonzero(stale[block] & (wanted[block] | jumped))
@@ -163,9 +165,11 @@ class Replicates:
 
     def _fit(self, sample: Sample, position: Position, hints: Array | None) -> tuple[Array, Array]:
         truth = position.point.theta, position.t[0]
-        roots, hints = replicate_roots(self.estimation, sample, self.target, *truth, hints)
+        likelihood = quietly(sample.likelihood)(self.estimation.coordinates)
+        roots, hints = replicate_roots(
+            self.estimation, sample, likelihood, self.target, *truth, hints
+        )
         if self._smooth:
-            likelihood = sample.likelihood(self.estimation.coordinates)
             shapes = [likelihood.shapes(position.point.theta + hint) for hint in hints]
             # Roots jump, or fits fail, with censoring, truncation, tiny samples or shapes near -1.
             self._smooth = not (

@@ -41,6 +41,11 @@ def is_dataset(value: Any) -> bool:
     return is_xarray(value) and hasattr(type(value), "data_vars")
 
 
+def is_clusters(value: Any) -> bool:
+    """Return whether the value is the result of ``decluster``, which has its own ``model``."""
+    return hasattr(type(value), "model") and hasattr(value, "peaks")
+
+
 def is_lazy(array: Any) -> bool:
     """Return whether the value is a Dask array."""
     return package_of(array) == "dask"

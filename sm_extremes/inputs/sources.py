@@ -10,6 +10,7 @@ from sm_extremes._validation import listing
 from sm_extremes.inputs.columns import as_array, as_numbers
 from sm_extremes.inputs.containers import (
     dimensions,
+    is_clusters,
     is_dataset,
     is_lazy,
     is_pandas,
@@ -49,7 +50,7 @@ def one_series(endog: Any, wide: bool, others: list[Any]) -> Source:
             f"The response must have one column, but the table has {listing([*map(repr, endog)])}. "
             "Select one, or use from_formula."
         )
-    if hasattr(type(endog), "model"):
+    if is_clusters(endog):
         raise ValueError(f"To fit {type(endog).__name__}, give the model's class to its model().")
     name = None if is_table else getattr(endog, "name", None)
     values = as_numbers(endog, "endog" if name is None else repr(name))

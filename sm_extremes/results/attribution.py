@@ -118,10 +118,7 @@ def attribution(
     fit.require_estimates()
     at, reference = one_climate(climates[0], "at"), one_climate(climates[1], "reference")
     problem = fit.problem
-    designs = [
-        problem.covariates.rows(each, argument, with_threshold=problem.rates.varying)[0]
-        for argument, each in (("at", at), ("reference", reference))
-    ]
+    designs = [problem.rows_at(*each).exog for each in ((at, "at"), (reference, "reference"))]
     if all(np.array_equal(a, b) for a, b in zip(*designs, strict=True)):
         raise ValueError("at and reference give the same distribution: no covariate differs.")
     if level is None:

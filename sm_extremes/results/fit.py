@@ -94,6 +94,11 @@ class Fit:
         params, penalty = record.params[None], penalty_of(record.penalty)
         return restore(problem.data.sample, problem.sign, held, params, status, penalty)
 
+    @property
+    def ignores_groups(self) -> bool:
+        """Whether the model has groups that the covariance does not use."""
+        return self.problem.n_groups is not None and self.record.cov_type != "cluster"
+
     def require_estimates(self) -> None:
         """Refuse a fit that has no estimates."""
         if np.isnan(self.record.llf):

@@ -80,9 +80,10 @@ def fit_problem(
         warn(FIT_PROBLEMS[record.status], FitWarning)
     elif record.lowest_shape < -0.5:
         warn(NONREGULAR.format(record.lowest_shape), ReliabilityWarning)
-    if problem.n_groups is not None and cov_type != "cluster":
+    fitted = Fit(problem, record, estimation)
+    if fitted.ignores_groups:
         warn(IGNORES_GROUPS.format(cov_type), ReliabilityWarning)
-    return Fit(problem, record, estimation)
+    return fitted
 
 
 @quietly

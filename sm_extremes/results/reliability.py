@@ -116,6 +116,6 @@ def reliability_notes(fit: Fit, methods: Sequence[str], *, of_risk: bool) -> lis
         notes = size_notes(methods, problem.nobs[0], of_maxima=of_maxima, fixed=held)
     if record.cov_type != "nonrobust" and set(methods) != {"wald"} and n_groups is None:
         notes.append(NOT_ROBUST.format(record.cov_type))
-    if record.cov_type in ("HC0", "HAC") and "wald" in methods and n_groups is not None:
+    if fit.ignores_groups and "wald" in methods:
         notes.append(IGNORES_GROUPS.format(record.cov_type))
     return notes + dependence_notes(problem, n_groups)

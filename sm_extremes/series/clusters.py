@@ -370,10 +370,8 @@ def _of_cube(
     dataset = peak.to_dataset()
     if cube.others is not None:
         dataset = cube.others.isel({cube.dim: line.source}, missing_dims="ignore").assign(peak=peak)
-    if are_dates(dates := source.indexes.get(cube.dim)) and "year" not in {
-        *dataset.variables,
-        *dataset.sizes,
-    }:
+    dates, names = source.indexes.get(cube.dim), {*dataset.variables, *dataset.sizes}
+    if are_dates(dates) and "year" not in names:
         # A formula cannot take the year from the dates of a model's calendar.
         dataset = dataset.assign_coords(year=(cube.dim, np.asarray(dates.year)))
     flat = tuple(j for j, size in enumerate(levels.shape) if size == 1)
