@@ -254,7 +254,8 @@ def read_formulas(
     if len(names) != len(parsed.left) or not {*map(bare_name, parsed.left)} <= set(responses):
         raw = _some_rows([variables["response", name] for name in responses], stand_in=True)
         recipe = replace(recipe, response_names=recipe.transform_response(raw)[1])
-    if grid.series:
+    # A Dataset is a batch even if it has only one series.
+    if grid.series or grid.container == "xarray":
         recipe = replace(recipe, template=_template(recipe, variables))
     reader, options = make_reader(recipe, grid, declared, given)
     return reader, variables | options

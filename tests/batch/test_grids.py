@@ -288,3 +288,24 @@ def test_a_trend_in_the_clusters_of_a_grid():
     peaks = alone.peaks.assign(year=[date.year for date in alone.peaks["date"]])
     expected = sme.GP.from_formula("peak ~ year", peaks, **alone.options).fit().params
     assert_allclose(sme.fit_many(sme.GP, spells, formula="peak ~ year").params[1], expected, 1e-6)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("formula", ["r1 ~ 1", "r1 ~ center(year)"])
+def test_a_formula_on_a_dataset_that_pools_to_one_series(formula, lazy):
+    grid = ensemble().sel(member=["a", "c"])
+    maxima = sme.block_maxima(grid.chunk(site=1) if lazy else grid, dim="time")
+    fits = sme.fit_many(sme.GEV, maxima, formula=formula, dim=["member", "site", "year"])
+    res = sme.GEV.from_formula(formula, maxima["r1"].to_dataframe().reset_index()).fit()
+    assert_allclose(fits.params, res.params, 1e-6)
+    level = sme.risk.ReturnLevel(20, at={"year": 2005})
+    assert_allclose(values(fits.interval(level, "tem")), values(res.tem_interval(level)), 1e-6)
+
+
+@pytest.mark.parametrize("model", [sme.GP, sme.PointProcess])
+def test_clusters_that_pool_to_one_series(model):
+    spells = sme.decluster(ensemble(), 4.5, "2D", dim="time")
+    pooled = sme.fit_many(model, spells, dim=["member", "site"])
+    peaks = spells.peaks["peak"].to_series().dropna().to_numpy()
+    res = model(peaks, threshold=4.5, years=spells.years.sum().item()).fit()
+    assert_allclose(values(pooled.interval(LEVEL)), values(res.interval(LEVEL)), 1e-6)
