@@ -13,6 +13,7 @@ from sm_extremes.results.fit import Fit
 from sm_extremes.results.interval import Interval
 from sm_extremes.results.messages import (
     FIT_PROBLEMS,
+    IGNORES_GROUPS,
     LIMIT_PROBLEMS,
     NONREGULAR,
     NOT_ROBUST,
@@ -71,6 +72,8 @@ def _notes(fit: Fit) -> list[str]:
     notes.append(SIGN_CONVENTION)
     if record.cov_type != "nonrobust" and problem.n_groups is None:
         notes.append(NOT_ROBUST.format(record.cov_type))
+    if fit.ignores_groups:
+        notes.append(IGNORES_GROUPS.format(record.cov_type))
     return notes + status_notes(fit)
 
 

@@ -275,3 +275,5 @@ def test_a_covariance_that_ignores_the_groups_says_so():
     with pytest.warns(sme.ReliabilityWarning, match="do not use the groups"):
         res = model.fit(cov_type="HC0")
     assert "do not use the groups" in str(res.risk_summary("shape", ["wald"]))
+    assert "do not use the groups" in str(res.summary())
+    assert "do not use the groups" not in str(model.fit().summary())
