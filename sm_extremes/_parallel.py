@@ -15,6 +15,8 @@ T = TypeVar("T")
 
 def worker_count(n_jobs: Any) -> int:
     """Return the number of workers that joblib's ``n_jobs`` stands for."""
+    if n_jobs is None:
+        return int(joblib.effective_n_jobs(None))
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise ValueError(f"n_jobs must be a nonzero integer (-1 for all cores), not {n_jobs!r}.")
     return 1 if n_jobs == 1 else int(joblib.effective_n_jobs(n_jobs))

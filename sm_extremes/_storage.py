@@ -9,7 +9,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import Any
 
-FORMAT = 2
+FORMAT = 3
 
 _MAXIMUM = ("ReturnLevel", "ReturnPeriod", "MaximumQuantile", "MaximumMean")
 _OBSERVATION = ("Quantile", "TailProbability", "ExpectedShortfall", "Endpoint")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
@@ -20,6 +20,7 @@ from sm_extremes.inference.groups import Grouping, count_groups, group_sums
 from sm_extremes.inputs import doubts
 from sm_extremes.inputs.covariates import Covariates, Rows
 from sm_extremes.inputs.options import Option
+from sm_extremes.inputs.origin import Origin
 from sm_extremes.inputs.table import Finding, Table
 from sm_extremes.likelihood.coordinates import Coordinates, plain_coordinates
 from sm_extremes.likelihood.design import PREDICTORS
@@ -35,6 +36,7 @@ CAUTIONS = {
     "atom": "many values are tied at an end",
     "rounded": "rounding near the threshold biases the fit",
     "lone": "a coefficient rests on one group alone, so its errors are too small",
+    "tail": "the values were taken from the other tail than the model's",
 }
 
 
@@ -95,7 +97,7 @@ class Problem:
     Attributes
     ----------
     settings : dict
-        The options that never vary, and the rows in a year if dates show several.
+        The options that never vary.
     labelled : bool
         Whether results are pandas objects.
     notes : tuple of str
@@ -104,6 +106,8 @@ class Problem:
         The number of groups, if rows may be dependent within them.
     stored : Data or None
         None once the data have been removed.
+    origin : Origin
+        What is known of the raw series.
     """
 
     family: Family
@@ -117,6 +121,7 @@ class Problem:
     notes: tuple[str, ...] = ()
     n_groups: Array | None = None
     stored: Data | None = None
+    origin: Origin = field(default_factory=Origin)
 
     @property
     def sign(self) -> float:
@@ -127,6 +132,11 @@ class Problem:
     def names(self) -> list[str]:
         """The names of the parameters."""
         return self.covariates.names
+
+    @property
+    def variable(self) -> str:
+        """The response in words, for titles."""
+        return self.origin.variable or self.response_names[0]
 
     @property
     def data(self) -> Data:
@@ -297,6 +307,7 @@ class Family(ABC):
             rates,
             n_groups=n_groups,
             stored=data,
+            origin=table.origin,
         )
         notes = self.notes(problem) if len(table) == 1 else []
         if n_groups is not None and len(table) == 1:

@@ -19,7 +19,8 @@ def test_reference_analyses(reference, pattern):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-def test_reference_inputs(reference):
-    command = [sys.executable, reference / "check_inputs.py"]
+@pytest.mark.parametrize("script", ["check_inputs.py", "check_records.py"])
+def test_reference_inputs(reference, script):
+    command = [sys.executable, reference / script]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from sm_extremes.batch.plan import Plan
-from sm_extremes.inputs.cadence import ROWS_PER_YEAR
 from sm_extremes.inputs.containers import is_lazy
 from sm_extremes.inputs.covariates import PREFIXES
 from sm_extremes.likelihood.design import PARAMETERS
@@ -51,8 +50,10 @@ def degrees_of_freedom(full: Plan, restricted: Plan) -> int:
         raise ValueError("With groups, use pvalues, or compare_lr_test of each result(key).")
     responses = [list(_data(plan, ("response",)).values()) for plan in (full, restricted)]
     options = [_data(plan, ("option",)) for plan in (full, restricted)]
-    settings = [{**each.outline.settings, ROWS_PER_YEAR: None} for each in (full, restricted)]
-    same = full.job.family == restricted.job.family and settings[0] == settings[1]
+    same = (
+        full.job.family == restricted.job.family
+        and full.outline.settings == restricted.outline.settings
+    )
     same &= len(responses[0]) == len(responses[1]) and all(map(_same, *responses))
     same &= options[0].keys() == options[1].keys()
     shared = full.variables.keys() & restricted.variables.keys()

@@ -6,11 +6,12 @@ import re
 from typing import Any
 
 from sm_extremes._optional import require
-from sm_extremes.inputs.containers import is_dataset, is_xarray
+from sm_extremes.inputs.containers import is_xarray
 from sm_extremes.results.messages import SIGN_CONVENTION
 from sm_extremes.risk.function import Parameter
 from sm_extremes.risk.wording import units_of
 
+CAUTIONS_NAME = "kinds of caution about the data"
 _LONG_NAMES = {
     "params": "estimate",
     "bse": "standard error",
@@ -20,15 +21,8 @@ _LONG_NAMES = {
     "nobs": "number of blocks or exceedances",
     "n_missing": "number of incomplete rows",
     "status": "status of the fit",
+    "cautions": CAUTIONS_NAME,
 }
-
-
-def describe_response(data: Any, name: str) -> tuple[str, str | None]:
-    """Return the response's name in words, and its units if the data give them."""
-    if is_dataset(data):
-        data = data.get(name, data.get("r1") if name == "y1" else None)
-    attrs = data.attrs if is_xarray(data) else {}
-    return str(attrs.get("long_name") or name).split(",")[0], attrs.get("units")
 
 
 def described(values: Any, long_name: str, units: str | None = None) -> Any:

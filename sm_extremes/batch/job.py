@@ -35,6 +35,17 @@ LLF, NOBS, STATUS = -3, -2, -1
 FITS = ("fits", None)
 
 
+_CHANGED = "The data have changed since fit_many; fit them again."
+
+
+def require_same_data(llf: float, params: Array, packed: Array) -> None:
+    """Refuse a new fit of one series that is not the ``packed`` one."""
+    saved, errors = packed[: 2 * len(params)].reshape(2, -1)
+    moved = np.abs(np.asarray(params) - saved) > 1e-3 * errors + 1e-9 * np.abs(saved)
+    if moved.any() or not np.isclose(llf, packed[LLF], 1e-7, 1e-4):
+        raise ValueError(_CHANGED)
+
+
 def _sifted(attempt: Callable[[Array], T], series: Array) -> tuple[T | None, Array]:
     """Try some series, leaving out those that are refused, until the rest get through."""
     while len(series):
@@ -204,17 +215,16 @@ class Job:
         return replace(Context.of(problem, found, is_batch=True), own=own), found
 
     def _refit(self, table: Table, packed: Array) -> tuple[Problem, Estimation]:
-        changed = "The data have changed since fit_many; fit them again."
         try:
             problem, held = self.pose(table)
         except UnfittableError as error:
-            raise ValueError(changed) from error
+            raise ValueError(_CHANGED) from error
         params, status = packed[:, : len(problem.names)], packed[:, STATUS].astype(int)
         found = restore(
             problem.data.sample, problem.sign, held, params, status, penalty_of(self.penalty)
         )
         if not np.allclose(found.llf()[status == OK], packed[status == OK, LLF], 1e-7, 1e-4):
-            raise ValueError(changed)
+            raise ValueError(_CHANGED)
         return problem, found
 
 

@@ -10,11 +10,11 @@ import pandas as pd
 
 from sm_extremes._arrays import Array
 from sm_extremes._optional import require
-from sm_extremes.inputs.containers import is_lazy
+from sm_extremes.inputs.containers import evenly_chunked, is_lazy
 from sm_extremes.inputs.grid import Grid
 from sm_extremes.inputs.labels import Axis
 
-_FIELDS = ("estimate", "lower", "upper", "status", "method", "n_failed")
+_FIELDS = ("estimate", "lower", "upper", "status", "method", "n_failed", "cautions")
 
 
 def looked_up(names: Array, codes: Any) -> Any:
@@ -52,7 +52,9 @@ def label(grid: Grid, values: Any, last: pd.Index | None, name: str) -> Any:
         levels = {
             level: (dims[-1], last.get_level_values(level).to_numpy()) for level in last.names
         }
-    array = require("xarray", "xarray").DataArray(values, dims=dims, name=name)
+    array = require("xarray", "xarray").DataArray(
+        evenly_chunked(values), dims=dims, name=name, attrs=grid.attrs
+    )
     return array.assign_coords(grid.coordinates).assign_coords(levels)
 
 

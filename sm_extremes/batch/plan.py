@@ -57,7 +57,7 @@ def plan_fits(
         )
     known = [*(option.name for option in family.options), *designs, *_OF_A_FORMULA, *_OF_THE_RUN]
     refuse_keywords(Model, given, known)
-    worker_count(given["n_jobs"])
+    n_jobs = worker_count(given.get("n_jobs"))
     size = whole_number("chunk_size", given["chunk_size"]) if "chunk_size" in given else None
 
     grid, reader, variables = _read(family, data, given, scope)
@@ -66,7 +66,7 @@ def plan_fits(
     stack = grid.stack(variables)
     nothing = reader.table(stack.select(np.zeros(0, int)))
     _check_shared_designs(nothing, lazy=stack.lazy)
-    runner = Runner(given["n_jobs"], given.get("progress"), size)
+    runner = Runner(n_jobs, given.get("progress"), size)
     return Plan(job, grid, variables, runner, job.pose(nothing)[0])
 
 

@@ -13,11 +13,12 @@ from scipy import special
 
 from sm_extremes import _storage
 from sm_extremes._arrays import RandomState
+from sm_extremes._optional import require
 from sm_extremes._validation import replicates
 from sm_extremes.batch.comparison import degrees_of_freedom
-from sm_extremes.batch.export import describe_response, described, fits_dataset
+from sm_extremes.batch.export import CAUTIONS_NAME, described, fits_dataset
 from sm_extremes.batch.format_1 import upgrade_batch
-from sm_extremes.batch.job import FITS, LLF, NOBS, STATUS, Request
+from sm_extremes.batch.job import FITS, LLF, NOBS, STATUS, Request, require_same_data
 from sm_extremes.batch.labels import apart_from_grid, key_of, label, locate, looked_up
 from sm_extremes.batch.plan import plan_fits
 from sm_extremes.diagnostics.goodness import GoodnessOfFit
@@ -31,6 +32,7 @@ from sm_extremes.inputs.plain import portable
 from sm_extremes.models.base import family_of
 from sm_extremes.models.storage import loaded_class, saved_class
 from sm_extremes.problem import CAUTIONS
+from sm_extremes.results.basis import basis_notes
 from sm_extremes.results.interval import Interval, normal_quantiles, warn_of_failures
 from sm_extremes.results.methods import (
     AUTO_SEED,
@@ -53,7 +55,8 @@ class BatchResults:
     """The fits of many series, from :func:`fit_many`.
 
     Each attribute is an array, a pandas object or a DataArray, as the data were.
-    The results refer to the data, which must not change before ``interval``.
+    The results refer to the data, which must not change before ``interval``. Saving lazy
+    results computes their fits.
 
     Attributes
     ----------
@@ -75,6 +78,7 @@ class BatchResults:
         packed: Any = None,
         *,
         scope: Mapping[str, Any] | None = None,
+        screening: Any = None,
     ) -> None:
         if arguments.get("penalty") is not None:
             arguments = arguments | {"penalty": saved_penalty(arguments["penalty"])}
@@ -90,6 +94,10 @@ class BatchResults:
             self._screening, packed = found[..., :3], found[..., 3:]
             if not is_lazy(found):
                 self._warn(packed[..., STATUS].astype(int))
+            elif message := self._outline.origin.wrong_tail(self._outline.sign < 0):
+                warn(message, DataWarning)
+        elif screening is not None:
+            self._screening = screening
         self._packed = packed
 
     def _apply(self, work: Any, shape: tuple[int, ...], more: dict[Any, Any] | None = None) -> Any:
@@ -120,11 +128,16 @@ class BatchResults:
             )
 
     def __reduce__(self) -> tuple[Any, ...]:
+        found = self._packed, self._screening
+        # Lazy fits would be made again from whatever their source holds by then.
+        if any(map(is_lazy, found)):
+            found = require("dask", "dask").compute(*found)
         saved = {
             "format": _storage.FORMAT,
             "class": saved_class(self._model_class),
             "namespace": Namespace(self._scope.used).saved(),
-            "fits": self._packed,
+            "fits": found[0],
+            "screening": found[1],
         }
         return _storage.load_batch, (saved | portable(self._call),)
 
@@ -198,7 +211,11 @@ class BatchResults:
         ]
         return label(
             self._grid,
-            looked_up(np.array(names, object), self._screening[..., 1]),
+            # Files need text of a fixed width.
+            looked_up(
+                np.array(names, str if self._grid.container == "xarray" else object),
+                self._screening[..., 1],
+            ),
             None,
             "cautions",
         )
@@ -226,8 +243,14 @@ class BatchResults:
         >>> round(fits.result("r2").llf, 2)
         -201.67
         """
-        table = self._job.reader.single(self._grid, self._variables, locate(self._grid, key))
-        return self._model_class(table).fit(fixed=self._job.fixed, penalty=self._job.penalty)
+        series = locate(self._grid, key)
+        table = self._job.reader.single(self._grid, self._variables, series)
+        results = self._model_class(table).fit(fixed=self._job.fixed, penalty=self._job.penalty)
+        if not is_lazy(self._packed) and results.status == "ok":
+            saved = self._packed[np.unravel_index(series, self._grid.shape)]
+            if saved[STATUS] == OK:
+                require_same_data(results.llf, results.params, saved)
+        return results
 
     def compare_lr_test(self, restricted: BatchResults) -> LikelihoodRatioTest:
         r"""Test a special case of this model in every series, by :math:`2 (\ell_1 - \ell_0)`.
@@ -298,14 +321,14 @@ class BatchResults:
 
     @cached_property
     def _response(self) -> tuple[str, str | None]:
-        return describe_response(self._call["data"], self._outline.response_names[0])
+        return self._outline.variable, self._outline.origin.units
 
     def to_dataset(self) -> Any:
         """Return the fits of xarray input as a Dataset, still lazy if they were.
 
         It has each parameter with its units, and ``params``, ``bse``, ``pvalues``,
-        ``llf``, ``aic``, ``nobs``, ``n_missing`` and ``status``. It can be written to
-        netCDF or Zarr.
+        ``llf``, ``aic``, ``nobs``, ``n_missing``, ``status`` and ``cautions``. It can be
+        written to netCDF or Zarr.
 
         Examples
         --------
@@ -409,6 +432,9 @@ class BatchResults:
             labelled[field] = described(labelled[field], words + limit, units)
         labelled["status"] = described(labelled["status"], "status of the limits")
         conditional = measures[0]._is_conditional(self._job.family, self._outline.rates)
+        if grid.container == "xarray":
+            labelled["_cautions"] = described(self.cautions, CAUTIONS_NAME)
+            labelled["_basis"] = " ".join(basis_notes(self._outline, measures[0]))
         return Interval(**labelled, alpha=alpha, _index=index, _conditional=conditional)
 
     def _caution(self, method: str, nobs: int) -> None:
@@ -449,4 +475,11 @@ def load_batch(saved: dict[str, Any]) -> BatchResults:
     Model = loaded_class(saved["class"])
     saved = upgrade_batch(saved, family_of(Model).wide) if saved["format"] == 1 else saved
     scope = Namespace.from_saved(saved["namespace"])
-    return BatchResults(Model, saved["data"], saved["arguments"], saved["fits"], scope=scope)
+    if is_lazy(saved["fits"]):
+        warn(
+            "These fits were saved before they were computed, so they will be made from what their "
+            "source holds now. Saving them again stores the estimates.",
+            DataWarning,
+        )
+    given = saved["data"], saved["arguments"], saved["fits"]
+    return BatchResults(Model, *given, scope=scope, screening=saved.get("screening"))

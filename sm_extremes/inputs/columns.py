@@ -11,7 +11,7 @@ import pandas as pd
 from sm_extremes._arrays import Array
 from sm_extremes._validation import listing, name_rows
 from sm_extremes.exceptions import DataWarning, warn
-from sm_extremes.inputs.containers import is_dataset, is_lazy, is_xarray, unwrap
+from sm_extremes.inputs.containers import is_dataset, is_lazy, is_model_calendar, is_xarray, unwrap
 
 _NUMBER = re.compile(
     r"[<>≤≥~=($€£]*\s*[-+\u2212]?[$€£]?[.,]?\d[\d.,'\u2019\s]*([eE][-+]?\d+)?[-)*]?(\s*[%€]|\s+\D{1,6})?"
@@ -116,8 +116,10 @@ def as_covariate(column: pd.Series, *, categorical: bool) -> pd.Series:
     column = _from_arrow(column) if isinstance(column.dtype, pd.ArrowDtype) else column
     if column.dtype == object and pd.api.types.infer_dtype(column) in ("period", "interval"):
         column = pd.Series(pd.array(column.to_numpy()), column.index, name=column.name)
+    if column.dtype.kind in "OS" and pd.api.types.infer_dtype(column) == "bytes":
+        column = column.astype(object).str.decode("utf-8", "replace")
     name, dtype = repr(column.name), column.dtype
-    if isinstance(dtype, _OWN_TYPES) or dtype.kind in "Mm":
+    if isinstance(dtype, _OWN_TYPES) or dtype.kind in "Mm" or is_model_calendar(column):
         return column
     if dtype == np.float64:
         return column

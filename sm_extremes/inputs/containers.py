@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._validation import MOST_VALUES, listing, within_limit
+from sm_extremes.inputs.conventions import decoded, without_bounds
 
 
 class Dimension(NamedTuple):
@@ -19,6 +20,8 @@ class Dimension(NamedTuple):
     size: int
     labels: pd.Index | None = None
     name: Hashable = None
+    # An xarray coordinate is labels even if it counts from 0, unlike pandas' default index.
+    is_coordinate: bool = False
 
 
 def package_of(value: Any) -> str:
@@ -33,7 +36,7 @@ def is_pandas(value: Any) -> bool:
 
 def is_xarray(value: Any) -> bool:
     """Return whether the value is a DataArray or a Dataset."""
-    return package_of(value) == "xarray"
+    return package_of(value) == "xarray" and not isinstance(value, pd.Index)
 
 
 def is_dataset(value: Any) -> bool:
@@ -48,7 +51,19 @@ def is_clusters(value: Any) -> bool:
 
 def is_lazy(array: Any) -> bool:
     """Return whether the value is a Dask array."""
-    return package_of(array) == "dask"
+    return package_of(array) == "dask" and hasattr(type(array), "rechunk")
+
+
+def is_model_calendar(dates: pd.Index | pd.Series) -> bool:
+    """Return whether an index or a column holds cftime dates."""
+    return dates.dtype == object and len(dates) > 0 and hasattr(dates.array[0], "calendar")
+
+
+def are_dates(labels: Any) -> bool:
+    """Return whether labels are an index of dates, on any calendar."""
+    return isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex) or (
+        type(labels).__name__ == "CFTimeIndex"
+    )
 
 
 def whole_series(arrays: list[Any]) -> list[Any]:
@@ -69,14 +84,37 @@ def whole_series(arrays: list[Any]) -> list[Any]:
     return [like_first(array) if is_lazy(array) else array for array in arrays]
 
 
+def evenly_chunked(array: Any) -> Any:
+    """Return an array whose Dask chunks, if it has any, are of one size, as Zarr needs."""
+    return array.rechunk(array.chunksize) if is_lazy(array) else array
+
+
 def unwrap(value: Any) -> Any:
-    """Return a Polars or Arrow table as a DataFrame, and anything else as it is."""
-    package = package_of(value)
-    if package == "polars" and hasattr(type(value), "columns"):
-        return (value.collect() if hasattr(value, "collect") else value).to_pandas()
+    """Return any table as a DataFrame or a decoded Dataset, and anything else as it is."""
+    package, kind = package_of(value), type(value)
+    if package == "polars" and hasattr(kind, "columns"):
+        table = value.collect() if hasattr(value, "collect") else value
+        return pd.DataFrame({column.name: as_series(column) for column in table})
     if package == "pyarrow" and hasattr(value, "column_names"):
         return value.to_pandas(date_as_object=False)
-    return value
+    if package in ("dask", "dask_expr") and hasattr(kind, "map_partitions"):
+        return value.compute()
+    if package == "xarray" and hasattr(kind, "children"):
+        if not value.has_data:
+            raise ValueError(
+                f"This node of a DataTree has no variables. Select one of {list(value.children)}."
+            )
+        return decoded(value.to_dataset())
+    return decoded(value) if package == "xarray" and hasattr(kind, "coords") else value
+
+
+def as_series(vector: Any) -> pd.Series:
+    """Return a vector of any package as a Series."""
+    column = pd.Series(vector.to_pandas() if hasattr(vector, "to_pandas") else vector)
+    # Polars lists categories as it meets them, so their order means nothing, unlike an Enum's.
+    if package_of(vector) == "polars" and type(vector.dtype).__name__ == "Categorical":
+        return column.cat.reorder_categories(sorted(column.cat.categories))
+    return column
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -85,6 +123,7 @@ def as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
     if is_dataset(data):
+        data = without_bounds(data)
         if len(data.sizes) > 1:
             raise ValueError(
                 f"The Dataset has the dimensions {list(data.sizes)}. Select one series, pool "
@@ -92,9 +131,11 @@ def as_frame(data: Any) -> pd.DataFrame:
             )
         return data.to_dataframe()
     if isinstance(data, Mapping):
-        return pd.DataFrame(
-            {name: v.to_pandas() if is_xarray(v) and v.indexes else v for name, v in data.items()}
-        )
+        columns = {name: unwrap(column) for name, column in data.items()}
+        for name, column in columns.items():
+            if package_of(column) == "polars" or (is_xarray(column) and column.indexes):
+                columns[name] = as_series(column)
+        return pd.DataFrame(columns)
     if hasattr(data, "to_pandas"):
         return data.to_pandas()
     raise TypeError(f"data must be a DataFrame or a dict of columns, not {type(data).__name__}.")
@@ -118,7 +159,7 @@ def dimensions(value: Any, shape: tuple[int, ...]) -> list[Dimension]:
     if is_pandas(value):
         return [Dimension(len(index), index, index.name) for index in value.axes]
     if is_xarray(value):
-        return [Dimension(value.sizes[dim], value.indexes.get(dim), dim) for dim in value.dims]
+        return [Dimension(value.sizes[d], value.indexes.get(d), d, True) for d in value.dims]
     return [Dimension(size) for size in shape]
 
 

@@ -6,8 +6,29 @@ import numpy as np
 from scipy import special
 
 from sm_extremes._arrays import Array, any_of
-from sm_extremes.inputs.codes import ADVICE, find_codes
+from sm_extremes.inputs.codes import ADVICE, PILE, find_codes
 from sm_extremes.inputs.table import Finding, Table
+
+# Shorter series show no pattern in their ties.
+FEWEST_VALUES = 8
+# A pile at an end matters to a fit from this share of the values.
+ATOM_SHARE = 0.05
+# It is judged against so many readings beside it.
+_BESIDE = 8
+# A reading this many times rarer than its neighbours is an odd value, off their grid.
+ODD = 20
+# A pile is an atom if it is this many times what rounding would put there,
+ATOM_EXCESS = 2
+# and a count that large has less than this chance, even with a mean that is a third higher.
+ATOM_CHANCE = 1e-3
+# Among this many values, a pile without any other tie is no rounding either.
+ENOUGH_UNTIED = 25
+# Rounding is reported if it moves a threshold model's scale by this many standard errors,
+ROUNDING_BIAS = 0.8
+# and its step is at least this share of the scale; below that, ties are too few to show a step.
+COARSE_STEP = 0.1
+# Converted readings are unevenly spaced, but by less than this ratio; a skipped one makes 2.
+UNEVEN = 1.6
 
 
 def blank_responses(table: Table) -> list[Finding]:
@@ -53,36 +74,46 @@ def _levels_from_the_end(ordered: Array, count: int) -> tuple[Array, Array]:
     return np.take_along_axis(ordered, first[:, :count], axis=1), ties[:, :count]
 
 
+def _expected_ties(levels: Array, ties: Array) -> Array:
+    """Return how many values rounding would put on the first of some readings (series, k)."""
+    gaps = np.where(ties[:, 1:] > 0, np.diff(levels), np.nan)
+    step = np.fmin.reduce(gaps, axis=1)
+    # The values for each step, over the next two readings, the next three, and so on.
+    densities = (ties[:, 1:].cumsum(axis=1) * step[:, None] / gaps.cumsum(axis=1))[:, 1:]
+    # Above a threshold the counts fall from one reading to the next, so carry that trend back.
+    growth = ties[:, 1:4].sum(axis=1) / np.maximum(ties[:, 2:5].sum(axis=1), 1)
+    on_grid = (gaps[:, 0] < 2 * UNEVEN * step) & (ties[:, 1] >= PILE - 1)
+    trend = np.where(on_grid, ties[:, 1] * np.minimum(growth, PILE), np.nan)
+    return np.fmax(np.fmax.reduce(densities, axis=1), trend)
+
+
 def _is_atom(ordered: Array) -> Array:
     """Return which sorted series have far more ties at their first value than beside it."""
-    levels, ties = _levels_from_the_end(ordered, 9)
-    # An odd value among rounded ones would make their step look finer.
-    odd = (ties > 0) & (20 * ties < ties[:, 1:].max(axis=1, keepdims=True)) & (np.arange(9) > 0)
+    levels, ties = _levels_from_the_end(ordered, 1 + _BESIDE)
+    # An odd value among rounded ones would make their step look finer, so it goes last.
+    odd = (ties > 0) & (ODD * ties < ties[:, 1:].max(axis=1, keepdims=True))
+    odd[:, 0] = False
     order = odd.argsort(axis=1, kind="stable")
     levels, ties = (np.take_along_axis(x, order, axis=1) for x in (levels, ties * ~odd))
-    gaps = np.where(ties[:, 1:] > 0, np.diff(levels), np.nan)
-    # How many values rounding would put on each reading, near the end and over a few levels.
-    densities = ties[:, 1:].cumsum(axis=1) * np.fmin.reduce(gaps, axis=1)[:, None] / gaps.cumsum(1)
-    # Above a threshold the counts fall from one reading to the next, so carry that trend back.
-    trend = ties[:, 1] * np.minimum(ties[:, 1:4].sum(1) / np.maximum(ties[:, 2:5].sum(1), 1), 4)
-    on_grid = (gaps[:, 0] < 3 * np.fmin.reduce(gaps, axis=1)) & (ties[:, 1] > 2)
-    expected = 1.3 * np.fmax(
-        np.fmax.reduce(densities[:, 1:], axis=1), np.where(on_grid, trend, np.nan)
+    pile, count, expected = (
+        ties[:, 0],
+        (ordered == ordered).sum(axis=1),
+        _expected_ties(levels, ties),
     )
-    many = ties[:, 0] >= np.maximum(0.05 * (ordered == ordered).sum(axis=1), 4)
-    surprising = (ties[:, 0] > 1.5 * expected) & (special.gammainc(ties[:, 0], expected) < 1e-3)
-    only_ties = (np.diff(ordered) == 0).sum(axis=1) == ties[:, 0] - 1
-    return many & (surprising | (only_ties & (ordered == ordered)[:, 24:].any(axis=1)))
+    chance = special.gammainc(pile, 4 / 3 * expected)
+    surprising = (pile > ATOM_EXCESS * expected) & (chance < ATOM_CHANCE)
+    only_ties = ((np.diff(ordered) == 0).sum(axis=1) == pile - 1) & (count >= ENOUGH_UNTIED)
+    return (pile >= np.maximum(ATOM_SHARE * count, PILE)) & (surprising | only_ties)
 
 
 def atoms(units: Table, exact: Array) -> list[Finding]:
     """Find series whose ``exact`` values (NaN for others) pile up at an end."""
-    if exact.shape[1] < 8 or not len(units):
+    if exact.shape[1] < FEWEST_VALUES or not len(units):
         return []
     found = []
     for sign, side in ((1, "smallest"), (-1, "largest")):
         ordered = np.sort(sign * exact, axis=1)
-        piled = ordered[:, 0] == ordered[:, 3]
+        piled = ordered[:, 0] == ordered[:, PILE - 1]
         if any_of(piled):
             piled[piled] = _is_atom(ordered[piled])
             ends, counts = sign * ordered[:, 0], (ordered == ordered[:, :1]).sum(axis=1)
@@ -101,30 +132,32 @@ def atoms(units: Table, exact: Array) -> list[Finding]:
 
 
 def coarse_rounding(units: Table, excesses: Array) -> list[Finding]:
-    """Find series whose undeclared rounding moves the fit by over half a standard error."""
-    if excesses.shape[1] < 8 or not len(units):
+    """Find series whose undeclared rounding moves the fit by much of a standard error."""
+    if excesses.shape[1] < FEWEST_VALUES or not len(units):
         return []
     ordered = np.sort(excesses, axis=1)
-    tied = np.flatnonzero((ordered[:, 1:8] == ordered[:, :7]).sum(axis=1) >= 3)
+    ties_at_start = (np.diff(ordered[:, :FEWEST_VALUES]) == 0).sum(axis=1)
+    tied = np.flatnonzero(ties_at_start >= PILE - 1)
     if not len(tied):
         return []
     ordered, count = ordered[tied], (excesses[tied] == excesses[tied]).sum(axis=1)
     levels, ties = _levels_from_the_end(ordered, 4)
     gaps = np.where(ties[:, 1:] > 0, np.diff(levels), np.nan)
     step, scale = np.fmin.reduce(gaps, axis=1), np.nanmean(ordered, axis=1)
-    # Converted readings, such as Fahrenheit's in tenths of Celsius, are not evenly spaced.
-    even = gaps < 1.6 * step[:, None]
+    even = gaps < UNEVEN * step[:, None]
     step = np.where(even, gaps, 0).sum(axis=1) / np.where(
         even.any(axis=1), even.sum(axis=1), np.nan
     )
     declared = np.broadcast_to(units.options.get("resolution", 0), excesses.shape)[tied].max(axis=1)
+    # The mean of a heavy tail overstates its scale, but the upper quartile does not.
     scale = np.fmin(scale, ordered[np.arange(len(tied)), 3 * count // 4])
     # The first term is the threshold's distance from the edge of the first reading's interval.
     bias = np.abs(levels[:, 0] - step / 2) / scale + (step / scale) ** 2 / 6
-    repeated = ((ties > 1).sum(axis=1) > 2) | ((ties[:, 0] > 7) & (ties[:, 1] > 1))
+    # One pile alone is an atom; rounding repeats the next reading too.
+    repeated = ((ties > 1).sum(axis=1) > 2) | ((ties[:, 0] >= FEWEST_VALUES) & (ties[:, 1] > 1))
     coarse, steps = np.zeros(len(units), bool), np.zeros(len(units))
-    coarse[tied] = (step > 0.1 * scale) & (bias * np.sqrt(count) > 0.8) & repeated
-    coarse[tied] &= step > 1.5 * declared
+    coarse[tied] = (step > COARSE_STEP * scale) & (bias * np.sqrt(count) > ROUNDING_BIAS) & repeated
+    coarse[tied] &= step > UNEVEN * declared
     steps[tied] = step
     return units.find(
         coarse,

@@ -79,6 +79,15 @@ def names_in(nodes: Iterable[ast.AST]) -> dict[str, bool]:
     return found
 
 
+def names_of_categories(nodes: Iterable[ast.expr]) -> set[str]:
+    """Return the names whose values decide the levels of a ``C()``; a comparison has two."""
+    found: set[str] = set()
+    for node in (node for tree in nodes for node in ast.walk(tree)):
+        if isinstance(node, ast.Call) and _called(node) == "C":
+            found |= set(names_in(arg for arg in node.args if not isinstance(arg, ast.Compare)))
+    return found
+
+
 def lookup_tables(nodes: Iterable[ast.expr]) -> set[str | None]:
     """Return the names in which values are looked up, as in ``x.map(name)`` or ``name.loc[x]``."""
     found = set()

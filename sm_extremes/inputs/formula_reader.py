@@ -13,13 +13,14 @@ from sm_extremes._arrays import Array, Mask
 from sm_extremes._validation import listing
 from sm_extremes.inputs.chunks import Chunk, Variables
 from sm_extremes.inputs.columns import as_numbers, encode
-from sm_extremes.inputs.containers import is_lazy
+from sm_extremes.inputs.containers import is_lazy, is_xarray, unwrap
 from sm_extremes.inputs.covariates import Covariates
 from sm_extremes.inputs.expressions import (
     bare_name,
     is_row_wise,
     lookup_tables,
     names_in,
+    names_of_categories,
     parse,
     trees,
     whole_factors,
@@ -29,6 +30,7 @@ from sm_extremes.inputs.frames import NamedGrid
 from sm_extremes.inputs.matrices import side_by_side
 from sm_extremes.inputs.namespace import Namespace
 from sm_extremes.inputs.options import Option
+from sm_extremes.inputs.origin import read_origin
 from sm_extremes.inputs.reader import Designs, Reader, make_reader
 from sm_extremes.inputs.table import Finding
 
@@ -220,7 +222,7 @@ def _find(grid: NamedGrid, name: str, scope: Mapping[str, Any], objects: dict[st
     """Return the variable that a name stands for, or else note the caller's object."""
     if grid.has(name) or (name not in scope and grid.has_level(name)):
         return grid.variable(name, "The formula")
-    variable = grid.adopt(scope[name], name) if name in scope else None
+    variable = grid.adopt(unwrap(scope[name]), name) if name in scope else None
     if variable is None and name in scope:
         objects[name] = scope[name]
     return variable
@@ -236,7 +238,7 @@ def read_formulas(
     """Return the reader and the variables for formulas on some data."""
     objects: dict[str, Any] = {}
     variables: Variables = {}
-    levels, tables = {}, lookup_tables(parsed.right)
+    levels, tables, factors = {}, lookup_tables(parsed.right), names_of_categories(parsed.right)
     for name in parsed.responses:
         if (variable := _find(grid, name, scope, objects)) is not None:
             variables["response", name] = grid.lay(variable, repr(name))
@@ -247,18 +249,35 @@ def read_formulas(
         if name in tables and name in scope and not grid.has(name):
             objects[name] = scope[name]
         elif (variable := _find(grid, name, scope, objects)) is not None:
+            if is_xarray(variable) and variable.dtype.kind in "iuf" and name not in factors:
+                # Numbers that are only compared need no list of their values, so may stay lazy.
+                categorical = False
             variable, levels[name] = encode(variable, name, categorical=categorical)
             variables["covariate", name] = grid.lay(variable, repr(name))
     names = [term.name() for term in parsed.left_terms]
     recipe = FormulaRecipe(parsed, names, responses, levels, Namespace(objects))
+    first = responses[0]
+    origin = read_origin(grid.attrs_of(first), first, variables["response", first], grid)
     if len(names) != len(parsed.left) or not {*map(bare_name, parsed.left)} <= set(responses):
         raw = _some_rows([variables["response", name] for name in responses], stand_in=True)
-        recipe = replace(recipe, response_names=recipe.transform_response(raw)[1])
+        values, names = recipe.transform_response(raw)
+        recipe = replace(recipe, response_names=names)
+        if bare_name(parsed.left[0]) is None:
+            origin = origin.transformed(
+                responses[0], names[0], rising=_rises(raw[:, 0], values[:, 0])
+            )
     # A Dataset is a batch even if it has only one series.
     if grid.series or grid.container == "xarray":
         recipe = replace(recipe, template=_template(recipe, variables))
-    reader, options = make_reader(recipe, grid, declared, given)
+    reader, options = make_reader(recipe, grid, declared, given, origin)
     return reader, variables | options
+
+
+def _rises(raw: Array, transformed: Array) -> bool:
+    """Return whether a transformation keeps the order of the values."""
+    usable = np.isfinite(raw) & np.isfinite(transformed)
+    ordered = transformed[usable][raw[usable].argsort()]
+    return not len(ordered) or bool(ordered[-1] >= ordered[0])
 
 
 def _some_rows(columns: list[Any], *, stand_in: bool) -> Array:

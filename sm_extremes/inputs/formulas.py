@@ -16,9 +16,10 @@ import patsy.builtins
 import patsy.compat
 
 from sm_extremes._arrays import Array
+from sm_extremes._optional import require
 from sm_extremes._validation import MOST_COLUMNS, listing, within_limit
 from sm_extremes.inputs.columns import like
-from sm_extremes.inputs.containers import column_of
+from sm_extremes.inputs.containers import column_of, is_model_calendar
 from sm_extremes.inputs.expressions import is_row_wise, names_in, parse, parts_of, tree_of, trees
 from sm_extremes.inputs.namespace import Namespace
 
@@ -47,6 +48,32 @@ class _KeepMissing(patsy.NAAction):
         return [np.maximum(codes, 0) if codes.ndim == 1 else codes for codes in values]
 
 
+class _ModelDates(pd.Series):
+    """A column of cftime dates, for which pandas has no ``dt``."""
+
+    @property
+    def dt(self) -> Any:
+        return _DateFields(self)
+
+
+class _DateFields:
+    def __init__(self, dates: pd.Series) -> None:
+        self._dates = dates
+
+    def __getattr__(self, name: str) -> pd.Series:
+        dates = require("xarray", "xarray").DataArray(self._dates.to_numpy())
+        name = {"day_of_year": "dayofyear", "day_of_week": "dayofweek"}.get(name, name)
+        return pd.Series(getattr(dates.dt, name).to_numpy(), self._dates.index)
+
+
+def _variables(frame: pd.DataFrame) -> Any:
+    """Return the columns as a formula sees them."""
+    if object not in frame.dtypes.to_list():
+        return frame
+    dated = {k: _ModelDates(v) for k, v in frame.items() if is_model_calendar(v)}
+    return dict(frame.items()) | dated if dated else frame
+
+
 def _environment(namespace: Mapping[str, Any]) -> Any:
     return patsy.EvalEnvironment([namespace, {"np": np, "pd": pd}])
 
@@ -66,7 +93,11 @@ def _check_size(terms: list[Any], frame: pd.DataFrame, namespace: Mapping[str, A
             return max(sizes, default=len(frame))
         environment = _environment(namespace).with_outer_namespace(vars(patsy.builtins))
         value = patsy.compat.call_and_wrap_exc(
-            "Error evaluating factor", factor, environment.eval, factor.code, inner_namespace=frame
+            "Error evaluating factor",
+            factor,
+            environment.eval,
+            factor.code,
+            inner_namespace=_variables(frame),
         )
         boxed = hasattr(value, "contrast")
         value = value.data if boxed else value
@@ -90,7 +121,10 @@ def learn(termlists: list[Any], frame: pd.DataFrame, namespace: Mapping[str, Any
             for terms in termlists:
                 _check_size(terms, frame, namespace)
             return patsy.design_matrix_builders(
-                termlists, lambda: iter([frame]), _environment(namespace), _KeepMissing()
+                termlists,
+                lambda: iter([_variables(frame)]),
+                _environment(namespace),
+                _KeepMissing(),
             )
     except patsy.PatsyError as error:
         raise ValueError(f"Cannot evaluate the formula: {error}") from error
@@ -103,7 +137,7 @@ def evaluate(info: Any, frame: pd.DataFrame) -> Array:
     action = _KeepMissing()
     try:
         with np.errstate(divide="ignore", invalid="ignore"):
-            matrix = np.asarray(patsy.build_design_matrices([info], frame, action)[0])
+            matrix = np.asarray(patsy.build_design_matrices([info], _variables(frame), action)[0])
     except patsy.PatsyError as error:
         raise ValueError(f"Cannot evaluate the formula: {error}") from error
     matrix[action.missing] = np.nan
@@ -153,7 +187,8 @@ class Formulas:
     def columns(self) -> tuple[list[str] | None, ...]:
         """The names of each design's columns; None for an intercept alone."""
         for factor, state in self._factors:
-            timed = state.type == "categorical" and isinstance(state.categories[0], _TIMES)
+            first = state.categories[0] if state.type == "categorical" else None
+            timed = isinstance(first, _TIMES) or hasattr(first, "calendar")
             if timed and not factor.code.startswith("C("):
                 raise ValueError(
                     f"{factor.code!r} holds dates or times, each of which would become a "
@@ -219,7 +254,9 @@ class Formulas:
             if not names_in([node]).keys() & set(self.training):
                 continue
             with np.errstate(divide="ignore", invalid="ignore"):
-                value = environment.eval(ast.unparse(node), inner_namespace=self.training)
+                value = environment.eval(
+                    ast.unparse(node), inner_namespace=_variables(self.training)
+                )
             countable = np.isscalar(value) or isinstance(value, (*_TIMES, np.ndarray, pd.Series))
             if countable and np.shape(value)[:1] != (len(self.training),):
                 return True

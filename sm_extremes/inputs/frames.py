@@ -3,26 +3,30 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array
+from sm_extremes._optional import require
 from sm_extremes._validation import name_rows
-from sm_extremes.inputs.cadence import are_dates
 from sm_extremes.inputs.chunks import RaggedStack, Stack, Variables
 from sm_extremes.inputs.columns import as_numbers
 from sm_extremes.inputs.containers import (
+    are_dates,
     as_frame,
+    as_series,
     column_of,
     dimensions,
     is_dataset,
+    is_model_calendar,
     is_xarray,
     package_of,
     unwrap,
 )
+from sm_extremes.inputs.conventions import grid_mapping, with_descriptions_as_coordinates
 from sm_extremes.inputs.grid import Grid
 from sm_extremes.inputs.labels import Axis, is_default
 from sm_extremes.inputs.sources import row_dims, xarray_axes
@@ -33,6 +37,22 @@ _VECTORS = (np.ndarray, list, range, pd.Series, pd.Index, pd.api.extensions.Exte
 def _is_vector(value: Any) -> bool:
     foreign = package_of(value) in ("xarray", "polars", "pyarrow") and not callable(value)
     return (foreign or isinstance(value, _VECTORS)) and np.ndim(value) == 1
+
+
+def _flags_or_labels(subset: Any) -> Array:
+    """Return a Polars or Arrow ``subset``. As in their own filters, a null selects nothing."""
+    if not hasattr(subset, "to_pandas"):
+        raise TypeError("subset must be booleans or labels, not an expression; use data.filter().")
+    column = as_series(subset)
+    if pd.api.types.infer_dtype(column) == "boolean":
+        return column.isin([True]).to_numpy()
+    return column.to_numpy()
+
+
+def _as_index(column: pd.Series) -> pd.Index:
+    if is_model_calendar(column):
+        return require("xarray", "xarray").CFTimeIndex(column.to_numpy())
+    return pd.Index(column)
 
 
 class NamedGrid(Grid, ABC):
@@ -51,6 +71,10 @@ class NamedGrid(Grid, ABC):
         """Return one of the data's variables."""
 
     @abstractmethod
+    def attrs_of(self, name: str) -> Mapping[Any, Any]:
+        """Return the attributes that describe one of the data's variables."""
+
+    @abstractmethod
     def adopt(self, value: Any, name: str) -> Any:
         """Return an object of the caller as a variable, or None if it has no rows."""
 
@@ -63,14 +87,19 @@ class TableGrid(NamedGrid):
     """The chosen rows of a table, as one series or as a series for each group."""
 
     def __init__(self, data: Any, subset: Any = None, by: Any = None) -> None:
-        self.data = data = as_frame(data)
+        self._given = unwrap(data)
+        self.data = data = as_frame(self._given)
         self.chosen = np.arange(len(data))
         if subset is not None:
+            subset = unwrap(subset)
+            if package_of(subset) in ("polars", "pyarrow"):
+                subset = _flags_or_labels(subset)
             self.chosen = pd.Series(self.chosen, index=data.index).loc[subset].to_numpy()
         if not len(self.chosen):
             raise ValueError("There are no rows to fit.")
         self._all = subset is None and by is None
-        layout = [Axis(len(data), data.index, data.index.name, of_rows=True)]
+        is_coordinate = is_xarray(self._given) and bool(self._given.indexes)
+        layout = [Axis(len(data), data.index, data.index.name, is_coordinate, of_rows=True)]
         self._lengths = np.array([len(self.chosen)])
         if by is not None:
             codes, keys = self._groups(list(by) if isinstance(by, list | tuple) else [by])
@@ -103,20 +132,26 @@ class TableGrid(NamedGrid):
         """Return the chosen rows of a column."""
         return self._cut(column_of(self.data, name, purpose))
 
+    def attrs_of(self, name: str) -> Mapping[Any, Any]:
+        """Return the attributes of the table, or of its column if it was a Dataset."""
+        if is_dataset(self._given) and name in self._given.variables:
+            return self._given[name].attrs
+        return self.data.attrs if "extremes" in self.data.attrs else {}
+
     def adopt(self, value: Any, name: str) -> pd.Series | None:
         """Return a vector with a value for each row as a column."""
         if not _is_vector(value):
             return None
-        labels = dimensions(value, (len(value),))[0].labels
+        own = dimensions(value, (len(value),))[0]
         # A Series of another length is a lookup table, unless it has all the rows' labels.
         if len(value) != len(self.data) and (
-            is_default(self.data.index) or (self.rows[0].found_in(labels) < 0).any()
+            is_default(self.data.index) or (self.rows[0].found_in(own.labels) < 0).any()
         ):
             return None
-        order = self.rows[0].order(labels, repr(name))
+        order = self.rows[0].order(own, repr(name))
         if order is None and len(value) != len(self.data):
             return None
-        column = pd.Series(value.to_pandas() if hasattr(value, "to_pandas") else value)
+        column = as_series(value)
         column = column if order is None else column.iloc[order]
         return self._cut(column.set_axis(self.data.index).rename(name))
 
@@ -149,8 +184,10 @@ class TableGrid(NamedGrid):
 
     def row_dates(self) -> pd.Index | None:
         """Return one series' dates: the starts of its blocks, or else its index."""
-        is_blocks = self.has("coverage") and [*self.data.columns].count("start") == 1
-        dates = pd.Index(self.data["start"]) if is_blocks else self.data.index
+        dates = self.data.index
+        if self.has("coverage") or self.data.attrs.get("extremes") == "blocks":
+            for name in {"start", "block"} & set(self.data.columns.drop_duplicates(keep=False)):
+                dates = _as_index(self.data[name])
         if not are_dates(dates):
             return None
         longest = self._lengths.argmax()
@@ -169,14 +206,17 @@ class DatasetGrid(NamedGrid):
     def __init__(self, data: Any, dim: Any, response: Iterable[str], others: Iterable[str]) -> None:
         if not is_dataset(data) and data.name is None:
             raise ValueError("A formula needs a Dataset, or a DataArray with a name.")
-        self.data = data = data if is_dataset(data) else data.to_dataset()
+        data = data if is_dataset(data) else data.to_dataset()
+        self.data = data = with_descriptions_as_coordinates(data)
         response = [name for name in response if self.has(name)]
         used = [*response, *filter(self.has, others)]
         own = [dim for name in response for dim in data[name].dims]
         rows = row_dims(dim, dict.fromkeys(own) or data.sizes)
         dims = dict.fromkeys([*(dim for name in used for dim in data[name].dims), *rows])
         axes, coordinates = xarray_axes(data, list(dims), rows)
-        super().__init__(axes, "xarray", coordinates)
+        super().__init__(
+            axes, "xarray", coordinates, grid_mapping(data[response[0]]) if response else {}
+        )
 
     def has(self, name: str) -> bool:
         """Return whether the data have a variable or a coordinate of this name."""
@@ -190,6 +230,10 @@ class DatasetGrid(NamedGrid):
                 f"{list(self.data.variables)}."
             )
         return self.data[name]
+
+    def attrs_of(self, name: str) -> Mapping[Any, Any]:
+        """Return the attributes of a variable."""
+        return self.data[name].attrs if self.has(name) else {}
 
     def adopt(self, value: Any, name: str) -> Any:
         """Return a DataArray, or a vector with a value for each row."""

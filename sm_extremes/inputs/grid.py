@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array
-from sm_extremes.inputs.cadence import are_dates
 from sm_extremes.inputs.chunks import Stack, Variables
 from sm_extremes.inputs.columns import as_array
-from sm_extremes.inputs.containers import Dimension, dimensions, is_xarray, unwrap
-from sm_extremes.inputs.labels import Axis, is_default
+from sm_extremes.inputs.containers import Dimension, are_dates, dimensions, is_xarray, unwrap
+from sm_extremes.inputs.labels import Axis, is_positional
 
 
 class Grid:
@@ -30,12 +29,19 @@ class Grid:
         What the results are returned as.
     coordinates : dict, optional
         Those of xarray data that belong to the series.
+    attrs : dict, optional
+        The attributes that every result on the grid has, such as its projection.
     """
 
     def __init__(
-        self, layout: list[Axis], container: str, coordinates: dict[Any, Any] | None = None
+        self,
+        layout: list[Axis],
+        container: str,
+        coordinates: dict[Any, Any] | None = None,
+        attrs: dict[str, str] | None = None,
     ) -> None:
         self.layout, self.container, self.coordinates = layout, container, coordinates or {}
+        self.attrs = attrs or {}
         self.series = [axis for axis in layout if not axis.of_rows]
         self.rows = [axis for axis in layout if axis.of_rows]
         self.shape = tuple(axis.size for axis in self.series)
@@ -88,7 +94,7 @@ class Grid:
         else:
             targets = self._targets(dims, allowed, name, prefer, by_name=is_xarray(value))
         for position, (dim, axis) in enumerate(zip(dims, targets, strict=True)):
-            order = None if axis is None else axis.order(dim.labels, name)
+            order = None if axis is None else axis.order(dim, name)
             if order is not None:
                 values = values[(slice(None),) * position + (order,)]
             elif dim.size != (1 if axis is None else axis.size):
@@ -156,14 +162,14 @@ class Grid:
         named = [axis for axis in allowed if dim.name is not None and axis.name == dim.name]
         if len(named) == 1:
             return named[0]
-        if is_default(dim.labels):
+        if is_positional(dim):
             return None
         # The best axis has all its labels there, and no others.
         scores = {
             axis: (share, axis.size == dim.size)
             for axis in named or allowed
             if (share := (axis.found_in(dim.labels) >= 0).mean())
-            and (share == 1 or not is_default(axis.reference))
+            and (share == 1 or not axis.positional)
         }
         best = [axis for axis, score in scores.items() if score == max(scores.values())]
         if len(best) > 1 and name:

@@ -1,7 +1,7 @@
 """The one rule for labels.
 
 Labelled inputs are matched by label, or refused with the labels that differ.
-Only unlabelled arrays and the default index 0, ..., n - 1 go by position.
+Only unlabelled arrays and pandas' default index 0, ..., n - 1 go by position.
 """
 
 from __future__ import annotations
@@ -13,6 +13,14 @@ import pandas as pd
 
 from sm_extremes._arrays import Array
 from sm_extremes._validation import listing
+from sm_extremes.inputs.containers import Dimension
+
+
+def is_positional(dimension: Dimension) -> bool:
+    """Return whether an input's axis goes by position."""
+    return dimension.labels is None or (
+        not dimension.is_coordinate and is_default(dimension.labels)
+    )
 
 
 def is_default(labels: pd.Index | None) -> bool:
@@ -30,10 +38,17 @@ class Axis:
     """
 
     def __init__(
-        self, size: int, labels: pd.Index | None = None, name: Hashable = None, *, of_rows: bool
+        self,
+        size: int,
+        labels: pd.Index | None = None,
+        name: Hashable = None,
+        is_coordinate: bool = False,
+        *,
+        of_rows: bool,
     ) -> None:
         self.size, self.labels, self.name, self.of_rows = size, labels, name, of_rows
         self.reference, self._owner = labels, "the data"
+        self.positional = is_positional(Dimension(size, labels, name, is_coordinate))
 
     def found_in(self, labels: pd.Index | None) -> Array:
         """Return where each label of this axis stands among other labels, or -1."""
@@ -46,15 +61,15 @@ class Axis:
             labels = labels.reorder_levels(own.names)
         return labels.get_indexer(own) if labels.is_unique else np.full(self.size, -1)
 
-    def order(self, labels: pd.Index | None, name: str) -> Array | None:
+    def order(self, dimension: Dimension, name: str) -> Array | None:
         """Return the positions that put an input in this axis' order; None to leave it."""
-        own = self.reference
+        own, labels, positional = self.reference, dimension.labels, is_positional(dimension)
         if labels is None or labels is own:
             return None
         if own is not None:
             if labels.equals(own):
                 return None
-            found, default = self.found_in(labels), is_default(own) or is_default(labels)
+            found, default = self.found_in(labels), self.positional or positional
             complete = (found >= 0).all()
             if complete and not (default and self.of_rows):
                 return found
@@ -66,8 +81,8 @@ class Axis:
                 )
             if not default:
                 raise ValueError(self._mismatch(labels, found, name))
-        if len(labels) == self.size and (own is None or not is_default(labels)):
-            self.reference, self._owner = labels, name
+        if len(labels) == self.size and (own is None or not positional):
+            self.reference, self._owner, self.positional = labels, name, positional
         return None
 
     def _mismatch(self, labels: pd.Index, found: Array, name: str) -> str:

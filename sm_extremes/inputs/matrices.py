@@ -17,6 +17,7 @@ from sm_extremes.inputs.containers import is_dataset, is_lazy, is_xarray, unwrap
 from sm_extremes.inputs.covariates import Covariates
 from sm_extremes.inputs.grid import Grid
 from sm_extremes.inputs.options import Option
+from sm_extremes.inputs.origin import read_origin
 from sm_extremes.inputs.reader import Designs, Reader, make_reader
 from sm_extremes.inputs.sources import Source
 from sm_extremes.likelihood.design import PREDICTORS
@@ -69,7 +70,7 @@ def read_matrices(
     source: Source, has_loc: bool, declared: tuple[Option, ...], given: Mapping[str, Any]
 ) -> tuple[Reader, Variables]:
     """Return the reader and the variables for the arguments of a model's constructor."""
-    grid, response, names = source
+    grid, response, names, attrs = source
     variables: Variables = {("response", j): column for j, column in enumerate(response)}
     columns = []
     for role, argument in zip(PREDICTORS, design_arguments(has_loc), strict=True):
@@ -81,7 +82,11 @@ def read_matrices(
         if given.get("exog_factor") is not None:
             raise ValueError("exog_factor has no intercept, so it needs a covariate.")
         del columns[3]
-    reader, options = make_reader(Matrices(names, tuple(columns), has_loc), grid, declared, given)
+    recipe, origin = (
+        Matrices(names, tuple(columns), has_loc),
+        read_origin(attrs, names[0], response[0], grid),
+    )
+    reader, options = make_reader(recipe, grid, declared, given, origin)
     return reader, variables | options
 
 

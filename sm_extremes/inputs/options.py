@@ -33,8 +33,6 @@ class Option:
     level : {"bound", "cut", "width"}, optional
         For a level in the response's units: a bound of its own row, a level
         that the response is said to pass or not, or a difference of levels.
-    yearly : bool
-        Whether it is the number of rows in a year, which their dates may contradict.
     """
 
     name: str
@@ -45,4 +43,3 @@ class Option:
     holds: Literal["numbers", "flags", "labels"] = "numbers"
     bounds: tuple[float, float] = (-np.inf, np.inf)
     level: Literal["bound", "cut", "width"] | None = None
-    yearly: bool = False

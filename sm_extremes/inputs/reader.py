@@ -11,13 +11,14 @@ import numpy as np
 from sm_extremes._arrays import Array, Mask
 from sm_extremes._validation import name_rows, number, one_of
 from sm_extremes.exceptions import UnfittableError
-from sm_extremes.inputs.cadence import ROWS_PER_YEAR, rows_per_year
 from sm_extremes.inputs.chunks import Chunk, Variables
 from sm_extremes.inputs.columns import as_codes
+from sm_extremes.inputs.containers import unwrap
 from sm_extremes.inputs.covariates import Covariates
 from sm_extremes.inputs.frames import NamedGrid
 from sm_extremes.inputs.grid import Grid
 from sm_extremes.inputs.options import Option
+from sm_extremes.inputs.origin import Origin
 from sm_extremes.inputs.precision import snap
 from sm_extremes.inputs.scales import looks_raw
 from sm_extremes.inputs.table import Finding, Table
@@ -98,6 +99,7 @@ class Reader:
     settings: dict[str, Any]
     missing: str
     threshold_name: str
+    origin: Origin
 
     def single(self, grid: Grid, variables: Variables, series: int = 0) -> Table:
         """Return the table of one series, with its labels."""
@@ -157,8 +159,13 @@ class Reader:
             *places,
             chunk.lengths - present.sum(axis=1),
             tuple(faults.found),
-            self._on_another_scale(chunk, response, values),
+            self._on_another_scale(chunk, response, values) + self._of_other_tail(len(response)),
+            self.origin,
         )
+
+    def _of_other_tail(self, count: int) -> tuple[Finding, ...]:
+        message = self.origin.wrong_tail(self.settings["minima"])
+        return () if message is None else (Finding(np.ones(count, bool), message, "tail"),)
 
     def _on_another_scale(
         self, chunk: Chunk, response: Array, values: dict[Option, Array]
@@ -210,7 +217,11 @@ def _in_one_precision(
 
 
 def make_reader(
-    recipe: Recipe, grid: Grid, declared: tuple[Option, ...], given: Mapping[str, Any]
+    recipe: Recipe,
+    grid: Grid,
+    declared: tuple[Option, ...],
+    given: Mapping[str, Any],
+    origin: Origin,
 ) -> tuple[Reader, Variables]:
     """Check a model's options, and lay on the grid those that may vary."""
     missing = one_of("missing", given["missing"], ("none", "drop", "raise"))
@@ -228,15 +239,13 @@ def make_reader(
             if laid.shape[-1]:
                 variables["option", name] = laid
                 varying.append(option)
-        if option.yearly and (count := rows_per_year(grid.row_dates())) > 1:
-            settings[ROWS_PER_YEAR] = count
     threshold = given.get("threshold")
     name = threshold if isinstance(threshold, str) else "threshold"
-    return Reader(recipe, tuple(varying), settings, missing, name), variables
+    return Reader(recipe, tuple(varying), settings, missing, name, origin), variables
 
 
 def _lay_option(option: Option, value: Any, grid: Grid) -> Any:
-    name = option.name
+    name, value = option.name, unwrap(value)
     if isinstance(value, str):
         if not isinstance(grid, NamedGrid):
             raise ValueError(f"{name}={value!r} is a column name, which needs a formula.")

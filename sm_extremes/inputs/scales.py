@@ -7,6 +7,12 @@ import numpy as np
 from sm_extremes._arrays import Array, Mask
 from sm_extremes.inputs.options import Option
 
+# A level is raw if it is this many times nearer to the raw values than to the response.
+NEARER = 2
+# A width is a step of some values if their closest pair is a whole number of widths apart, up
+# to so many, since a short record may skip readings; converted readings are off by a share.
+MOST_STEPS, STEP_ERROR = 5, 0.2
+
 
 def _distance(values: Array, level: Array) -> Array:
     """Return each series' median distance from its level; NaN if it has none."""
@@ -19,7 +25,7 @@ def _is_step(width: Array, values: Array) -> Mask:
     """Return the series whose closest distinct values are a few whole widths apart."""
     gaps = np.diff(np.sort(values, axis=1), prepend=np.nan)
     steps = np.fmin.reduce(np.where(gaps > 0, gaps, np.nan), axis=1) / np.fmin.reduce(width, axis=1)
-    return np.abs(steps - np.clip(steps.round(), 1, 5)) < 0.2
+    return np.abs(steps - np.clip(steps.round(), 1, MOST_STEPS)) < STEP_ERROR
 
 
 def looks_raw(option: Option, level: Array, raw: Array, response: Array, sign: float) -> Mask:
@@ -37,13 +43,14 @@ def looks_raw(option: Option, level: Array, raw: Array, response: Array, sign: f
         # A row without a value of its own, as in left censoring, is compared with a typical one.
         pairs = [np.where(x == x, x, _distance(x, 0 * low)[:, None]) for x in (middle, finite)]
         to_raw, to_response = (_distance(x, level) for x in pairs)
-        return (to_raw < 0.5 * to_response) | (
-            (to_raw < to_response) & (to_response > 2 * (high - low)[:, 0])
+        return (NEARER * to_raw < to_response) | (
+            (to_raw < to_response) & (to_response > NEARER * (high - low)[:, 0])
         )
     rows = (response == response).sum(axis=1)
     of_raw, of_response = ((sign * x > sign * level).sum(axis=1) / rows for x in (raw, response))
-    outside = _distance(response, level) > 2 * _distance(raw, level)
+    outside = _distance(response, level) > NEARER * _distance(raw, level)
     inside_raw = (of_raw > 0) & (of_raw < 1)
+    # A threshold that most values pass is unusual.
     return (
         (inside_raw & (of_response == 0))
         | ((of_response > 0.5) & (of_raw < of_response) & outside)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from sm_extremes._validation import listing
 from sm_extremes.inputs.columns import as_array, as_numbers
 from sm_extremes.inputs.containers import (
+    as_frame,
     dimensions,
     is_clusters,
     is_dataset,
@@ -17,6 +19,12 @@ from sm_extremes.inputs.containers import (
     is_xarray,
     unwrap,
 )
+from sm_extremes.inputs.conventions import (
+    grid_mapping,
+    numerical_variables,
+    self_contained,
+    with_descriptions_as_coordinates,
+)
 from sm_extremes.inputs.grid import Grid
 from sm_extremes.inputs.labels import Axis
 
@@ -24,11 +32,12 @@ _ORDER_DIMS = ("r", "rank", "order")
 
 
 class Source(NamedTuple):
-    """A grid, and the response's columns laid on it, with their names."""
+    """A grid, and the response's columns laid on it, with their names and attributes."""
 
     grid: Grid
     response: list[Any]
     names: list[str]
+    attrs: Mapping[Any, Any]
 
 
 def _names(name: Any, count: int) -> list[str]:
@@ -37,13 +46,22 @@ def _names(name: Any, count: int) -> list[str]:
     )
 
 
+def attrs_of(data: Any) -> Mapping[Any, Any]:
+    """Return the attributes of a response; for a Dataset, those of its first variable."""
+    if is_dataset(data):
+        return next((data[name].attrs for name in numerical_variables(data)), {})
+    return data.attrs if is_pandas(data) or is_xarray(data) else {}
+
+
 def one_series(endog: Any, wide: bool, others: list[Any]) -> Source:
     """Read the response of a single fit; ``wide`` allows a column for each order statistic.
 
     Results are labelled if it or any of the other inputs is a table or a Series.
     """
     endog = unwrap(endog)
-    endog = endog.to_dataframe()[list(endog.data_vars)] if is_dataset(endog) else endog
+    attrs = attrs_of(endog)
+    if is_dataset(endog):
+        endog = as_frame(endog)[numerical_variables(endog)]
     is_table = isinstance(endog, pd.DataFrame)
     if is_table and endog.shape[1] > 1 and not wide:
         raise ValueError(
@@ -62,7 +80,7 @@ def one_series(endog: Any, wide: bool, others: list[Any]) -> Source:
     labelled = any(is_pandas(unwrap(value)) for value in (endog, *others) if value is not None)
     grid = Grid([Axis(*dims[0], of_rows=True)], "pandas" if labelled else "array")
     names = [*map(str, endog.columns)] if is_table else _names(name, values.shape[1])
-    return Source(grid, list(values.T), names)
+    return Source(grid, list(values.T), names, attrs)
 
 
 def many_series(data: Any, axis: int, dim: Any, wide: bool) -> Source:
@@ -85,16 +103,16 @@ def many_series(data: Any, axis: int, dim: Any, wide: bool) -> Source:
         raise ValueError(f"axis is {axis}, but the data have {values.ndim} axes.")
     along = min(axis % values.ndim, values.ndim - 1 - wide)
     layout = [Axis(n, of_rows=j == along) for j, n in enumerate(values.shape[: values.ndim - wide])]
-    return _laid(Grid(layout, "array"), values, wide, None)
+    return _laid(Grid(layout, "array"), values, wide, None, {})
 
 
-def _laid(grid: Grid, values: Any, wide: bool, name: Any) -> Source:
+def _laid(grid: Grid, values: Any, wide: bool, name: Any, attrs: Mapping[Any, Any]) -> Source:
     """Lay values that have the grid's layout, and then any order statistics."""
     if not grid.n_rows:
         raise ValueError("The series have no rows.")
     columns = [values[..., j] for j in range(values.shape[-1])] if wide else [values]
     response = [grid.arrange(column, [*grid.layout]) for column in columns]
-    return Source(grid, response, _names(name, len(columns)))
+    return Source(grid, response, _names(name, len(columns)), attrs)
 
 
 def _from_columns(data: pd.DataFrame, wide: bool) -> Source:
@@ -110,7 +128,7 @@ def _from_columns(data: pd.DataFrame, wide: bool) -> Source:
         Axis(len(keys), keys, keys.name, of_rows=False),
     ]
     values = values.reshape(len(data), len(keys), -1) if wide else values
-    return _laid(Grid(layout, "pandas"), values, wide, None)
+    return _laid(Grid(layout, "pandas"), values, wide, None, data.attrs)
 
 
 def row_dims(dim: Any, dims: Any) -> list[Any]:
@@ -133,27 +151,32 @@ def xarray_axes(data: Any, dims: list[Any], rows: list[Any]) -> tuple[list[Axis]
     """
     pooled = iter(rows)
     dims = [next(pooled) if name in rows else name for name in dims]
-    axes = [Axis(data.sizes[d], data.indexes.get(d), d, of_rows=d in rows) for d in dims]
+    axes = [Axis(data.sizes[d], data.indexes.get(d), d, True, of_rows=d in rows) for d in dims]
     others = [
         name for name, values in data.coords.items() if set(values.dims) - set(dims) - {*rows}
     ]
     others += [name for name, values in data.coords.items() if set(values.dims) & set(rows)]
-    return axes, data.coords.to_dataset().drop_vars(set(others)).coords
+    return axes, self_contained(data.coords.to_dataset().drop_vars(set(others))).coords
+
+
+def _response_of(data: Any, wide: bool) -> Any:
+    """Return the one variable of a Dataset, or the values from block_maxima or decluster."""
+    names = numerical_variables(data)
+    ranks = [name for j in range(len(data)) if (name := f"r{j + 1}") in data]
+    if ranks and "coverage" in data:
+        if wide:
+            return data[ranks].to_dataarray("r", "y").assign_attrs(data["r1"].attrs)
+        return data["r1"]
+    if "peak" in data:
+        return data["peak"]
+    if len(names) != 1:
+        raise ValueError(f"Give formula=, or choose one variable of the Dataset: {names}.")
+    return data[names[0]]
 
 
 def _from_xarray(data: Any, dim: Any, wide: bool) -> Source:
     if is_dataset(data):
-        # What block_maxima and decluster give needs no formula.
-        ranks = [name for j in range(len(data)) if (name := f"r{j + 1}") in data]
-        if ranks and "coverage" in data:
-            data = data[ranks].to_dataarray("r").to_dataset(name="y") if wide else data[["r1"]]
-        elif "peak" in data:
-            data = data[["peak"]]
-        if len(data.data_vars) != 1:
-            raise ValueError(
-                f"Give formula=, or choose one variable of the Dataset: {list(data.data_vars)}."
-            )
-        (data,) = data.data_vars.values()
+        data = _response_of(with_descriptions_as_coordinates(data), wide)
     rows, order = row_dims(dim, data.dims), []
     if wide:
         others = [name for name in data.dims if name not in rows]
@@ -163,4 +186,6 @@ def _from_xarray(data: Any, dim: Any, wide: bool) -> Source:
             raise ValueError(f"dim must name the blocks and the order statistics in {data.dims}.")
     axes, coordinates = xarray_axes(data, [d for d in data.dims if d not in order], rows)
     values = as_array(data.transpose(*(axis.name for axis in axes), *order), "data")
-    return _laid(Grid(axes, "xarray", coordinates), values, wide, data.name)
+    return _laid(
+        Grid(axes, "xarray", coordinates, grid_mapping(data)), values, wide, data.name, data.attrs
+    )

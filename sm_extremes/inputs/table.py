@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from sm_extremes._arrays import Array, Batched, Mask, all_of, any_of, take_rows,
 from sm_extremes._validation import MOST_VALUES, name_rows, within_limit
 from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inputs.covariates import Covariates
+from sm_extremes.inputs.origin import Origin
 from sm_extremes.likelihood.coordinates import Exog, select_rows
 
 
@@ -55,6 +56,8 @@ class Table(Batched):
         What reading has already shown to be wrong.
     doubts : tuple of Finding
         What it has shown to be doubtful.
+    origin : Origin
+        What is known of the raw series.
     """
 
     response: Array
@@ -72,7 +75,7 @@ class Table(Batched):
     n_missing: Array
     faults: tuple[Finding, ...] = ()
     doubts: tuple[Finding, ...] = ()
-
+    origin: Origin = field(default_factory=Origin)
     batched = (
         *("response", "present", "exog", "covariates"),
         *("options", "constants", "rows", "n_missing", "faults", "doubts"),

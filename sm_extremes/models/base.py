@@ -293,11 +293,12 @@ class ExtremeValueModel(GenericLikelihoodModel):
         fixed : dict, optional
             Parameters to hold, such as ``{"shape": 0}`` for the Gumbel or the
             exponential distribution. They have standard error 0.
-        cov_type : {"nonrobust", "HC0", "cluster", "HAC"}
+        cov_type : {"nonrobust", "HC0", "HC1", "cluster", "HAC"}
             The covariance for standard errors and Wald limits. Likelihood
             intervals do not use it. With ``groups``, the default becomes "cluster".
         cov_kwds : dict, optional
-            ``groups`` for "cluster" or ``maxlags`` for "HAC", and ``use_correction``.
+            ``groups`` for "cluster" or ``maxlags`` and ``kernel`` for "HAC", and
+            ``use_correction``.
         use_t : bool
             Use Student's t in ``conf_int``, ``pvalues`` and ``t_test``.
         disp, full_output : bool

@@ -27,7 +27,7 @@ FREQ_WEIGHTS = Option("freq_weights", "row", required=True)
 RESOLUTION = Option("resolution", "row", required=True, level="width")
 COMMON = (MINIMA, GROUPS, FREQ_WEIGHTS, RESOLUTION)
 
-BLOCKS_PER_YEAR = Option("blocks_per_year", "series", default=1, bounds=(0, np.inf), yearly=True)
+BLOCKS_PER_YEAR = Option("blocks_per_year", "series", default=1, bounds=(0, np.inf))
 R = Option("r", "never", _count)
 
 THRESHOLD = Option("threshold", "row", required=True, level="cut")

@@ -40,7 +40,8 @@ class _RLargestFamily(BlockFamily):
         first = "largest" if table.sign > 0 else "smallest"
         units.refuse(
             (np.diff(values) > 0).any(axis=2),
-            f"The {first} value of a block must come first, but the values are out of order",
+            f"With minima={table.sign < 0} the {first} value of a block must come first, but the "
+            "values are out of order",
         )
         steps = widths(units)
         if steps is not None:

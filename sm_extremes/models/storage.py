@@ -11,6 +11,7 @@ from sm_extremes import _storage
 from sm_extremes.inputs.covariates import Covariates
 from sm_extremes.inputs.formulas import Formulas
 from sm_extremes.inputs.namespace import Namespace
+from sm_extremes.inputs.origin import Origin
 from sm_extremes.inputs.plain import portable
 from sm_extremes.inputs.table import Table
 from sm_extremes.models.format_1 import upgrade_model
@@ -47,6 +48,7 @@ def save_model(model_class: type, problem: Problem) -> dict[str, Any]:
         "format": _storage.FORMAT,
         "class": saved_class(model_class),
         "settings": problem.settings,
+        "origin": vars(problem.origin),
         "covariates": _fields(problem.covariates, _COVARIATES),
         "formulas": [
             {"texts": each.texts, "training": each.training, "namespace": each.namespace.saved()}
@@ -72,11 +74,19 @@ def load_model(saved: dict[str, Any]) -> Any:
     settings = {o.name: o.default for o in family.options if o.varies == "never"} | saved[
         "settings"
     ]
+    # Format 2 knew only the rows in a year, and kept them among the settings.
+    origin = Origin(**saved.get("origin", {"rows_per_year": settings.pop("rows_per_year", None)}))
     if "table" in saved:
-        problem = family.pose(Table(**saved["table"], covariates=covariates, settings=settings))
+        table = Table(**saved["table"], covariates=covariates, settings=settings, origin=origin)
+        problem = family.pose(table)
     else:
         problem = Problem(
-            family, covariates, settings, rates=Rates(**saved["rates"]), **saved["facts"]
+            family,
+            covariates,
+            settings,
+            rates=Rates(**saved["rates"]),
+            origin=origin,
+            **saved["facts"],
         )
     return model_class._of(problem)
 

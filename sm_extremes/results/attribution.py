@@ -12,6 +12,7 @@ from sm_extremes._arrays import Array
 from sm_extremes._labels import method_label
 from sm_extremes._validation import number
 from sm_extremes.inputs.containers import as_table
+from sm_extremes.results.basis import basis_in_years
 from sm_extremes.results.fit import Fit
 from sm_extremes.results.interval import warn_of_failures
 from sm_extremes.results.messages import LIMIT_PROBLEMS
@@ -123,10 +124,10 @@ def attribution(
         raise ValueError("at and reference give the same distribution: no covariate differs.")
     if level is None:
         rows = _of_period(number("period", period, 0), at, reference)
-        title = f"The {period:g}-year level of {problem.response_names[0]}"
+        title = f"The {period:g}-year level of {problem.variable}"
     else:
         rows = _of_level(number("level", level), at, reference)
-        title = f"An event with {problem.response_names[0]} = {level:g}"
+        title = f"An event with {problem.variable} = {level:g}"
 
     found, table, cautions, codes = {}, {}, [], []
     for key, measure, transform in rows:
@@ -146,7 +147,12 @@ def attribution(
     frame = pd.DataFrame.from_dict(table, "index", columns=columns)
     warn_of_failures(np.array(codes, int), "the limits of the attribution")
     notes = [f"Climate: {covariates_in_words(at)}. Reference: {covariates_in_words(reference)}."]
-    notes += [*_explanations(frame, fit), *status_notes(fit), *dict.fromkeys(cautions)]
+    notes += [
+        basis_in_years(problem),
+        *_explanations(frame, fit),
+        *status_notes(fit),
+        *dict.fromkeys(cautions),
+    ]
     return AttributionSummary(frame, title, alpha, notes)
 
 

@@ -7,23 +7,38 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.stats.sandwich_covariance import S_hac_simple
+from statsmodels.stats.sandwich_covariance import S_hac_simple, weights_bartlett, weights_uniform
 
 from sm_extremes._arrays import Array
 from sm_extremes._validation import MOST_LAGS, one_of, whole_number
 from sm_extremes.inference.base import quietly
 from sm_extremes.inference.estimation import Estimation
 from sm_extremes.inputs.containers import dimensions
-from sm_extremes.inputs.labels import Axis, is_default
+from sm_extremes.inputs.labels import Axis, is_positional
 from sm_extremes.inputs.table import Table
 from sm_extremes.problem import Problem
 
 _KEYWORDS = {
     "nonrobust": (),
     "HC0": (),
+    "HC1": (),
     "cluster": ("groups", "use_correction"),
-    "HAC": ("maxlags", "use_correction"),
+    "HAC": ("maxlags", "use_correction", "kernel"),
 }
+_KERNELS = {"bartlett": weights_bartlett, "uniform": weights_uniform}
+_OF_STATSMODELS_ONLY = ("hc2", "hc3", "fixed scale", "fixed_scale", "hac-panel", "hac-groupsum")
+
+
+def read_cov_type(cov_type: Any) -> str:
+    """Return the name of a covariance, which statsmodels takes in capitals or not."""
+    spelt = str(cov_type).lower()
+    if spelt.replace("nw-", "hac-") in _OF_STATSMODELS_ONLY:
+        raise ValueError(
+            f"cov_type={cov_type!r} is not defined for these models. Use 'HC0' or 'HC1' for "
+            "independent rows, 'HAC' for one series, or the model's groups= for a panel."
+        )
+    names = {name.lower(): name for name in _KEYWORDS}
+    return one_of("cov_type", names.get(spelt, cov_type), _KEYWORDS)
 
 
 @quietly
@@ -34,7 +49,7 @@ def sandwich(
     cov_kwds: Mapping[str, Any] | None,
 ) -> tuple[Array | None, dict[str, Any]]:
     """Return the robust covariance of ``theta``, if any, and what describes it."""
-    keywords = _KEYWORDS[one_of("cov_type", cov_type, _KEYWORDS)]
+    keywords = _KEYWORDS[cov_type]
     given = dict(cov_kwds or {})
     own_groups = cov_type == "cluster" and problem.n_groups is not None and "groups" not in given
     if set(given) - set(keywords) or (keywords and keywords[0] not in given and not own_groups):
@@ -44,7 +59,9 @@ def sandwich(
         )
     if cov_type == "nonrobust":
         return None, {"description": "Standard errors come from the observed information."}
-    scores, table = problem.family.scores(problem, estimation, ordered=cov_type != "HC0")
+    scores, table = problem.family.scores(
+        problem, estimation, ordered=cov_type in ("cluster", "HAC")
+    )
     scores = scores[0].T
     rows, size = scores.shape
     described: dict[str, Any] = {"description": f"Standard errors are robust ({cov_type})."}
@@ -61,11 +78,15 @@ def sandwich(
             meat *= count / (count - 1) * (rows - 1) / (rows - size)
     elif cov_type == "HAC":
         described["maxlags"] = whole_number("maxlags", given["maxlags"], 0, MOST_LAGS)
-        meat = S_hac_simple(scores, min(described["maxlags"], rows - 1))
+        kernel = given.get("kernel", "bartlett")
+        weights = kernel if callable(kernel) else _KERNELS[one_of("kernel", kernel, _KERNELS)]
+        meat = S_hac_simple(scores, min(described["maxlags"], rows - 1), weights)
         if given.get("use_correction", False):
             meat *= rows / (rows - size)
     else:
         meat = scores.T @ scores
+        if cov_type == "HC1":
+            meat *= rows / (rows - size)
     bread = estimation.working_covariance()
     return bread @ meat @ bread, described
 
@@ -80,13 +101,14 @@ def _group_codes(groups: Any, table: Table) -> Array:
             f"{own.sum()} rows fitted, but its shape is {np.shape(groups)}."
         )
     chosen = positions[own] if len(groups) == table.n_given else np.arange(own.sum())
-    given = dimensions(groups, (len(groups),))[0].labels
+    dimension = dimensions(groups, (len(groups),))[0]
+    given = dimension.labels
     if labels is not None and given is not None and list(given[chosen]) != list(labels[own]):
         fitted = pd.Index(list(labels[own]))
-        if not is_default(given):
-            chosen = Axis(len(fitted), fitted, of_rows=False).order(given, "groups")
+        if not is_positional(dimension):
+            chosen = Axis(len(fitted), fitted, of_rows=False).order(dimension, "groups")
         elif len(given) == len(table.positions):
-            Axis(len(given), table.labels, of_rows=True).order(given, "groups")
+            Axis(len(given), table.labels, of_rows=True).order(dimension, "groups")
     codes = np.zeros(len(own), int)
     codes[own] = pd.factorize(np.asarray(groups)[chosen].ravel())[0]
     table.refuse((codes < 0)[None], "groups is missing")

@@ -17,7 +17,7 @@ from sm_extremes.inference.fit import fit
 from sm_extremes.inference.newton import MAXITER
 from sm_extremes.likelihood.total import Likelihood
 from sm_extremes.problem import Problem
-from sm_extremes.results.covariance import sandwich
+from sm_extremes.results.covariance import read_cov_type, sandwich
 from sm_extremes.results.fit import Fit, FitRecord
 from sm_extremes.results.messages import FIT_PROBLEMS, IGNORES_GROUPS, NONREGULAR
 from sm_extremes.results.penalties import check_penalty, penalty_of, saved_penalty
@@ -50,6 +50,7 @@ def fit_problem(
     saved = saved_penalty(penalty)
     check_penalty(saved, problem, fixed)
     penalty = penalty_of(saved)
+    cov_type = read_cov_type(cov_type)
     if problem.n_groups is not None and cov_type == "nonrobust":
         cov_type = "cluster"
     coordinates, likelihood, start = prepare(sample, problem.sign, held, penalty)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,11 @@ import pandas as pd
 from scipy import special
 
 from sm_extremes._arrays import Array
+from sm_extremes._optional import require
 from sm_extremes._validation import number
 from sm_extremes.exceptions import IntervalWarning, warn
 from sm_extremes.inference.base import OK, STATUS_NAMES
+from sm_extremes.inputs.containers import is_lazy
 from sm_extremes.inputs.plain import Portable
 from sm_extremes.results.messages import LIMIT_PROBLEMS
 
@@ -56,6 +58,16 @@ class Interval(Portable):
     n_failed: Any = None
     _index: pd.Index | None = field(default=None, repr=False)
     _conditional: bool = field(default=False, repr=False)
+    # For a grid: what the measure rests on, and each series' kinds of caution about its data.
+    _basis: str = field(default="", repr=False)
+    _cautions: Any = field(default=None, repr=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Lazy limits would be found again from whatever their source holds by then.
+        lazy = {name: x for name, x in vars(self).items() if is_lazy(getattr(x, "data", None))}
+        if not lazy:
+            return super().__reduce__()
+        return replace(self, **require("dask", "dask").compute(lazy)[0]).__reduce__()
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.lower, self.upper))
@@ -76,14 +88,18 @@ class Interval(Portable):
         if not hasattr(self.estimate, "dims"):
             raise TypeError("to_dataset() is for fit_many on xarray input; use summary_frame().")
         dataset = self.estimate.to_dataset().assign(self._fields())
+        if self._cautions is not None:
+            dataset["cautions"] = self._cautions
         given = {"conditional_on": "an exceedance"} if self._conditional else {}
+        if self._basis:
+            given["comment"] = self._basis
         return dataset.assign_attrs(method=self._method_name, alpha=self.alpha, **given)
 
     def summary_frame(self) -> pd.DataFrame:
         """Return the estimate, the limits and the status, one row for each answer."""
         estimate, index = self.estimate, self._index
         if hasattr(estimate, "dims"):
-            dataset = self.to_dataset()
+            dataset = self.to_dataset().drop_vars("cautions", errors="ignore")
             if estimate.ndim:
                 return dataset.to_dataframe()
             return dataset.expand_dims("_row").to_dataframe().reset_index(drop=True)

@@ -26,10 +26,18 @@ from sm_extremes.results.attribution import one_climate
 from sm_extremes.results.fit import Fit
 from sm_extremes.results.profile import Profile
 from sm_extremes.risk.maximum import ReturnLevel
-from sm_extremes.risk.wording import covariates_in_words
+from sm_extremes.risk.wording import covariates_in_words, units_of
 
 _MIDDLES = {"loc": "Location", "median": "Median exceedance"}
 _ARGUMENTS = {"period": "Period (years)", "p": "Probability", "level": "Level"}
+
+
+def _with_units(words: str, units: str | None) -> str:
+    return words if units in (None, "1", "year") else f"{words} ({units})"
+
+
+def _axis_label(fit: Fit) -> str:
+    return _with_units(fit.problem.variable, fit.problem.origin.units)
 
 
 def return_levels(
@@ -50,7 +58,7 @@ def return_levels(
     points = _plotting_positions(fit, at)
     periods = _periods(fit, points, periods, method)
     band = results.interval(ReturnLevel(periods, at=at), method, alpha, n_boot=n_boot, rng=rng)
-    name = f"Return level of {fit.problem.response_names[0]}"
+    name = _with_units(f"Return level of {fit.problem.variable}", fit.problem.origin.units)
     labels = ("Return period (years)", name)
     return plot_band(periods, [band], labels, ax, log_x=True, points=points[periods[0] * 0.99 :])
 
@@ -76,7 +84,7 @@ def climates(
         for table, own in zip(tables, points, strict=True)
     }
     event = None if level is None else number("level", level)
-    return plot_climates(periods, curves, event, fit.problem.response_names[0], ax)
+    return plot_climates(periods, curves, event, _axis_label(fit), ax)
 
 
 def against_covariate(
@@ -110,7 +118,7 @@ def against_covariate(
         same = np.flatnonzero(np.isclose(points, number("level", level), rtol=1e-3))
         event = (x[same[-1]] if len(same) else x[-1]) if place is None else place, level
     where = covariates_in_words(pd.DataFrame(held, index=[0]))
-    labels = name + f" (lines at {where})" * bool(where), problem.response_names[0]
+    labels = name + f" (lines at {where})" * bool(where), _axis_label(fit)
     return plot_covariate(points, line, bands, event, labels, ax)
 
 
@@ -189,7 +197,11 @@ def risk_curve(
     methods = [method] if isinstance(method, str) else list(method)
     bands, status = profile._intervals(methods, alpha, n_boot, rng)
     profile._warn([band.method for band in bands], status, "the band")
-    labels = (_ARGUMENTS.get(str(index.name), str(index.name)), textwrap.fill(profile._words, 48))
+    units = units_of(profile._measure, profile._fit.problem.origin.units)
+    labels = (
+        _ARGUMENTS.get(str(index.name), str(index.name)),
+        textwrap.fill(_with_units(profile._words, units), 48),
+    )
     log_y = profile._analysis.wald_scale != "linear"
     return plot_band(index.to_numpy(), bands, labels, ax, log_y=log_y)
 

@@ -13,7 +13,7 @@ from sm_extremes._arrays import Array
 from sm_extremes._validation import in_range, one_of
 from sm_extremes.inference.base import quietly
 from sm_extremes.inputs.columns import as_numbers
-from sm_extremes.inputs.containers import as_table, is_pandas, unwrap
+from sm_extremes.inputs.containers import as_table, dimensions, is_pandas, unwrap
 from sm_extremes.inputs.labels import Axis
 from sm_extremes.inputs.plain import Portable
 from sm_extremes.likelihood.coordinates import Exog
@@ -97,7 +97,7 @@ def _matrices(problem: Problem, given: list[Any]) -> tuple[Exog, int, pd.Index |
             axis = axis or Axis(len(matrix), labels, of_rows=True)
             if (
                 isinstance(value, pd.DataFrame)
-                and (order := axis.order(value.index, name)) is not None
+                and (order := axis.order(dimensions(value, matrix.shape)[0], name)) is not None
             ):
                 matrix = matrix[order]
             counts.add(len(matrix))

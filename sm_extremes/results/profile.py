@@ -23,6 +23,7 @@ from sm_extremes.inference.analysis import ANALYTIC_METHODS, LINKS, Analysis
 from sm_extremes.inference.base import OK, STATUS_NAMES, quietly
 from sm_extremes.inference.bootstrap import Bootstrap, seed_from
 from sm_extremes.inference.pivots import PATH_METHODS
+from sm_extremes.results.basis import basis_notes
 from sm_extremes.results.fit import Fit
 from sm_extremes.results.interval import (
     Interval,
@@ -30,7 +31,6 @@ from sm_extremes.results.interval import (
     normal_quantiles,
     warn_of_failures,
 )
-from sm_extremes.results.messages import CONDITIONAL
 from sm_extremes.results.methods import (
     AUTO_SEED,
     N_BOOT,
@@ -93,7 +93,7 @@ class Profile:
     @property
     def _words(self) -> str:
         problem = self._fit.problem
-        return in_words(self._measure, problem.response_names[0], minima=problem.sign < 0)
+        return in_words(self._measure, problem.variable, minima=problem.sign < 0)
 
     def _shaped(self, values: Array) -> Any:
         return values[0].item() if self._index is None else values
@@ -308,7 +308,9 @@ class Profile:
         methods = [methods] if isinstance(methods, str) else list(methods)
         intervals, status = self._intervals(methods, alpha, n_boot, rng, progress)
         warn_of_failures(status, f"the limits for {self._measure!r}")
-        notes = [CONDITIONAL] * self._conditional + self._notes([i.method for i in intervals])
+        notes = basis_notes(self._fit.problem, self._measure) + self._notes(
+            [i.method for i in intervals]
+        )
         return risk_summary(self._fit, self._words, intervals, notes)
 
     def summary_frame(self, values: ArrayLike | None = None) -> pd.DataFrame:

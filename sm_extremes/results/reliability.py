@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from sm_extremes.inputs.cadence import ROWS_PER_YEAR
 from sm_extremes.problem import Problem
 from sm_extremes.results.fit import Fit
 from sm_extremes.results.messages import IGNORES_GROUPS, NOT_ROBUST
@@ -21,7 +20,8 @@ _LEAST_FOR_WALD = {"maxima": 1000, "exceedances": 2000}
 _LEAST_FOR_PROFILE, LEAST_FOR_TEM = 50, 30
 
 LEAST_GROUPS = 20
-
+# A year has 52 or 53 weeks, so counts of blocks agree if they differ by less than this share.
+_SAME_BLOCKS = 0.05
 _WALD = (
     "Wald limits for a rare event are unreliable. For a 100-year level from 50 values, one "
     "misses 5 to 8 times as often as it claims. Use the method 'auto'."
@@ -43,9 +43,13 @@ _SEASONAL = (
     "their frequency depends on the covariates. Use PointProcess, or a threshold that varies so "
     "as to keep the frequency level."
 )
-_SHORT_BLOCKS = (
-    "The rows' dates come {0} times a year, but this measure takes each row as a whole year. Give "
-    "the model blocks_per_year={0}."
+_OTHER_BLOCKS = (
+    "The data have {0:g} blocks a year, but this measure takes them to have {1:g}. Give the model "
+    "blocks_per_year={0:g}."
+)
+_NOT_BLOCKS = (
+    "The rows are the peaks of clusters, but this measure takes each as the maximum of a block. "
+    "Use GP or PointProcess, as in clusters.model(GP)."
 )
 _CLUSTERED = (
     "The extremal index says that exceedances cluster, but these limits take them as independent "
@@ -81,12 +85,18 @@ def dependence_notes(problem: Problem, n_groups: int | None) -> list[str]:
 
 
 def block_notes(problem: Problem) -> list[str]:
-    """Return a caution, for a measure in years, if the blocks are evidently shorter."""
-    count = problem.settings.get(ROWS_PER_YEAR)
-    # Annual maxima may have been left on their days, with NaN between them.
-    if not count or problem.rates.blocks is not None or (problem.n_missing > problem.nobs).any():
+    """Return a caution, for a measure in years, if the data contradict the model's blocks."""
+    origin, blocks = problem.origin, problem.rates.blocks
+    if problem.family.has_threshold:
         return []
-    return [_SHORT_BLOCKS.format(count)]
+    if origin.extremes == "clusters" and blocks is None:
+        return [_NOT_BLOCKS]
+    # Annual maxima may have been left on their days, with NaN between them.
+    if origin.rows_per_year is None or (problem.n_missing > problem.nobs).any():
+        return []
+    taken = np.ones(1) if blocks is None else blocks
+    wrong = np.abs(taken / origin.rows_per_year - 1) > _SAME_BLOCKS
+    return [_OTHER_BLOCKS.format(origin.rows_per_year, taken[wrong][0])] if wrong.any() else []
 
 
 def seasonal_notes(problem: Problem, within: Any) -> list[str]:

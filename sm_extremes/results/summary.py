@@ -56,7 +56,10 @@ def _overview(results: LikelihoodModelResults, yname: str | None) -> list[list[s
 
 def _notes(fit: Fit) -> list[str]:
     problem, record = fit.problem, fit.record
-    notes = list(problem.notes)
+    notes, origin = list(problem.notes), problem.origin
+    if origin.extremes is not None and origin.variable is not None:
+        units = "" if origin.units is None else f", in {origin.units}"
+        notes.insert(0, f"The values are from {origin.extremes} of {origin.variable}{units}.")
     if problem.n_missing[0]:
         notes.append(f"{problem.n_missing[0]} rows with missing values were dropped.")
     if problem.sign < 0:

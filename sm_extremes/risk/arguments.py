@@ -68,7 +68,7 @@ def is_of_series(value: Any, grid: Grid) -> bool:
     index = value.index if isinstance(value, pd.Series) else value.indexes.get(value.dims[0])
     if index is None or names & set(index.names):
         return bool(names & set(value.dims if index is None else index.names))
-    return any(not is_default(a.labels) and (a.found_in(index) >= 0).any() for a in grid.series)
+    return any(not a.positional and (a.found_in(index) >= 0).any() for a in grid.series)
 
 
 def lay(value: Any, name: str, grid: Grid, variables: Variables) -> tuple[Any, Any]:

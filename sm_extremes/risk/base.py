@@ -68,6 +68,11 @@ class Measure(Portable, ABC):
         """Whether the measure depends on how many blocks make a year."""
         return False
 
+    @property
+    def _of_observation(self) -> bool:
+        """Whether the measure is of a single row of the series."""
+        return False
+
     def _is_conditional(self, family: Family, rates: Rates) -> bool:
         """Return whether the measure is of an observation that passes the threshold."""
         return False

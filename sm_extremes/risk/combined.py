@@ -32,6 +32,10 @@ class _Pair(Measure):
     def _in_years(self) -> bool:
         return self._a._in_years or self._b._in_years
 
+    @property
+    def _of_observation(self) -> bool:
+        return self._a._of_observation or self._b._of_observation
+
     def _on_grid(self, grid: Grid, variables: Variables) -> Measure:
         return type(self)(self._a._on_grid(grid, variables), self._b._on_grid(grid, variables))
 

@@ -30,6 +30,7 @@ class _OfObservation(FittedMeasure):
 
     # Whether the caller gave ``conditional``, whose default depends on the model.
     _stated = False
+    _of_observation = True
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Any:
         measure = super().__new__(cls)

@@ -4,20 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from itertools import pairwise
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array
+from sm_extremes._optional import require
 from sm_extremes._validation import MOST_ORDER, listing, whole_number
 from sm_extremes.exceptions import DataWarning, warn
-from sm_extremes.inputs.containers import dimensions, is_lazy
+from sm_extremes.inputs.containers import (
+    are_dates,
+    as_series,
+    dimensions,
+    is_lazy,
+    is_model_calendar,
+    unwrap,
+)
 from sm_extremes.inputs.labels import Axis
-from sm_extremes.inputs.screening import read_values
-from sm_extremes.inputs.timeline import Timeline, read_timeline
-from sm_extremes.series.calendar_blocks import Blocks, by_calendar, by_label
-from sm_extremes.series.cubes import Cube, as_rows
+from sm_extremes.inputs.origin import describe_extremes
+from sm_extremes.series.calendar_blocks import Blocking, Blocks, ByCalendar, ByLabel
+from sm_extremes.series.gridded import CellTimes, Gridded, as_rows
+from sm_extremes.series.reading import RawSeries, read_values
+from sm_extremes.series.time.timeline import Timeline, find_timeline, read_stamps
 
 
 def block_maxima(
@@ -36,8 +47,8 @@ def block_maxima(
 ) -> Any:
     """Return the r largest values of each block, ready for ``from_formula``.
 
-    Blocks follow the calendar in the series' own time zone. A missing value is
-    never filled in: it lowers the block's coverage, and an empty block has NaN.
+    Blocks follow the calendar in the series' own time zone. A NaN is the same as an
+    absent row: it is never filled in, and an empty block within the record has NaN.
 
     Parameters
     ----------
@@ -59,7 +70,7 @@ def block_maxima(
     min_coverage : float
         A warning names the blocks with less. They stay in the table.
     step : str or Timedelta, optional
-        The time between values; by default, that of each era of the record.
+        The time between values, in place of the steps that the stamps show.
     minima : bool
         Take the smallest values instead.
     dim : str, optional
@@ -74,8 +85,9 @@ def block_maxima(
         ``date1``, ``date2``, ...; the ``count`` of values; and ``coverage``, the
         share of the block's usual sampling that was observed, which
         ``attrs["sampling"]`` describes. With ``labels`` that is the count over the
-        larger of the block's and the median block's number of rows. A grid gives
-        a Dataset without the dates, along ``year``, ``start`` or ``block``.
+        median block's. A grid gives a Dataset without the dates, along ``year``,
+        ``start`` or ``block``. Other ``attrs`` tell a model the tail, the blocks in
+        a year, and the name and units of the series.
 
     Examples
     --------
@@ -93,167 +105,222 @@ def block_maxima(
         raise ValueError(f"min_coverage must be between 0 and 1, not {min_coverage!r}.")
     if labels is not None and (block, start_month, months) != ("year", 1, None):
         raise ValueError("labels replaces block, start_month and months; give one or the other.")
-    cube = None if dim is None else Cube(series, dim)
-    values, index = (None, cube.index) if cube else read_values(series)[:2]
-    dated = labels is None or isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
-    oriented = -values if minima and values is not None else values
-    line = read_timeline(index, step, oriented, use_dates=dated)
-    if labels is None:
-        blocks = by_calendar(line, block, start_month, months)
-    else:
-        given = dimensions(labels, np.shape(labels))
-        axis = Axis(len(index), index, of_rows=True)
-        order = axis.order(given[0].labels if given else None, "labels")
-        blocks = by_label(
-            line, labels if order is None else pd.Series(labels).iloc[order], len(index)
-        )
-    spacing = None
-    if separation is not None and r > 1:
-        spacing = line.clock("separation", separation, np.arange(len(line))[blocks.rows])
-    elif separation is not None:
-        line.clock("separation", separation, np.arange(1))
-
-    if cube is not None:
-        result = _of_cube(cube, line, blocks, r, spacing, minima, block == "year")
-    else:
-        assert values is not None
-        result = _of_series(values, line, blocks, r, spacing, minima)
-    result.attrs["sampling"] = line.schedule.words
-    if min_coverage:
-        coverage = result["coverage"]
-        if is_lazy(getattr(coverage, "data", None)):
-            # The dates alone show a block that the record only begins or ends in.
-            coverage = _of_piece(np.zeros((1, blocks.edges[-1])), blocks, 1, None, minima)[..., -1]
-        _warn_of_coverage(np.asarray(coverage), blocks, line, min_coverage)
-    return result
+    raw: RawSeries | Gridded = read_values(series) if dim is None else Gridded(series, dim)
+    blocking: Blocking = ByCalendar(block, start_month, months)
+    index, dated = raw.index, True
+    if labels is not None:
+        blocking = ByLabel(_in_order_of(index, labels), len(index))
+        dated = are_dates(index) or is_model_calendar(index) or index.dtype.kind == "m"
+    request = _Request(blocking, r, separation, minima, min_coverage)
+    if isinstance(raw, Gridded):
+        return _of_grid(raw, request, step, dated)
+    stamps = read_stamps(index, -raw.values if minima else raw.values, use_dates=dated)
+    return _of_series(raw, request, find_timeline(stamps, step))
 
 
-Spacing = tuple[Array, float] | None
+class _Request(NamedTuple):
+    blocking: Blocking
+    r: int
+    separation: Any
+    minima: bool
+    min_coverage: float
+
+    def spacing(self, line: Timeline, blocks: Blocks) -> tuple[Array | None, float]:
+        """Return the times of the stamps in use, and how far apart the values must be."""
+        if self.separation is None:
+            return None, 0.0
+        times, apart = line.clock("separation", self.separation, np.arange(len(line))[blocks.rows])
+        return times if self.r > 1 else None, apart
+
+    def attributes(self, line: Timeline, blocks: Blocks, values: Any) -> dict[str, Any]:
+        """Return what a model should know of the values."""
+        attrs = describe_extremes("blocks", self.minima, values)
+        if (per_year := self.blocking.per_year(blocks, line)) is not None:
+            attrs |= {"blocks_per_year": per_year, "n_blocks": len(blocks.keys)}
+        return attrs
 
 
-def _largest(values: Array, blocks: Blocks, r: int, spacing: Spacing, minima: bool) -> Array:
-    """Return the values, their places, the count and the coverage: (series, blocks, 2 r + 2)."""
-    found = np.full((len(values), len(blocks.table), 2 * r + 2), np.nan)
-    found[..., r : 2 * r], series = -1, np.arange(len(values))
-    for j, (begin, end) in enumerate(zip(blocks.edges[:-1], blocks.edges[1:], strict=True)):
-        own = -values[:, begin:end] if minima else values[:, begin:end]
-        observed = own == own
-        count, found[:, j, -1] = blocks.coverage(j, observed)
-        found[:, j, -2] = count
-        if r > 1 or count.min() < end - begin:
-            own = np.where(observed, own, -np.inf)
-        for k in range(min(r, count.max())):
+def _in_order_of(index: pd.Index, labels: Any) -> Any:
+    labels = unwrap(labels)
+    if np.ndim(labels) != 1:
+        return labels
+    axis, own = Axis(len(index), index, of_rows=True), dimensions(labels, np.shape(labels))[0]
+    order, labels = axis.order(own, "labels"), as_series(labels)
+    return labels if order is None else labels.iloc[order]
+
+
+def _largest(
+    values: Array, edges: Array, times: Array | None, apart: float, r: int, minima: bool
+) -> tuple[Array, Array]:
+    """Return the extremes (series, blocks, r) of values (series, stamps), and their places."""
+    found = np.full((len(values), len(edges) - 1, r), np.nan)
+    places, series = np.full(found.shape, -1), np.arange(len(values))
+    for j, (begin, end) in enumerate(pairwise(edges)):
+        own = np.fmax(-values[:, begin:end] if minima else values[:, begin:end], -np.inf)
+        for k in range(min(r, end - begin)):
             # Of two equal values, the earlier comes first.
             best = own.argmax(axis=1)
-            top = own[series, best]
-            some = top > -np.inf
-            found[some, j, k], found[some, j, r + k] = top[some], best[some] + begin
-            if k < r - 1:
-                own[series, best] = -np.inf
-                if spacing is not None:
-                    times = spacing[0][begin:end]
-                    own[np.abs(times - times[best, None]) < spacing[1]] = -np.inf
-    found[..., :r] *= -1 if minima else 1
-    return found
+            some = own[series, best] > -np.inf
+            places[some, j, k] = best[some] + begin
+            found[some, j, k] = values[some, best[some] + begin]
+            own[series, best] = -np.inf
+            if times is not None and k < r - 1:
+                when = np.broadcast_to(times[..., begin:end], own.shape)
+                own[np.abs(when - when[series, best, None]) < apart] = -np.inf
+    return found, places
 
 
-def _of_series(
-    values: Array, line: Timeline, blocks: Blocks, r: int, spacing: Spacing, minima: bool
-) -> pd.DataFrame:
-    found = _largest(values[line.source][None, blocks.rows], blocks, r, spacing, minima)[0].T
-    columns: dict[str, Any] = {f"r{j + 1}": found[j] for j in range(r)}
-    for j, places in enumerate(found[r : 2 * r].astype(int)):
-        rows = places if isinstance(blocks.rows, slice) else blocks.rows[places]
-        dates = pd.Series(line.stamps[rows].to_flat_index())
-        columns[f"date{j + 1}"] = dates.where(places >= 0).array
-    columns |= {"count": found[-2].astype(int), "coverage": found[-1]}
-    return pd.concat([blocks.table, pd.DataFrame(columns)], axis=1)
+def _of_series(raw: RawSeries, request: _Request, line: Timeline) -> pd.DataFrame:
+    blocks, r = request.blocking.blocks(line), request.r
+    table = request.blocking.table(blocks, line)
+    values = raw.values[line.stamps.source][None, blocks.rows]
+    found, places = _largest(
+        values, blocks.edges, *request.spacing(line, blocks), r, request.minima
+    )
+    columns: dict[str, Any] = {f"r{j + 1}": found[0, :, j] for j in range(r)}
+    for j, own in enumerate(places[0].T):
+        rows = own if isinstance(blocks.rows, slice) else blocks.rows[own]
+        dates = pd.Series(line.stamps.labels[rows].to_flat_index())
+        columns[f"date{j + 1}"] = dates.where(own >= 0).array
+    columns |= {"count": np.diff(blocks.edges), "coverage": blocks.coverage}
+    _warn_of_coverage(_coverage(request.blocking, blocks.keys, line), table, request.min_coverage)
+    table = pd.concat([table, pd.DataFrame(columns)], axis=1)
+    table.attrs = raw.attrs | request.attributes(line, blocks, found)
+    table.attrs["sampling"] = line.schedule.words
+    return table
 
 
-def _of_piece(values: Array, blocks: Blocks, r: int, spacing: Spacing, minima: bool) -> Array:
-    """Return the values, the count and the coverage of whole blocks of some cells."""
-    shape = (*values.shape[:-1], len(blocks.table), r + 2)
+def _coverage(blocking: Blocking, keys: Array, line: Timeline, rows: Array | None = None) -> Array:
+    """Return a record's coverage of some blocks, NaN outside it, and last whether it is a list."""
+    own = blocking.blocks(line)
+    coverage = np.full(len(keys) + 1, np.nan)
+    _, places, theirs = np.intersect1d(keys, own.keys, assume_unique=True, return_indices=True)
+    coverage[places], coverage[-1] = own.coverage[theirs], line.schedule.kind != "regular"
+    return coverage
+
+
+def _slots(size: int, line: Timeline, rows: Array) -> Array:
+    """Return a cell's own step numbers, at the grid's stamps."""
+    slots = np.full(size, np.nan)
+    slots[rows] = line.slots(np.arange(len(rows)))
+    return slots
+
+
+def _of_piece(
+    values: Array, times: Array | None, edges: Array, apart: float, r: int, minima: bool
+) -> Array:
+    """Return the extremes and then the count (..., blocks, r + 1) of whole blocks of some cells."""
+    found = np.full((*values.shape[:-1], len(edges) - 1, r + 1), np.nan)
     if r > 1:
-        found = _largest(as_rows(values), blocks, r, spacing, minima)
-        return np.delete(found, np.s_[r : 2 * r], axis=2).reshape(shape)
-    # Without places to find, the cells' values can stay where they lie in memory.
-    found = np.full(shape, np.nan)
-    for j, (begin, end) in enumerate(zip(blocks.edges[:-1], blocks.edges[1:], strict=True)):
+        times = None if times is None else as_rows(times)
+        extremes = _largest(as_rows(values), edges, times, apart, r, minima)[0]
+        found[..., :r] = extremes.reshape(*found.shape[:-1], r)
+    for j, (begin, end) in enumerate(pairwise(edges)):
         own = values[..., begin:end]
-        if end > begin:
+        found[..., j, r] = (own == own).sum(axis=-1)
+        # Without places to find, the cells' values can stay where they lie in memory.
+        if r == 1 and end > begin:
             found[..., j, 0] = (np.fmin if minima else np.fmax).reduce(own, axis=-1)
-        observed = (own == own).reshape(found[..., 0, 0].size, end - begin)
-        found[..., j, 1:] = np.transpose(blocks.coverage(j, observed)).reshape(*shape[:-2], 2)
     return found
 
 
 def _of_chunk(
-    values: Array, *, firsts: Array, blocks: Blocks, spacing: Spacing, block_id: Any, **options: Any
+    values: Array, times: Array | None = None, *, edges: list[Array], block_id: Any, **options: Any
 ) -> Array:
-    begin, end = firsts[block_id[-2] :][:2]
-    if spacing is not None:
-        spacing = spacing[0][blocks.edges[begin] : blocks.edges[end]], spacing[1]
-    return _of_piece(values, blocks.part(begin, end), spacing=spacing, **options)
+    return _of_piece(values, times, edges[block_id[-2]], **options)
 
 
-def _of_cube(
-    cube: Cube, line: Timeline, blocks: Blocks, r: int, spacing: Spacing, minima: bool, annual: bool
-) -> Any:
-    values = cube.values[..., line.source][..., blocks.rows]
-    if is_lazy(values):
-        # Each chunk ends where a block does, so only neighbours exchange values.
-        ends = np.cumsum(values.chunks[-1])[:-1]
-        inner = blocks.edges.searchsorted(ends)
-        inner = inner[blocks.edges[inner] < blocks.edges[-1]]
-        firsts = np.unique([0, *inner, len(blocks.table)])
-        values = values.rechunk({-1: tuple(np.diff(blocks.edges[firsts]).tolist())})
-        found = values.map_blocks(
-            partial(_of_chunk, firsts=firsts, blocks=blocks, spacing=spacing, r=r, minima=minima),
-            chunks=(*values.chunks[:-1], tuple(np.diff(firsts).tolist()), (r + 2,)),
-            new_axis=values.ndim,
-            meta=np.zeros((0,) * (values.ndim + 1)),
-        )
-    else:
-        found = _of_piece(values, blocks, r, spacing, minima)
-    along = "block" if "block" in blocks.table else "year" if annual else "start"
-    side, variables = "smallest" if minima else "largest", {}
+def _of_lazy_grid(values: Any, times: Any, edges: Array, r: int, **options: Any) -> Any:
+    # Each chunk ends where a block does, so only neighbours exchange values.
+    inner = edges.searchsorted(np.cumsum(values.chunks[-1])[:-1])
+    firsts = np.unique([0, *inner[edges[inner] < edges[-1]], len(edges) - 1])
+    values = values.rechunk({-1: tuple(np.diff(edges[firsts]).tolist())})
+    arrays = [values]
+    if times is not None:
+        dask = require("dask.array", "dask")
+        arrays.append(dask.broadcast_to(times, values.shape).rechunk(values.chunks))
+    own = [edges[begin : end + 1] - edges[begin] for begin, end in pairwise(firsts)]
+    return values.map_blocks(
+        partial(_of_chunk, edges=own, r=r, **options),
+        *arrays[1:],
+        chunks=(*values.chunks[:-1], tuple(np.diff(firsts).tolist()), (r + 1,)),
+        new_axis=values.ndim,
+        meta=np.zeros((0,) * (values.ndim + 1)),
+    )
+
+
+def _of_grid(grid: Gridded, request: _Request, step: Any, dated: bool) -> Any:
+    grid.screen()
+    stamps = read_stamps(grid.index, use_dates=dated)
+    values, lazy = grid.values[..., stamps.source], is_lazy(grid.values)
+    if not lazy and np.isnan(values[(0,) * (values.ndim - 1)]).any():
+        anywhere = ~np.isnan(np.fmax.reduce(values, axis=tuple(range(values.ndim - 1))))
+        if anywhere.any() and not anywhere.all():
+            stamps, values = stamps.select(np.flatnonzero(anywhere)), values[..., anywhere]
+    line, blocking, r = find_timeline(stamps, step), request.blocking, request.r
+    blocks, cells = blocking.blocks(line), CellTimes(line, step)
+    table, (times, apart) = blocking.table(blocks, line), request.spacing(line, blocks)
+    if times is not None and isinstance(request.separation, Real):
+        times = cells.apply(partial(_slots, len(line)), len(line), values)[..., blocks.rows]
+    find = _of_lazy_grid if lazy else _of_piece
+    found = find(
+        values[..., blocks.rows], times, blocks.edges, apart=apart, r=r, minima=request.minima
+    )
+    coverage_of = partial(_coverage, blocking, blocks.keys)
+    coverage = cells.apply(coverage_of, len(table) + 1, values)
+    # Lazy values are not read, but their dates show a block that the record only begins in.
+    _warn_of_coverage(coverage_of(line) if lazy else coverage, table, request.min_coverage)
+
+    side, variables = "smallest" if request.minima else "largest", {}
+    attrs = request.attributes(line, blocks, found[..., :r])
     for j in range(r):
-        rank = f"{side} of the block" if not j else f"{side} but {j} of the block"
-        variables[f"r{j + 1}"] = found[..., j], cube.attributes(rank)
+        rank = f"{side} but {j} of the block" if j else f"{side} of the block"
+        variables[f"r{j + 1}"] = found[..., j], grid.attributes(rank) | attrs
     variables["count"] = found[..., r].astype(int), {"long_name": "number of values"}
-    variables["coverage"] = found[..., r + 1], {"long_name": "share of the block observed"}
+    share = np.where(np.isnan(coverage), 0, coverage)[..., :-1]
+    variables["coverage"] = share, {"long_name": "share of the block observed"}
+    labels = {name: _as_coordinate(column, grid.index) for name, column in table.items()}
+    return grid.dataset(blocking.along, variables, labels).assign_attrs(
+        sampling=line.schedule.words
+    )
+
+
+def _as_coordinate(column: pd.Series, index: pd.Index) -> Array:
+    """Return the labels of blocks in a type that netCDF and Zarr can hold."""
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.start_time
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        column = column.dt.tz_localize(None)
+    if isinstance(column.dtype, pd.IntervalDtype) or column.map(type).eq(pd.Interval).all():
+        return column.astype(str).to_numpy(str)
     # Older versions of xarray take dates only in the grid's own unit.
-    labels = {
-        name: column.to_numpy(cube.index.dtype if _is_naive(column, cube.index) else None)
-        for name, column in blocks.table.items()
-    }
-    return cube.dataset(along, variables, labels)
+    is_naive = all(pd.api.types.is_datetime64_dtype(each) for each in (column, index))
+    return column.to_numpy(index.dtype if is_naive else None)
 
 
-def _is_naive(*dates: Any) -> bool:
-    return all(pd.api.types.is_datetime64_dtype(each) for each in dates)
-
-
-def _warn_of_coverage(coverage: Array, blocks: Blocks, line: Timeline, least: float) -> None:
-    table, kind = blocks.table, line.schedule.kind
-    if kind != "regular" and "start" in table:
+def _warn_of_coverage(found: Array, table: pd.DataFrame, least: float) -> None:
+    """Warn of the blocks with too few values, given what ``_coverage`` found in each cell."""
+    if not least:
+        return
+    found = found.reshape(-1, len(table) + 1)
+    coverage, listed = found[:, :-1], (found[:, -1] == 1) & ("start" in table)
+    if listed.any():
+        cells = f" in {listed.sum()} cells" if len(found) > 1 else ""
         warn(
-            "The dates are irregular, as in a list of events, so coverage cannot be judged. "
-            + ("It assumes" if kind == "events" else "It does not assume")
-            + " that the list is complete. If you know the record's gaps, pass min_coverage=0.",
+            f"The dates are irregular{cells}, as in a list of events, so coverage cannot be "
+            "judged. If the missing times were not watched, give step=, and they count as gaps. "
+            "If they were watched and left out, every block is complete: pass min_coverage=0.",
             DataWarning,
         )
-        return
-    coverage = coverage.reshape(-1, len(table))
-    # A cell without any value, as in the sea, has nothing to lose.
-    coverage = coverage[coverage.any(axis=1)]
-    poor = (coverage < least).any(axis=0)
-    if poor.any():
-        names = table["block"][poor] if "block" in table else None
-        if names is None:
+    short = (coverage < least) & ~listed[:, None]
+    if (poor := short.any(axis=0)).any():
+        if "block" in table:
+            names = list(table["block"][poor])
+        else:
             names = [f"{y:04}-{m:02}" for y, m in table.loc[poor, ["year", "month"]].to_numpy()]
-        shown = [f"{n} ({x:.0%})" for n, x in zip(names, coverage.min(axis=0)[poor], strict=True)]
-        cells = f" in some of {(coverage < least).any(axis=1).sum()} cells" * (len(coverage) > 1)
+        lowest = np.fmin.reduce(coverage[~listed], axis=0)[poor]
+        shown = [f"{name} ({share:.0%})" for name, share in zip(names, lowest, strict=True)]
+        cells = f" in some of {short.any(axis=1).sum()} cells" if len(found) > 1 else ""
         warn(
             f"{poor.sum()} of {len(table)} blocks have coverage below {least:.0%}{cells}: "
             f"{listing(shown)}. They may have missed their extremes; consider leaving them out.",

@@ -16,13 +16,13 @@ from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.graphics.series import plot_threshold_choice
 from sm_extremes.inputs.plain import Portable
 from sm_extremes.inputs.precision import snap
-from sm_extremes.inputs.screening import read_values
 from sm_extremes.models.base import refuse_keywords
 from sm_extremes.models.gp import GP
 from sm_extremes.results.interval import Interval
 from sm_extremes.risk.function import MeasureLike, as_measure
 from sm_extremes.series.clusters import Clusters
 from sm_extremes.series.discrepancy import discrepancies
+from sm_extremes.series.reading import read_values
 from sm_extremes.series.thresholds import between_readings, peaks_of, read_thresholds
 
 _FEWEST = 10
@@ -182,6 +182,7 @@ def select_threshold(
         own = {k: v for k, v in values.options.items() if k != "threshold" and v is not None}
         (values, floor), options = peaks_of(values), own | options
     raw = read_values(values)
+    name = raw.attrs["variable"] if floor is not None else raw.name
     sign, width = -1.0 if options.get("minima") else 1.0, options.get("resolution")
     observed = sign * raw.values[~np.isnan(raw.values)]
     replicates("n_boot", n_boot, 2, each=len(observed))
@@ -217,7 +218,7 @@ def select_threshold(
         float(sign * levels[best]),
         float(sign * cautious),
         table.assign(chosen=np.arange(len(table)) == best),
-        pd.Series(raw.values.copy(), raw.index, name=raw.name),
+        pd.Series(raw.values.copy(), raw.index, name=name),
         options,
     )
 

@@ -14,23 +14,30 @@ from sm_extremes._optional import require
 from sm_extremes._validation import listing, number
 from sm_extremes.batch.fit_many import fit_many
 from sm_extremes.exceptions import DataWarning, warn
-from sm_extremes.inputs.cadence import are_dates
 from sm_extremes.inputs.columns import as_numbers
-from sm_extremes.inputs.containers import is_lazy, is_xarray, whole_series
-from sm_extremes.inputs.dates import DAY
+from sm_extremes.inputs.containers import (
+    are_dates,
+    evenly_chunked,
+    is_lazy,
+    is_model_calendar,
+    is_xarray,
+    whole_series,
+)
+from sm_extremes.inputs.conventions import self_contained
+from sm_extremes.inputs.origin import describe_extremes
 from sm_extremes.inputs.plain import Portable
 from sm_extremes.inputs.sources import row_dims
-from sm_extremes.inputs.timeline import Timeline, count_true, read_timeline
 from sm_extremes.models.base import caller_scope, family_of
-from sm_extremes.series.cubes import Cube, as_rows
 from sm_extremes.series.exceedances import (
-    Exceeded,
     is_observed,
     passing,
     peak_places,
     read_exceedances,
     run_starts,
 )
+from sm_extremes.series.gridded import CellTimes, Gridded, as_rows
+from sm_extremes.series.time.dates import microseconds
+from sm_extremes.series.time.timeline import Timeline, find_timeline, read_stamps
 
 _COLUMNS = ("date", "peak", "threshold", "start", "end", "size", "exposure")
 
@@ -70,7 +77,7 @@ class Clusters(Portable):
     def __repr__(self) -> str:
         if is_xarray(self.peaks):
             sizes = dict(self.peaks["peak"].sizes)
-            return f"<Clusters on {sizes}; each cell's years are counted {self._counted}>"
+            return f"<Clusters on {sizes}; the years are counted {self._counted}>"
         count = len(self.peaks)
         lines = [f"{count} clusters of {self.peaks['size'].sum()} exceedances."]
         if self.years is None:
@@ -142,7 +149,12 @@ class Clusters(Portable):
         if is_xarray(self.peaks):
             peak = self.peaks["peak"]
             filled = peak.fillna(self.options["threshold"]).where(rows["observed"])
-            record = self.peaks.assign(peak=filled, exposure=(rows["dim"], rows["exposure"]))
+            record = self.peaks.assign(peak=filled.assign_attrs(peak.attrs))
+            grid = Gridded(record, rows["dim"], "peak")
+            line = find_timeline(read_stamps(grid.index), rows.get("step"))
+            work = partial(_exposures, len(line))
+            exposure = CellTimes(line, rows.get("step")).apply(work, len(line), grid.values)
+            record["exposure"] = grid.array.dims, exposure
             share = share * rows["observed"].sum(given["dim"]) / peak.count(given["dim"]).clip(1)
             return record, {"share": share, "exposure": "exposure"}
         own = {name: rows[name] + np.zeros(len(rows["date"])) for name in ("threshold", "exposure")}
@@ -150,8 +162,10 @@ class Clusters(Portable):
         peak[rows["places"]] = self.peaks["peak"]
         record = pd.DataFrame({"date": rows["date"], "peak": peak, **own})
         record = record if rows["covariates"] is None else record.join(rows["covariates"])
-        record = record[rows["observed"] & (record["exposure"] > 0) | (peak != own["threshold"])]
-        record = record.dropna(subset="threshold")
+        # Earlier formats also kept the rows without a value.
+        observed = rows.get("observed", True) & (record["exposure"] > 0)
+        record = record[observed | (peak != own["threshold"])].dropna(subset="threshold")
+        record.attrs = {k: v for k, v in self.peaks.attrs.items() if k != "value_range"}
         return record, {"share": share * len(record) / len(self.peaks), "exposure": "exposure"}
 
 
@@ -170,7 +184,8 @@ def decluster(
     """Return the peak of each cluster of exceedances, by the method of runs.
 
     Two successive exceedances belong to one cluster if they are at most ``run``
-    apart. Time passes during a gap as it does below the threshold.
+    apart. Time passes during a gap as it does below the threshold, and a NaN is the
+    same as an absent row.
 
     Parameters
     ----------
@@ -185,11 +200,12 @@ def decluster(
     obs_per_year : float, optional
         Gives the years of record for a series without dates.
     step : str or Timedelta, optional
-        The time between values; by default, that of each era of the record.
+        The time between values, in place of the steps that the stamps show. Missing
+        times are then gaps, however many they are, unless they recur throughout.
     minima : bool
         Take the troughs below the threshold instead.
     years : float, optional
-        The length of the record, which a list of events cannot tell.
+        The length of the record, which a list of events or a selection cannot tell.
     column : str, optional
         The values' column or variable, if there are several.
     dim : str, optional
@@ -216,18 +232,18 @@ def decluster(
         None if obs_per_year is None else number("obs_per_year", obs_per_year, 0),
     )
     if dim is not None:
-        return _of_cube(Cube(series, dim, column), threshold, run, step, minima, length)
-    found = read_exceedances(series, threshold, step, minima, column)
-    raw, line, values, levels, observed, beyond = found
-    starts = run_starts(line, beyond, run)
+        return _of_grid(Gridded(series, dim, column), threshold, run, step, minima, length)
+
+    raw, line, values, levels, beyond = read_exceedances(series, threshold, step, minima, column)
+    starts, dates = run_starts(line, beyond, run), line.stamps.labels
     first = np.flatnonzero(starts)
     peak = beyond[peak_places(-values[beyond] if minima else values[beyond], starts)]
     columns = {
-        "date": line.stamps[peak],
+        "date": dates[peak],
         "peak": values[peak],
         "threshold": levels[peak % len(levels)],
-        "start": line.stamps[beyond[first]],
-        "end": line.stamps[beyond[np.append(first[1:], len(beyond)) - 1]],
+        "start": dates[beyond[first]],
+        "end": dates[beyond[np.append(first[1:], len(beyond)) - 1]],
         "size": np.diff(first, append=len(beyond)),
     }
     peaks, covariates = pd.DataFrame(columns), None
@@ -235,19 +251,23 @@ def decluster(
         others = raw.others.drop(columns=threshold) if isinstance(threshold, str) else raw.others
         covariates = _covariates(others, line)
         peaks = peaks.join(covariates.iloc[peak].reset_index(drop=True))
-    counted = length.of(line, observed)
-    if length.is_inferred(line):
-        _warn_of_length(found, float(counted))
+    peaks.attrs = raw.attrs | describe_extremes("clusters", minima, values[peak])
+
+    counted, *readings = length.of(line)
+    _warn_of_length(np.array([[counted, *readings]]))
     total = None if np.isnan(counted) else float(counted)
     level = float(levels[0]) if len(levels) == 1 else columns["threshold"]
-    share = len(beyond) / int(count_true(observed))
-    rows = {
-        **{"date": line.stamps.to_flat_index(), "observed": observed, "places": peak},
-        **{"threshold": levels, "exposure": line.schedule.years, "covariates": covariates},
+    options = {
+        "threshold": level,
+        "years": total,
+        "minima": minima,
+        "share": len(beyond) / len(line),
     }
-    options = {"threshold": level, "years": total, "minima": minima, "share": share}
-    is_list = line.schedule.kind == "events"
-    return Clusters(peaks, total, options, length.words(line, observed), None if is_list else rows)
+    rows = None
+    if line.schedule.kind != "events":
+        rows = {"date": dates.to_flat_index(), "places": peak, "threshold": levels}
+        rows |= {"exposure": _exposure(line), "covariates": covariates}
+    return Clusters(peaks, total, options, length.words(line), rows)
 
 
 @dataclass(frozen=True)
@@ -257,24 +277,35 @@ class _Length:
     years: float | None
     obs_per_year: float | None
 
-    def is_inferred(self, line: Timeline) -> bool:
-        return self.years is None and self.obs_per_year is None and line.calendar is not None
-
-    def of(self, line: Timeline, observed: Array) -> Array:
-        if self.is_inferred(line):
-            return line.years(observed)
+    def of(self, line: Timeline) -> tuple[float, float, float]:
+        """Return the years and, if they are in doubt, the two readings of the stamps."""
+        if self.years is not None:
+            return self.years, np.nan, np.nan
         if self.obs_per_year is not None:
-            return count_true(observed) / self.obs_per_year
-        return np.full(observed.shape[:-1], self.years or np.nan)
+            return len(line) / self.obs_per_year, np.nan, np.nan
+        return np.nan if line.calendar is None else line.years, *line.schedule.readings
 
-    def words(self, line: Timeline, observed: Array | None = None) -> str:
-        if not self.is_inferred(line):
-            return "as given" if self.years else f"at {self.obs_per_year} values a year"
-        blank = 0 if observed is None else len(observed) - count_true(observed)
-        gaps, ticks = line.schedule.gaps, line.schedule.ticks
-        absent = gaps.size[(gaps.first > ticks[0]) & (gaps.first < ticks[-1])].sum()
-        counts = [f"{n:.0f} {what}" for n, what in ((blank, "NaN"), (absent, "absent stamps")) if n]
-        return f"from {line.schedule.words}" + f", less {' and '.join(counts)}" * bool(counts)
+    def words(self, line: Timeline) -> str:
+        if self.years is not None:
+            return "as given"
+        if self.obs_per_year is not None:
+            return f"at {self.obs_per_year} values a year"
+        return f"from {line.schedule.words}"
+
+
+def _warn_of_length(lengths: Array) -> None:
+    """Warn if the stamps cannot settle the years of some cells, given ``_Length.of`` each."""
+    doubtful = lengths[~np.isnan(lengths[:, 1])]
+    if not len(doubtful):
+        return
+    taken, watched, whole = doubtful[0]
+    cells = f" in {len(doubtful)} cells. The first" if len(lengths) > 1 else ". The record"
+    warn(
+        "The dates are irregular, as in a list of events or a selection of the values"
+        f"{cells} has {watched:.4g} years if the missing times were not watched, and {whole:.4g} "
+        f"if they were. It is taken as {taken:.4g}. Give years=, or for the first reading step=.",
+        DataWarning,
+    )
 
 
 def _covariates(others: pd.DataFrame, line: Timeline) -> pd.DataFrame:
@@ -282,98 +313,87 @@ def _covariates(others: pd.DataFrame, line: Timeline) -> pd.DataFrame:
         others = others.drop(columns="date")
     if clash := [repr(name) for name in _COLUMNS if name in others]:
         raise ValueError(f"The peaks have their own {listing(clash)}; rename that column.")
-    return others.iloc[line.source].reset_index(drop=True).copy()
+    return others.iloc[line.stamps.source].reset_index(drop=True).copy()
 
 
-def _warn_of_schedule(line: Timeline, years: str) -> bool:
-    """Warn if the dates are those of a list of events."""
-    assert line.calendar is not None
-    span, kind = np.ptp(line.schedule.ticks) / line.calendar.year, line.schedule.kind
-    if kind != "regular":
-        taken = "the time from the first to the last" if kind == "events" else "without the gaps"
-        warn(
-            "The dates are irregular, as in a list of events, which cannot tell its own length. "
-            f"They span {span:.4g} years; the record is taken as {years}{taken}. Give years=.",
-            DataWarning,
-        )
-    return kind != "regular"
+def _exposure(line: Timeline) -> Array:
+    """Return the time that each value stands for; a stray one outside the schedule has a little."""
+    return np.maximum(line.schedule.years, 1e-9 * line.schedule.years.max())
 
 
-def _warn_of_length(found: Exceeded, years: float) -> None:
-    """Warn if the years are in doubt, and every rate with them."""
-    line, observed = found.line, found.observed
-    assert line.calendar is not None
-    if _warn_of_schedule(line, f"{years:.4g} years, ") or observed.mean() > 0.93:
-        return
-    ticks = line.placed
-    for cycle, phases, least in (
-        ("months", line.calendar.months(ticks) % 12, 1.5 * line.calendar.year),
-        ("days of the week", line.calendar.wall(ticks) // DAY % 7, 60 * DAY),
-    ):
-        never = (np.bincount(phases) > 0) & (np.bincount(phases, observed) == 0)
-        if never.any() and np.ptp(ticks[observed]) > least:
-            warn(
-                f"In {never.sum()} of the {cycle} every value is NaN. Those count as gaps, which "
-                f"leaves {years:.4g} years. If the record is not kept then, use .dropna().",
-                DataWarning,
-            )
-            return
+def _exposures(size: int, line: Timeline, rows: Array) -> Array:
+    """Return a cell's exposure at the grid's stamps."""
+    exposure = np.ones(size)
+    exposure[rows] = _exposure(line)
+    return exposure
 
 
 def _of_cells(
-    values: Array, levels: Array, *, line: Timeline, run: Any, minima: bool, length: _Length
+    values: Array, levels: Array, *, times: CellTimes, run: Any, minima: bool, length: _Length
 ) -> tuple[Array, Array, Array]:
-    """Return the peaks along time, the years and the share of exceedances of some cells."""
+    """Return the peaks along time, the length and the share of exceedances of some cells."""
     shape, rows = values.shape[:-1], as_rows(values)
     levels = np.broadcast_to(levels, (*shape, levels.shape[-1])).reshape(len(rows), -1)
     cells, beyond = passing(rows, levels.astype(float), minima)
+    counts = np.bincount(cells, minlength=len(rows))
+    starts = np.diff(cells, prepend=-1) > 0
+    lengths, share = np.tile([length.years or 0.0, np.nan, np.nan], (len(rows), 1)), 0.0 * counts
+    firsts = np.append(0, counts.cumsum())
+    for alike, stamps, line in times.groups(is_observed(rows, levels)):
+        own = np.concatenate([np.arange(firsts[cell], firsts[cell + 1]) for cell in alike])
+        starts[own] |= run_starts(line, stamps.searchsorted(beyond[own]), run)
+        lengths[alike], share[alike] = length.of(line), counts[alike] / len(line)
     peaks = np.full(rows.shape, np.nan, rows.dtype)
     if len(beyond):
         sizes = rows[cells, beyond]
-        starts = run_starts(line, beyond, run) | (np.diff(cells, prepend=-1) > 0)
         tops = peak_places(-sizes if minima else sizes, starts)
         peaks[cells[tops], beyond[tops]] = sizes[tops]
-    observed = is_observed(rows, levels)
-    share = np.bincount(cells, minlength=len(rows)) / np.maximum(count_true(observed), 1)
-    years = length.of(line, observed)
-    return peaks.reshape(values.shape), years.reshape(shape), share.reshape(shape)
+    return peaks.reshape(values.shape), lengths.reshape(*shape, 3), share.reshape(shape)
 
 
-def _of_cube(
-    cube: Cube, threshold: Any, run: Any, step: Any, minima: bool, length: _Length
+def _of_grid(
+    grid: Gridded, threshold: Any, run: Any, step: Any, minima: bool, length: _Length
 ) -> Clusters:
-    line = read_timeline(cube.index, step)
+    grid.screen()
+    line = find_timeline(read_stamps(grid.index), step)
+    # A mistake is then an error now, and not later on a worker.
     line.clock("run", run, np.arange(1))
-    if length.is_inferred(line):
-        _warn_of_schedule(line, "")
-    if isinstance(threshold, str) and cube.others is not None:
-        threshold = cube.others[threshold]
-    levels = cube.grid.place(threshold, "threshold", "row", prefer="series")
+    if isinstance(threshold, str) and grid.others is not None:
+        threshold = grid.others[threshold]
+    levels = grid.grid.place(threshold, "threshold", "row", prefer="series")
     levels = levels if is_lazy(levels) else as_numbers(levels, "threshold")
-    values = cube.values[..., line.source]
-    levels = levels[..., line.source] if levels.shape[-1] > 1 else levels
-    work = partial(_of_cells, line=line, run=run, minima=minima, length=length)
+    order = line.stamps.source
+    values = grid.values[..., order]
+    levels = levels[..., order] if levels.shape[-1] > 1 else levels
+    work = partial(_of_cells, times=CellTimes(line, step), run=run, minima=minima, length=length)
     if is_lazy(values) or is_lazy(levels):
         kind = values.dtype if values.dtype.kind == "f" else np.dtype(float)
-        peaks, years, share = require("dask.array", "dask").apply_gufunc(
+        peaks, lengths, share = require("dask.array", "dask").apply_gufunc(
             work,
-            "(time),(levels)->(time),(),()",
+            "(time),(levels)->(time),(readings),()",
             *whole_series([values, levels]),
             output_dtypes=[kind, float, float],
+            output_sizes={"readings": 3},
             allow_rechunk=True,
         )
+        _warn_of_length(np.array([length.of(line)]))
     else:
-        peaks, years, share = work(values, levels)
-    source = cube.array.isel({cube.dim: line.source})
-    peak = source.copy(data=peaks).rename("peak")
-    peak.attrs, peak.encoding = cube.attributes("peak of a cluster"), {}
-    dataset = peak.to_dataset()
-    if cube.others is not None:
-        dataset = cube.others.isel({cube.dim: line.source}, missing_dims="ignore").assign(peak=peak)
-    dates, names = source.indexes.get(cube.dim), {*dataset.variables, *dataset.sizes}
-    if are_dates(dates) and "year" not in names:
-        # A formula cannot take the year from the dates of a model's calendar.
-        dataset = dataset.assign_coords(year=(cube.dim, np.asarray(dates.year)))
+        peaks, lengths, share = work(values, levels)
+        _warn_of_length(lengths.reshape(-1, 3))
+
+    source = grid.array.isel({grid.dim: order})
+    peak = source.copy(data=evenly_chunked(peaks)).rename("peak")
+    peak.attrs = grid.attributes("peak of a cluster") | describe_extremes("clusters", minima, peaks)
+    peak.encoding, dataset = {}, peak.to_dataset()
+    if grid.others is not None:
+        dataset = grid.others.isel({grid.dim: order}, missing_dims="ignore").assign(peak=peak)
+    dates = line.stamps.labels
+    if (are_dates(dates) or is_model_calendar(dates)) and "year" not in {
+        *dataset.variables,
+        *dataset.sizes,
+    }:
+        years = dates.year if are_dates(dates) else [date.year for date in dates]
+        dataset = dataset.assign_coords(year=(grid.dim, np.asarray(years)))
     flat = tuple(j for j, size in enumerate(levels.shape) if size == 1)
     dims = [name for j, name in enumerate(source.dims) if j not in flat]
     level = require("xarray", "xarray").DataArray(
@@ -382,9 +402,10 @@ def _of_cube(
         dims,
     )
     counted = length.years or length.obs_per_year or line.calendar
-    total = cube.per_cell(years, "years") if counted else None
+    total = grid.per_cell(lengths[..., 0], "years") if counted else None
     options = {"threshold": level if dims else float(level), "years": total, "minima": minima}
-    exposure = line.schedule.years + np.zeros(len(line))
-    rows = {"dim": cube.dim, "observed": source.notnull() & level.notnull(), "exposure": exposure}
-    options["share"] = cube.per_cell(share, "share")
-    return Clusters(dataset, total, options, length.words(line), rows)
+    options["share"] = grid.per_cell(share, "share")
+    rows = {"dim": grid.dim, "observed": source.notnull() & level.notnull(), "step": None}
+    if step is not None:
+        rows["step"] = f"{microseconds('step', step)}us"
+    return Clusters(self_contained(dataset), total, options, length.words(line), rows)

@@ -79,7 +79,7 @@ def _estimate(
         raise ValueError("run belongs to method='runs'.")
     if len(found.beyond) < 2:
         raise ValueError("The intervals estimator needs at least two exceedances.")
-    times = np.diff(found.observed.cumsum()[found.beyond]).astype(float)
+    times = np.diff(found.beyond).astype(float)
     first, second = (
         (times, times**2) if times.max() <= 2 else (times - 1, (times - 1) * (times - 2))
     )
@@ -180,14 +180,14 @@ def extremogram(
     """
     lags = np.arange(1, whole_number("max_lag", max_lag, most=MOST_LAGS) + 1)
     replicates("n_permutations", n_permutations, each=max_lag)
-    _, line, _, _, present, beyond = read_exceedances(series, threshold, step, minima)
+    _, line, _, _, beyond = read_exceedances(series, threshold, step, minima)
     within_limit("The number of exceedances times max_lag", len(beyond) * max_lag, MOST_VALUES)
     alpha, generator = number("alpha", alpha, 0, 1), np.random.default_rng(rng)
     # A gap longer than every lag is shortened, so that memory follows the data.
     steps = np.diff(np.rint(line.slots(np.arange(len(line)))), prepend=0)
     slots = np.minimum(steps, max_lag + 1).astype(int).cumsum()
     observed = np.zeros(slots[-1] + max_lag + 1, bool)
-    observed[slots[present]] = True
+    observed[slots] = True
 
     def estimate(events: Array) -> Array:
         exceeds, later = np.zeros_like(observed), events[:, None] + lags

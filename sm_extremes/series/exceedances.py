@@ -8,22 +8,21 @@ import numpy as np
 
 from sm_extremes._arrays import Array, Mask
 from sm_extremes.inputs.columns import as_numbers
-from sm_extremes.inputs.containers import column_of
+from sm_extremes.inputs.containers import column_of, is_xarray
 from sm_extremes.inputs.grid import Grid
 from sm_extremes.inputs.labels import Axis
 from sm_extremes.inputs.precision import snap
-from sm_extremes.inputs.screening import RawSeries, read_values
-from sm_extremes.inputs.timeline import Timeline, read_timeline
+from sm_extremes.series.reading import RawSeries, read_values
+from sm_extremes.series.time.timeline import Timeline, find_timeline, read_stamps
 
 
 class Exceeded(NamedTuple):
-    """A series in time order, its thresholds (one, or one a stamp), and where it passes them."""
+    """A series' values in time order, its thresholds (one or more), and where it passes them."""
 
     raw: RawSeries
     line: Timeline
     values: Array
     levels: Array
-    observed: Mask
     beyond: Array
 
 
@@ -32,16 +31,26 @@ def read_exceedances(
 ) -> Exceeded:
     """Read a series and its threshold, which may be the name of another column."""
     raw = read_values(series, column)
-    line = read_timeline(raw.index, step, -raw.values if minima else raw.values)
+    is_coordinate = is_xarray(series) and bool(series.indexes)
     if isinstance(threshold, str) and raw.others is not None:
         threshold = column_of(raw.others, threshold, "threshold=").to_numpy()
-    grid = Grid([Axis(len(raw.index), raw.index, raw.index.name, of_rows=True)], "array")
+    grid = Grid(
+        [Axis(len(raw.index), raw.index, raw.index.name, is_coordinate, of_rows=True)], "array"
+    )
     levels = as_numbers(grid.place(threshold, "threshold", "row"), "threshold")
-    values, levels = raw.values[line.source], levels[line.source] if len(levels) > 1 else levels
+    oriented = -raw.values if minima else raw.values
+    if np.isnan(levels).any():
+        # Nothing is known of exceedances at a time without a threshold.
+        oriented = np.where(np.isnan(levels), np.nan, oriented)
+        if np.isnan(oriented).all():
+            raise ValueError("There are no exceedances: the threshold is NaN at every value.")
+    line = find_timeline(read_stamps(raw.index, oriented), step)
+    rows = line.stamps.source
+    values, levels = raw.values[rows], levels[rows] if len(levels) > 1 else levels
     beyond = passing(values[None], levels[None], minima)[1]
     if not len(beyond):
         raise ValueError("There are no exceedances of the threshold.")
-    return Exceeded(raw, line, values, levels, is_observed(values, levels), beyond)
+    return Exceeded(raw, line, values, levels, beyond)
 
 
 def is_observed(values: Array, levels: Array) -> Mask:

@@ -16,11 +16,11 @@ from sm_extremes.inference.target import Linear, Target
 from sm_extremes.inputs.containers import is_xarray
 from sm_extremes.inputs.precision import snap
 from sm_extremes.inputs.readings import first_edges
-from sm_extremes.inputs.screening import read_values
 from sm_extremes.models.gp import GP
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.series.clusters import Clusters
+from sm_extremes.series.reading import read_values
 
 
 def peaks_of(clusters: Clusters) -> tuple[pd.Series, float]:

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array, Mask
+from sm_extremes.inputs.containers import is_model_calendar
 
 SECOND = 1_000_000
-DAY = 86_400 * SECOND
-_NANOSECOND = pd.Timedelta(1, "ns")
+HOUR, DAY = 3600 * SECOND, 86_400 * SECOND
+# pandas would read these as minutes or milliseconds.
+_OF_THE_CALENDAR = re.compile(r"P[^T]*[MY].*|[\d.\s]*[MYQA][SE]?")
 
 _ENGLISH = (
     *("january", "february", "march", "april", "may", "june", "july"),
@@ -39,11 +41,6 @@ class Dates(NamedTuple):
     wall: Array | None = None
 
 
-def is_model_calendar(index: pd.Index) -> bool:
-    """Return whether an index holds cftime dates."""
-    return index.dtype == object and len(index) > 0 and hasattr(index[0], "calendar")
-
-
 def is_blank(index: pd.Index) -> Mask:
     """Return which labels are missing or empty."""
     blank = np.asarray(index.isna())
@@ -56,13 +53,15 @@ def read_dates(index: pd.Index) -> Dates | None:
     """Return an index without blanks as dates, or None if it holds plain numbers."""
     if isinstance(index, pd.CategoricalIndex):
         index = index.astype(index.categories.dtype)
-    if isinstance(index, pd.DatetimeIndex) or is_model_calendar(index):
+    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) or is_model_calendar(index):
         return Dates(index)
     if isinstance(index, pd.PeriodIndex):
         return Dates(pd.DatetimeIndex(index.asfreq("s", "start").asi8.astype("datetime64[s]")))
     kind = pd.api.types.infer_dtype(index)
     if kind in ("integer", "floating", "mixed-integer-float"):
         return _from_digits(np.asarray(index, float))
+    if kind.startswith("timedelta"):
+        return Dates(pd.TimedeltaIndex(index.astype(object)))
     if kind == "string":
         return _from_text(index.astype(object).str.strip())
     if kind in ("mixed", "mixed-integer") or getattr(index[0], "tzinfo", None) is not None:
@@ -154,28 +153,35 @@ def _calendar_days(text: pd.Index, parts: pd.DataFrame) -> Array:
 
 
 def microseconds(name: str, value: Any) -> int:
-    """Return a duration, which must have a unit."""
-    unitless = not pd.isna(pd.to_numeric(value, errors="coerce")) if isinstance(value, str) else 0
-    if isinstance(value, np.timedelta64):
-        unitless = np.datetime_data(value.dtype)[0] == "generic"
-    elif isinstance(value, int | float | np.number):
-        unitless = True
-    wanted = f"{name} must be a duration with its unit, such as '3D' or '6h', not {value!r}."
-    if unitless:
+    """Return a duration, which must have a unit and one length; months and years have not."""
+    wanted = f"{name} must be a duration with its unit, such as '30D' or '6h', not {value!r}."
+    if isinstance(value, pd.offsets.BaseOffset):
+        days = pd.Timestamp("2000-02-01"), pd.Timestamp("2001-03-03")
+        value, other = ((day + value) - day for day in days)
+        if value != other:
+            raise ValueError(f"{wanted} Its length varies.")
+    elif isinstance(value, str):
+        if _OF_THE_CALENDAR.fullmatch(value):
+            raise ValueError(f"{wanted} Its length varies.")
+        value = f"1{value}" if value.isalpha() else value
+    if isinstance(value, str | int | float | np.number) and not isinstance(value, np.timedelta64):
+        if not pd.isna(pd.to_numeric(value, errors="coerce")):
+            raise ValueError(wanted)
+    elif isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] == "generic":
         raise ValueError(wanted)
     try:
-        nanoseconds = value.nanos if hasattr(value, "nanos") else pd.Timedelta(value) / _NANOSECOND
+        length = pd.Timedelta(value) / pd.Timedelta(1, "us")
     except ValueError as error:
         raise ValueError(wanted) from error
     # pandas.Timedelta(3) and Timedelta(86400) are nanoseconds, which nobody means.
-    if np.isnan(nanoseconds) or 0 < abs(nanoseconds) < 100_000:
+    if np.isnan(length) or 0 < abs(length) < 100:
         raise ValueError(wanted)
-    return round(nanoseconds / 1000)
+    return round(length)
 
 
 def in_words(duration: float) -> str:
     """Return a number of microseconds as '10 minutes'."""
-    units = {"day": DAY, "hour": DAY // 24, "minute": 60 * SECOND}
+    units = {"day": DAY, "hour": HOUR, "minute": 60 * SECOND}
     whole = (u for u, size in units.items() if duration % size == 0 or duration > 3 * size)
     unit = next(whole, "second")
     count = duration / units.get(unit, SECOND)

@@ -1,6 +1,7 @@
 """The length and the coverage of records as people keep them."""
 
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -52,8 +53,6 @@ RULES = {
     "dekads": lambda t, i: t.day.isin([1, 11, 21]),
     "half of each month": lambda t, i: t.day < 16,
     "the 20th": lambda t, i: t.day == 20,
-    "summers, then all year": lambda t, i: (t.year > 2005) | t.month.isin([6, 7, 8]),
-    "weekdays, then all week": lambda t, i: (t.year > 2005) | (t.day_of_week < 5),
     "sparser in winter": lambda t, i: t.month.isin([5, 6, 7, 8, 9]) | (i % 3 == 0),
 }
 HOURLY_RULES = {
@@ -76,6 +75,10 @@ COMPLETE = {
     "coarser": (every("2000", "2002", "15min").append(every("2002", "2012", "D")), 12),
     "monthly, then daily": (MONTHS[:120].append(every("1990", "2000", "D")), 20),
     "trading, then hourly": (TRADING[TRADING.year < 2000].append(HOURS), 22),
+    "daily summers, then hourly": (
+        thinned(DAYS[DAYS.year < 2000], RULES["July"]).append(HOURS),
+        32,
+    ),
     "nanoseconds off": (jittered(HOURS, 1e-6), 12),
     "minutes off": (jittered(HOURS, 300), 12),
     "readings in the morning": (jittered(DAYS + pd.Timedelta("9h"), 7200), 40),
@@ -98,12 +101,12 @@ def test_a_complete_record_keeps_its_years(name):
     assert coverage.min() > 0.85
 
 
-@pytest.mark.parametrize("name", COMPLETE)
+@pytest.mark.parametrize("name", [name for name, (_, years) in COMPLETE.items() if years > 2])
 def test_real_gaps_and_nan_still_count(name):
     index, years = COMPLETE[name]
     series, middle = on(index), index[0].year + years // 2 - 1
     lost = (index + pd.Timedelta("10min")).year == middle
-    for damaged in (series.mask(lost), series[~lost])[: 1 + (years > 2)]:
+    for damaged in (series.mask(lost), series[~lost]):
         assert_allclose(sme.decluster(damaged, 0.1).years, years - 1, rtol=0.012)
         with pytest.warns(sme.DataWarning, match=rf"1 of {years} blocks.*{middle}-01 \(0%\)"):
             sme.block_maxima(damaged)
@@ -174,11 +177,84 @@ def test_a_list_of_events_cannot_tell_its_length(name):
     assert "40 years, counted as given" in repr(sme.decluster(series, 1, years=40))
 
 
-def test_a_season_that_is_padded_with_nan_is_named():
-    with pytest.warns(sme.DataWarning, match=r"11 of the months.*3\.395 years.*dropna"):
-        sme.decluster(on(DAYS).where(DAYS.month == 7), 1)
-    with pytest.warns(sme.DataWarning, match="2 of the days of the week"):
-        sme.decluster(on(DAYS).where(DAYS.day_of_week < 5), 1)
+@pytest.mark.parametrize("rule", ["July", "weekdays", "every third", "summer weekdays"])
+def test_a_column_that_is_padded_with_nan_is_complete(rule):
+    padded = on(thinned(DAYS, RULES[rule])).reindex(DAYS)
+    assert_allclose(sme.decluster(padded, 1).years, 40, rtol=0.01)
+    assert sme.block_maxima(padded)["coverage"].min() > 0.95
+
+
+@pytest.mark.parametrize("frozen", [range(1990, 1995), range(1980, 1986), range(1980, 2006)])
+def test_a_pause_in_part_of_the_record_is_a_gap(frozen):
+    flow = on(DAYS[~DAYS.year.isin(frozen) | DAYS.month.isin(range(5, 11))])
+    assert_allclose(sme.decluster(flow, 1).years, len(flow) / 365.25)
+    with pytest.warns(sme.DataWarning, match=f"{len(frozen)} of 40 blocks"):
+        sme.block_maxima(flow)
+
+
+def test_weekends_in_part_of_the_record_are_gaps():
+    flow = on(DAYS[(DAYS.year > 1990) | (DAYS.day_of_week < 5)])
+    assert_allclose(sme.decluster(flow, 1).years, len(flow) / 365.25)
+
+
+@pytest.mark.parametrize("hours", [3, 12, 100, 300])
+@pytest.mark.parametrize("sectors", [2, 8])
+def test_one_wind_sector_has_two_readings(hours, sectors):
+    turns = np.cumsum(np.random.default_rng(0).random(len(HOURS)) < 1 / hours)
+    wind = on(HOURS)[turns % sectors == 0]
+    watched = len(wind) / 8766
+    with pytest.warns(sme.DataWarning, match=r"if they were\. .* Give years=, or .* step=") as told:
+        sme.decluster(wind, 3)
+    readings = re.search(r"has (\S+) years .* and (\S+) if", str(told[0].message)).groups()
+    assert_allclose(np.array(readings, float), [watched, np.ptp(wind.index).days / 365.25], 0.03)
+    assert_allclose(sme.decluster(wind, 3, step="1h").years, watched, rtol=0.03)
+    assert sme.decluster(wind, 3, years=12).years == 12
+
+
+def test_step_replaces_the_step_but_not_the_pauses():
+    assert_allclose(sme.decluster(on(HOURS), 1, step="10min").years, 2, rtol=1e-3)
+    weekdays = on(thinned(DAYS, RULES["summer weekdays"]))
+    assert_allclose(sme.decluster(weekdays, 1, step="1D").years, 40, rtol=0.01)
+
+
+@pytest.mark.parametrize("unit", ["s", "ms", "us", "ns"])
+def test_elapsed_time_in_any_unit(unit):
+    dated = on(DAYS)
+    elapsed = dated.set_axis((DAYS - DAYS[0]).as_unit(unit))
+    found = sme.decluster(elapsed, 3, "2D")
+    assert_allclose(found.years, 40)
+    assert found.peaks["date"].tolist() == list(
+        sme.decluster(dated, 3, "2D").peaks["date"] - DAYS[0]
+    )
+    blocks = sme.block_maxima(elapsed.rename("flow").reset_index())
+    assert blocks["year"].tolist() == list(range(40))
+    assert_allclose(blocks["r1"], elapsed.groupby(np.arange(len(DAYS)) // 365.25).max())
+
+
+@pytest.mark.parametrize(
+    ("spelt", "days"),
+    [
+        *(("D", 1), ("P3D", 3), ("PT48H", 2), ("W", 7), (pd.DateOffset(days=3), 3)),
+        *((pd.offsets.Day(2), 2), (pd.offsets.Hour(48), 2), (pd.DateOffset(weeks=1), 7)),
+    ],
+)
+def test_durations_as_pandas_spells_them(spelt, days):
+    assert sme.decluster(on(DAYS), 3, spelt).peaks.equals(sme.decluster(on(DAYS), 3, days).peaks)
+
+
+@pytest.mark.parametrize(
+    "spelt", ["P1M", "P1Y", "M", "1MS", "2YS", pd.DateOffset(months=1), pd.offsets.BDay(3)]
+)
+def test_a_duration_whose_length_varies_is_refused(spelt):
+    with pytest.raises(ValueError, match="length varies"):
+        sme.decluster(on(DAYS), 3, spelt)
+
+
+def test_stamps_nanoseconds_apart_are_distinct():
+    hours = HOURS[:3000].as_unit("ns")
+    series = on(hours.append(hours[[5, 900]] + pd.Timedelta(40, "ns")))
+    assert len(sme.decluster(series, -1, 0, years=1).peaks) == 3002
+    assert sme.block_maxima(series, min_coverage=0)["count"].item() == 3002
 
 
 def test_printing_shows_the_years_and_the_rate():

@@ -12,26 +12,38 @@ from sm_extremes._validation import name_rows
 from sm_extremes.exceptions import DataWarning, warn
 from sm_extremes.inputs.codes import ADVICE, find_codes
 from sm_extremes.inputs.columns import as_numbers, refuse_infinite
-from sm_extremes.inputs.containers import column_of, is_dataset, is_xarray, unwrap
+from sm_extremes.inputs.containers import (
+    column_of,
+    is_dataset,
+    is_model_calendar,
+    is_xarray,
+    unwrap,
+)
+from sm_extremes.inputs.conventions import numerical_variables, time_index, without_bounds
 from sm_extremes.inputs.labels import is_default
+from sm_extremes.inputs.origin import describe_variable
+from sm_extremes.inputs.sources import attrs_of
 
-_OF_DATES = ("datetime64", "datetime", "date", "period")
+_OF_DATES = ("datetime64", "datetime", "date", "period", "timedelta64", "timedelta")
 
 
 class RawSeries(NamedTuple):
-    """Values, which may be the caller's own array, with NaN for gaps; and any other columns."""
+    """Values, which may be the caller's own array, with NaN for gaps; and what is with them."""
 
     values: Array
     index: pd.Index
     name: Any
     others: pd.DataFrame | None
+    attrs: dict[str, Any]
 
 
 def _from_table(table: pd.DataFrame, column: Any) -> tuple[pd.Series, pd.DataFrame]:
     """Return the values and the other columns, indexed by the dates if those are a column."""
     if is_default(table.index) or table.index.dtype.kind in "iu":
         timed = [
-            name for name, each in table.items() if pd.api.types.infer_dtype(each) in _OF_DATES
+            name
+            for name, each in table.items()
+            if pd.api.types.infer_dtype(each) in _OF_DATES or is_model_calendar(each)
         ]
         if len(timed) == 1:
             table = table.set_index(timed[0])
@@ -44,12 +56,27 @@ def _from_table(table: pd.DataFrame, column: Any) -> tuple[pd.Series, pd.DataFra
     return column_of(table, column, "column="), table.drop(columns=column)
 
 
+def _from_xarray(data: Any, column: Any) -> tuple[Any, Any]:
+    """Return data of one dimension in pandas, with the attributes of their values."""
+    bare = (without_bounds(data) if is_dataset(data) else data).reset_coords(drop=True)
+    if len(bare.sizes) != 1:
+        return data, None
+    if is_dataset(bare):
+        names = numerical_variables(bare)
+        column = names[0] if column is None and len(names) == 1 else column
+        found, attrs = bare.to_dataframe(), bare[column].attrs if column in names else {}
+    else:
+        found, attrs = bare.to_series(), bare.attrs
+    found = found.set_axis(time_index(data, *bare.sizes))
+    found.attrs = dict(attrs)
+    return found, column
+
+
 def read_values(series: Any, column: Any = None) -> RawSeries:
     """Read a series, or one ``column`` of a table."""
     series, others = unwrap(series), None
-    if is_xarray(series) and len(series.sizes) == 1:
-        series = series.reset_coords(drop=True)
-        series = series.to_dataframe() if is_dataset(series) else series.to_series()
+    if is_xarray(series):
+        series, column = _from_xarray(series, column)
     if isinstance(series, pd.DataFrame):
         series, others = _from_table(series, column)
     elif column is not None:
@@ -71,4 +98,4 @@ def read_values(series: Any, column: Any = None) -> RawSeries:
     for code in find_codes(values[None]).get(0, ()):
         rows = name_rows(index, values == code)
         warn(f"{name} holds {code:g}, far from its other values ({rows}). {ADVICE}", DataWarning)
-    return RawSeries(values, index, label, others)
+    return RawSeries(values, index, label, others, describe_variable(attrs_of(series), label))

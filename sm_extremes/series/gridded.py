@@ -1,0 +1,159 @@
+"""A grid of raw series, each cell of which is judged on the times at which it has a value."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sm_extremes._arrays import Array, Mask
+from sm_extremes._optional import require
+from sm_extremes._validation import listing
+from sm_extremes.exceptions import DataWarning, warn
+from sm_extremes.inputs.codes import ADVICE, find_codes, is_code
+from sm_extremes.inputs.columns import as_array
+from sm_extremes.inputs.containers import evenly_chunked, is_dataset, is_lazy, is_xarray, unwrap
+from sm_extremes.inputs.conventions import (
+    grid_mapping,
+    numerical_variables,
+    time_index,
+    with_descriptions_as_coordinates,
+)
+from sm_extremes.inputs.grid import Grid
+from sm_extremes.inputs.origin import describe_variable
+from sm_extremes.inputs.sources import row_dims, xarray_axes
+from sm_extremes.series.time.timeline import Timeline, find_timeline
+
+# So many cells are enough to name the codes that a grid uses.
+_MOST_SCREENED = 100
+# The bytes in a chunk of lazy flags, each of which holds eight.
+_FLAG_BYTES = 2**20
+
+# A result for one cell, given its timeline and where its stamps are among the grid's.
+CellWork = Callable[[Timeline, Array], Array]
+
+
+def as_rows(values: Array) -> Array:
+    """Return values (..., time) as floats (cells, time)."""
+    rows = values.reshape(-1, values.shape[-1])
+    return rows if rows.dtype.kind == "f" else rows.astype(float)
+
+
+@dataclass(frozen=True)
+class CellTimes:
+    """The timeline of a grid's stamps, from which each cell's own is found."""
+
+    shared: Timeline
+    step: Any
+
+    def groups(self, observed: Mask) -> Iterator[tuple[list[int], Array, Timeline]]:
+        """Yield the cells of ``observed`` (cells, stamps) that are alike, with their stamps."""
+        alike: dict[bytes, list[int]] = {}
+        for cell, flags in enumerate(np.packbits(observed, axis=1)):
+            alike.setdefault(flags.tobytes(), []).append(cell)
+        for cells in alike.values():
+            rows = np.flatnonzero(observed[cells[0]])
+            if len(rows) == len(self.shared):
+                yield cells, rows, self.shared
+            elif len(rows):
+                yield cells, rows, find_timeline(self.shared.stamps.select(rows), self.step)
+
+    def apply(self, work: CellWork, size: int, values: Any) -> Any:
+        """Return ``size`` results for each cell of values (..., stamps); NaN for an empty cell."""
+        if is_lazy(values):
+            return self._apply_lazily(work, size, values)
+        result = np.empty((*values.shape[:-1], size))
+        result[...] = work(self.shared, np.arange(len(self.shared)))
+        incomplete = np.isnan(values.max(axis=-1))
+        result[incomplete] = self._of_flags(work, size, ~np.isnan(values[incomplete]))
+        return result
+
+    def _of_flags(self, work: CellWork, size: int, observed: Mask) -> Array:
+        result = np.full((len(observed), size), np.nan)
+        for cells, rows, line in self.groups(observed):
+            result[cells] = work(line, rows)
+        return result
+
+    def _apply_lazily(self, work: CellWork, size: int, values: Any) -> Any:
+        # A cell's schedule needs its whole record. As bits, that is small enough to rechunk.
+        sizes = np.array(values.chunks[-1])
+        padded = -(-sizes // 8)
+        used = np.concatenate([np.arange(8 * p) < n for n, p in zip(sizes, padded, strict=True)])
+        bits = (values == values).map_blocks(
+            np.packbits, axis=-1, chunks=(*values.chunks[:-1], tuple(padded.tolist())), dtype="u1"
+        )
+        bits = bits.rechunk((*["auto"] * (bits.ndim - 1), -1), block_size_limit=_FLAG_BYTES)
+        return bits.map_blocks(
+            partial(self._of_bits, work, size, used),
+            chunks=(*bits.chunks[:-1], (size,)),
+            meta=np.zeros((0,) * bits.ndim),
+        )
+
+    def _of_bits(self, work: CellWork, size: int, used: Mask, bits: Array) -> Array:
+        observed = np.unpackbits(bits.reshape(-1, bits.shape[-1]), axis=1).view(bool)[:, used]
+        return self._of_flags(work, size, observed).reshape(*bits.shape[:-1], size)
+
+
+class Gridded:
+    """A DataArray with its time last. ``others`` holds the rest of a Dataset."""
+
+    def __init__(self, data: Any, dim: Any, column: Any = None) -> None:
+        whole = data = unwrap(data)
+        if not is_xarray(data):
+            raise ValueError(f"dim= is for xarray input, not {type(data).__name__}.")
+        self.others = None
+        if is_dataset(data):
+            names, data = numerical_variables(data), with_descriptions_as_coordinates(data)
+            column = names[0] if column is None and len(names) == 1 else column
+            if column not in names:
+                raise ValueError(f"Choose one variable of the Dataset: {names}.")
+            data, self.others = data[column], data.drop_vars(column)
+        self.dim, *more = row_dims(dim, data.dims)
+        if more:
+            raise ValueError(f"dim must name the one dimension of time, not {dim!r}.")
+        # Plain arrays are laid against the dimensions in the caller's own order.
+        axes, self.coordinates = xarray_axes(data, list(data.dims), [self.dim])
+        self.grid = Grid(axes, "xarray", self.coordinates)
+        self.array = data.transpose(..., self.dim)
+        self.values, self.index = as_array(self.array, "The grid"), time_index(whole, self.dim)
+
+    def screen(self) -> None:
+        """Refuse infinities, and warn of likely codes for a missing value."""
+        if is_lazy(self.values):
+            return
+        ends = np.stack([end.reduce(self.values, axis=-1) for end in (np.fmin, np.fmax)], -1)
+        if np.isinf(ends).any():
+            raise ValueError(f"The grid is infinite in {np.isinf(ends).any(axis=-1).sum()} cells.")
+        cells = np.flatnonzero((is_code(ends) | (ends == -1)).any(axis=-1))[:_MOST_SCREENED]
+        if len(cells):
+            some = self.values[np.unravel_index(cells, self.grid.shape) if self.grid.shape else ()]
+            if codes := {f"{c:g}" for each in find_codes(as_rows(some)).values() for c in each}:
+                message = f"The grid holds {listing(sorted(codes))}, far from its other values."
+                warn(f"{message} {ADVICE}", DataWarning)
+
+    def attributes(self, what: str) -> dict[str, Any]:
+        """Return the attributes of values that are drawn from the grid's."""
+        attrs = describe_variable(self.array.attrs, self.array.name)
+        return {"long_name": f"{attrs['variable']}, {what}", **attrs, **grid_mapping(self.array)}
+
+    def per_cell(self, values: Any, name: str) -> Any:
+        """Label a value for each cell."""
+        xr = require("xarray", "xarray")
+        return xr.DataArray(values, self.coordinates, self.array.dims[:-1], name)
+
+    def dataset(self, along: Any, variables: dict[str, Any], labels: dict[Any, Any]) -> Any:
+        """Return variables (values, attributes) that have another last dimension."""
+        dims = (*self.array.dims[:-1], along)
+        if clash := {*labels, *variables} & {*self.coordinates, *dims[:-1]}:
+            raise ValueError(f"The grid already has {listing(sorted(clash))}; rename that.")
+        dataset = require("xarray", "xarray").Dataset(
+            {
+                name: (dims, evenly_chunked(values), attrs | grid_mapping(self.array))
+                for name, (values, attrs) in variables.items()
+            },
+            {name: (along, values) for name, values in labels.items()},
+        )
+        return dataset.assign_coords(self.coordinates)
