@@ -5,7 +5,7 @@ from __future__ import annotations
 import ast
 import datetime
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -66,9 +66,9 @@ class _DateFields:
         return pd.Series(getattr(dates.dt, name).to_numpy(), self._dates.index)
 
 
-def _variables(frame: pd.DataFrame) -> Any:
-    """Return the columns as a formula sees them."""
-    if object not in frame.dtypes.to_list():
+def _variables(frame: pd.DataFrame, codes: Iterable[str]) -> Any:
+    """Return the columns as some code sees them."""
+    if not any(".dt" in code for code in codes):
         return frame
     dated = {k: _ModelDates(v) for k, v in frame.items() if is_model_calendar(v)}
     return dict(frame.items()) | dated if dated else frame
@@ -97,7 +97,7 @@ def _check_size(terms: list[Any], frame: pd.DataFrame, namespace: Mapping[str, A
             factor,
             environment.eval,
             factor.code,
-            inner_namespace=_variables(frame),
+            inner_namespace=_variables(frame, [factor.code]),
         )
         boxed = hasattr(value, "contrast")
         value = value.data if boxed else value
@@ -116,13 +116,15 @@ def _check_size(terms: list[Any], frame: pd.DataFrame, namespace: Mapping[str, A
 
 def learn(termlists: list[Any], frame: pd.DataFrame, namespace: Mapping[str, Any]) -> list[Any]:
     """Return patsy's state for each list of terms."""
+    codes = (factor.code for terms in termlists for term in terms for factor in term.factors)
+    variables = _variables(frame, codes)
     try:
         with np.errstate(divide="ignore", invalid="ignore"):
             for terms in termlists:
                 _check_size(terms, frame, namespace)
             return patsy.design_matrix_builders(
                 termlists,
-                lambda: iter([_variables(frame)]),
+                lambda: iter([variables]),
                 _environment(namespace),
                 _KeepMissing(),
             )
@@ -134,10 +136,10 @@ def evaluate(info: Any, frame: pd.DataFrame) -> Array:
     """Return a design matrix; a row outside a transform's domain has NaN or infinity."""
     if info.column_names == ["Intercept"] and not info.factor_infos:
         return np.ones((len(frame), 1))
-    action = _KeepMissing()
+    action, variables = _KeepMissing(), _variables(frame, (f.code for f in info.factor_infos))
     try:
         with np.errstate(divide="ignore", invalid="ignore"):
-            matrix = np.asarray(patsy.build_design_matrices([info], _variables(frame), action)[0])
+            matrix = np.asarray(patsy.build_design_matrices([info], variables, action)[0])
     except patsy.PatsyError as error:
         raise ValueError(f"Cannot evaluate the formula: {error}") from error
     matrix[action.missing] = np.nan
@@ -253,10 +255,9 @@ class Formulas:
         for node in parts_of(tree):
             if not names_in([node]).keys() & set(self.training):
                 continue
+            code = ast.unparse(node)
             with np.errstate(divide="ignore", invalid="ignore"):
-                value = environment.eval(
-                    ast.unparse(node), inner_namespace=_variables(self.training)
-                )
+                value = environment.eval(code, inner_namespace=_variables(self.training, [code]))
             countable = np.isscalar(value) or isinstance(value, (*_TIMES, np.ndarray, pd.Series))
             if countable and np.shape(value)[:1] != (len(self.training),):
                 return True

@@ -32,7 +32,11 @@ def find_cycle(
     """Return the cycle that best explains the steps ``passed`` after the stamps ``rows``."""
     wall, gaps = calendar.wall(ticks), passed > 1 + CLOCK_ERROR
     best, fewest, unit = None, gaps.sum(), np.gcd(step, HOUR)
-    for name, period, times in _candidates(wall[rows][gaps], wall, ticks, calendar):
+    for name, period in _candidates(wall[rows[gaps]], calendar):
+        # Each turn of a cycle has a pause, so few gaps rule out all but long ones.
+        if len(rows) * step / period / 2 > gaps.sum():
+            continue
+        times = _in_equal_months(wall, ticks, calendar) if name == "a month" else wall
         begin, end = times[rows] // unit * unit, times[rows + 1] // unit * unit
         turns = np.count_nonzero(np.diff(begin // period))
         if not 1 < turns * (1 - STRAY) <= gaps.sum():
@@ -54,17 +58,17 @@ def find_cycle(
     return best
 
 
-def _candidates(
-    pauses: Array, wall: Array, ticks: Array, calendar: Calendar
-) -> Iterator[tuple[str, int, Array]]:
-    """Yield the name and length of each cycle to try, and the times on which it is even."""
-    yield "a day", DAY, wall
-    yield "a week", WEEK, wall
-    # Months are made equal by counting their last days as the 28th.
+def _candidates(pauses: Array, calendar: Calendar) -> Iterator[tuple[str, int]]:
+    """Yield the name and length of each cycle to try, given the times at which gaps begin."""
+    yield from (("a day", DAY), ("a week", WEEK), ("a month", 28 * DAY))
+    # A cycle of any other length is tried if it holds one pause. Years are left to the seasons.
+    if len(pauses) > 1 and 0 < (period := commonest(np.diff(pauses))[0]) < calendar.year / 2:
+        yield in_words(period), period
+
+
+def _in_equal_months(wall: Array, ticks: Array, calendar: Calendar) -> Array:
+    """Return times on a clock that counts the last days of a month as its 28th."""
     months = calendar.months(ticks)
     starts = calendar.wall(calendar.starts(np.arange(months[0], months[-1] + 1)))
     days = np.minimum((wall - starts[months - months[0]]) // DAY, 27)
-    yield "a month", 28 * DAY, (28 * months + days) * DAY + wall % DAY
-    # A cycle of any other length is tried if it holds one pause. Years are left to the seasons.
-    if len(pauses) > 1 and (period := commonest(np.diff(pauses))[0]) < calendar.year / 2:
-        yield in_words(period), max(period, 1), wall
+    return (28 * months + days) * DAY + wall % DAY
