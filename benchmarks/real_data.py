@@ -157,11 +157,26 @@ def extremal_index() -> None:
         print(index, 100 * np.mean(missed, axis=0))
 
 
+def two_figures(n_jobs: int) -> None:
+    """Print the error rates for a GP whose values are rounded to two significant figures."""
+    law = stats.genpareto(0.15, 805, 480)
+    for count in (100, 1000):
+        exact = law.rvs((2000, count), random_state=1)
+        step = 10 ** (np.floor(np.log10(exact)) - 1)
+        options = {"threshold": 805, "resolution": step, "years": 50, "n_jobs": n_jobs}
+        found = sme.fit_many(sme.GP, np.round(exact / step) * step, **options).interval(
+            CENTURY, "auto"
+        )
+        truth = law.isf(50 / count / 100)
+        shares = found.lower > truth, found.upper < truth, found.status != "ok"
+        print(count, "exceedances; lower, upper, failed:", 100 * np.mean(shares, axis=1))
+
+
 def main() -> None:
     """Run a study and print its error rates at a nominal 2.5%."""
     tables = {"table": main_table, "chosen": chosen, "groups": other_groups}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=[*tables, "threshold", "dozen", "index"])
+    parser.add_argument("study", choices=[*tables, "threshold", "dozen", "index", "figures"])
     parser.add_argument("--output", type=Path, default=Path("study_output"))
     parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
@@ -172,6 +187,7 @@ def main() -> None:
             "threshold": threshold_error,
             "dozen": partial(dozen, args.jobs),
             "index": extremal_index,
+            "figures": partial(two_figures, args.jobs),
         }
         others[args.study]()
         return

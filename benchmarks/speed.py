@@ -156,6 +156,21 @@ def raw_data(samples: np.ndarray) -> None:
     row("2,000 cells of 50 daily years to parameters", ours, "xarray and a scipy loop", theirs)
 
 
+def histogram(total: float) -> Callable[[], Any]:
+    """Return a GP fit to 40 bins with so many counts in all, and its TEM interval."""
+    # The bins end where a thousand counts run out, so that both histograms fill all forty.
+    edges = np.linspace(0, 4, 41)
+    counts = np.ceil(total * np.diff(stats.genpareto.cdf(edges, -0.15)))
+    options = {"threshold": 0, "resolution": 0.1, "freq_weights": counts, "years": total / 10}
+    return lambda: sme.GP(edges[1:] - 0.05, **options).fit().tem_interval(LEVEL)
+
+
+def weights() -> None:
+    """Show that weights cost what their rows cost."""
+    many, few = paired(histogram(1e9), histogram(1e3), 50)
+    row("40 bins of a billion counts, fit and TEM interval", many, "a thousand counts", few)
+
+
 def long_record(rows: int) -> Callable[[], Any]:
     """Return a GP fit with ten covariates, and its TEM interval."""
     rng = np.random.default_rng(0)
@@ -193,6 +208,7 @@ def main() -> None:
     single_fits(samples)
     grids()
     raw_data(samples)
+    weights()
     if not quick:
         scaling()
 

@@ -17,6 +17,8 @@ RandomState: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | N
 MaybeArray = TypeVar("MaybeArray", bound="Array | None")
 AnyBatched = TypeVar("AnyBatched", bound="Batched")
 
+# So many values show the shape of a histogram well enough for a start or a check.
+_ROUGH_SIZE = 1000
 _vecdot = getattr(np, "vecdot", partial(np.einsum, "...i,...i->..."))  # New in NumPy 2.
 
 
@@ -108,3 +110,30 @@ def apply(matrix: Array, vector: Array) -> Array:
 def outer(left: Array, right: Array) -> Array:
     """Return the outer product of each pair of vectors in a batch."""
     return left[..., :, None] * right[..., None, :]
+
+
+def weighted_count(flags: Mask, weights: Array | None) -> Array:
+    """Return how many rows (series, rows) of each series are flagged, repeats included."""
+    if weights is None:
+        return flags.sum(axis=1)
+    return np.where(flags, weights, 0).sum(axis=1).astype(np.int64)
+
+
+def repeats_of(counts: Array) -> tuple[Array, Array]:
+    """Return each row as often as its count (series, rows) says, padded as by ``to_front``."""
+    totals = counts.sum(axis=1)
+    filled = np.arange(totals.max(initial=1)) < totals[:, None]
+    rows = np.repeat(counts.argmax(axis=1)[:, None], filled.shape[1], axis=1)
+    rows[filled] = np.repeat(np.indices(counts.shape)[1], counts.ravel())
+    return rows, filled
+
+
+def representative(values: Array, weights: Array | None) -> Array:
+    """Return values (series, rows) repeated in proportion to their weights, for rough work."""
+    if weights is None or not len(values):
+        return values
+    weights = np.where(np.isnan(values), 0, weights)
+    totals = np.maximum(weights.sum(axis=1, keepdims=True), 1)
+    counts = np.ceil(weights * np.minimum(_ROUGH_SIZE / totals, 1)).astype(int)
+    rows, filled = repeats_of(counts)
+    return np.where(filled, np.take_along_axis(values, rows, axis=1), np.nan)

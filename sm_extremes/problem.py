@@ -11,12 +11,13 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sm_extremes._arrays import Array, Batched, Mask
+from sm_extremes._arrays import Array, Batched, Mask, representative
 from sm_extremes._validation import number, one_of
 from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inference.base import quietly
+from sm_extremes.inference.dependence import Cells, Dependence
 from sm_extremes.inference.estimation import Estimation
-from sm_extremes.inference.groups import Grouping, count_groups, group_sums
+from sm_extremes.inference.groups import Grouping, Scores, count_groups, group_sums
 from sm_extremes.inputs import doubts
 from sm_extremes.inputs.covariates import Covariates, Rows
 from sm_extremes.inputs.options import Option
@@ -58,6 +59,9 @@ class Rates(Batched):
         Whether truncation hides exceedances, so that they cannot be counted.
     blocks : ndarray
         For maxima, the blocks in a year.
+    shift : ndarray
+        For rounded values, how far the edge of the first reading beyond a threshold lies
+        from it, on average. ``threshold`` has already been moved by this.
     """
 
     threshold: Array | None = None
@@ -66,8 +70,8 @@ class Rates(Batched):
     share: Array | None = None
     incomplete: Array | None = None
     blocks: Array | None = None
-
-    batched = ("threshold", "years", "rate", "share", "incomplete", "blocks")
+    shift: Array | None = None
+    batched = ("threshold", "years", "rate", "share", "incomplete", "blocks", "shift")
 
     @property
     def varying(self) -> bool:
@@ -79,15 +83,27 @@ class Rates(Batched):
         if self.threshold is None or (given is None and self.varying):
             return None
         constant = self.threshold[:, None]
+        if given is not None and self.shift is not None:
+            given = given + self.shift[:, None]
         return constant if given is None else np.where(np.isnan(constant), given, constant)
 
 
 class Data(NamedTuple):
-    """All the rows, those that are the likelihood's units, and the sample that they make."""
+    """All the rows, those that are the likelihood's units, and the sample that they make.
+
+    A process also has ``stretches``: the rows that make up the time that was watched.
+    """
 
     table: Table
     units: Table
     sample: Sample
+    stretches: Table | None = None
+
+    @property
+    def watched(self) -> Table:
+        """The stretches of a process."""
+        assert self.stretches is not None
+        return self.stretches
 
 
 @dataclass(frozen=True)
@@ -199,8 +215,25 @@ class Problem:
         """Return what limits need in order to allow for the groups, if there are any."""
         if (codes := self.group_codes()) is None:
             return None
-        scores, table = quietly(self.family.scores)(self, fit, ordered=True)
-        return Grouping.of(fit, codes, scores, table.group_codes(), table.present)
+        return Grouping.of(fit, codes, quietly(self.family.group_scores)(self, fit))
+
+    def dependence(self, fit: Estimation) -> Dependence | None:
+        """Return how to simulate the groups of a single series without weights, if it has any."""
+        if (codes := self.group_codes()) is None:
+            return None
+        return Dependence.of(fit, codes, self.family.cells(self))
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether rows stand for several repeats each."""
+        return self.stored is not None and "freq_weights" in self.stored.table.options
+
+    @cached_property
+    def by_repeat(self) -> Problem:
+        """The same problem with a row for each repeat, as residuals and simulation need it."""
+        if not self.is_weighted:
+            return self
+        return replace(self.family.pose(self.data.table.repeated()), labelled=self.labelled)
 
     def rows_at(self, at: pd.DataFrame | None, argument: str = "at") -> Rows:
         """Return the designs at some covariates, and any threshold, negated for minima."""
@@ -255,12 +288,12 @@ class Family(ABC):
 
         A single fit warns of each, and a batch counts them.
         """
-        table, units, _ = problem.data
+        table, units = problem.data[:2]
         return [
             *table.doubts,
             *doubts.blank_responses(table),
             *doubts.missing_codes(table, of_maxima=not self.has_threshold),
-            *doubts.atoms(units, units.exact()),
+            *doubts.atoms(units, representative(units.exact(), units.weights)),
             *_lone_groups(units),
         ]
 
@@ -275,16 +308,29 @@ class Family(ABC):
         """Return the scores (series, parameters, rows) for a sandwich, and their rows."""
         return fit.likelihood.by_unit(fit.point.theta, share=False)[1], problem.data.units
 
+    def group_scores(self, problem: Problem, fit: Estimation) -> Scores:
+        """Return the scores with their groups."""
+        scores, table = self.scores(problem, fit, ordered=True)
+        return Scores(scores, table.repeats(), table.group_codes())
+
+    def cells(self, problem: Problem) -> Cells | None:
+        """Return how a single series' record is divided among its groups, if counts are random."""
+        return None
+
+    def simulation_refusal(self, problem: Problem) -> str | None:
+        """Return why new samples cannot be drawn, if they cannot."""
+        return None
+
     def pose(self, table: Table) -> Problem:
         """Return the problem of a table, or refuse the series that cannot be fitted."""
         for fault in table.faults:
             if fault.series.any():
                 raise UnfittableError(fault.message, fault.series)
-        table = table.repeated()
-        rows = table.present.sum(axis=1)
+        table = table.without_weightless_rows()
+        rows = table.count()
         table.refuse_series(rows < 2, lambda i: f"Too few values: there are {rows[i]} rows.")
         data, rates = self.build(table)
-        nobs = data.units.present.sum(axis=1)
+        nobs = data.units.count()
         _refuse_constant(data.units, nobs)
         for parameter, matrix, names in zip(
             PREDICTORS, data.units.exog, table.covariates.columns, strict=False
@@ -329,7 +375,7 @@ def _refuse_constant(units: Table, nobs: Array) -> None:
 
 
 def _refuse_dependent(units: Table, matrix: Array, names: list[str], parameter: str) -> None:
-    rows = units.present.sum(axis=1)
+    rows = units.count()
     units.refuse_series(
         rows < len(names),
         lambda i: (
@@ -368,7 +414,7 @@ def _lone_groups(units: Table) -> list[Finding]:
     if "groups" not in units.options or not len(units):
         return []
     codes, lone = units.group_codes(), np.zeros(units.present.shape, bool)
-    sizes = group_sums(units.present * 1.0, codes)
+    sizes = group_sums(units.repeats(), codes)
     for matrix in (x for x in units.exog if x is not None):
         basis = np.linalg.qr(matrix * units.present[..., None])[0]
         leverage = group_sums((basis**2).sum(axis=2), codes)
@@ -389,6 +435,8 @@ def _lone_groups(units: Table) -> list[Finding]:
 
 def dependent_columns(matrix: Array) -> Array:
     """Return which columns of each design are combinations of those before them."""
+    if (lacking := matrix.shape[2] - matrix.shape[1]) > 0:
+        matrix = np.pad(matrix, ((0, 0), (0, lacking), (0, 0)))
     diagonal = np.diagonal(np.linalg.qr(matrix, mode="r"), axis1=1, axis2=2)
     return ~(np.abs(diagonal) > 1e-11 * np.linalg.norm(matrix, axis=1))
 

@@ -65,6 +65,7 @@ def degrees_of_freedom(full: Plan, restricted: Plan) -> int:
     if df < 1 or small.keys() - large.keys() or any(small.get(k, 0) != v for k, v in held.items()):
         raise ValueError(
             "The batches are not nested: call compare_lr_test on the larger model, and pass one "
-            "that lacks or fixes some of its parameters."
+            "that lacks or fixes some of its parameters by name. For other special cases, compare "
+            "each result(key)."
         )
     return df

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
@@ -16,14 +16,14 @@ from sm_extremes.inference.analysis import Analysis
 from sm_extremes.inference.base import BOUNDARY, EMPTY, INVALID, OK, quietly
 from sm_extremes.inference.bootstrap import Bootstrap, seed_from
 from sm_extremes.inference.estimation import Estimation, estimate, restore
-from sm_extremes.inference.groups import Exchangeable
 from sm_extremes.inputs.chunks import Chunk
 from sm_extremes.inputs.reader import Reader
 from sm_extremes.inputs.table import Table
 from sm_extremes.problem import CAUTIONS, Family, Problem
-from sm_extremes.results.interval import first_problem, normal_quantiles
-from sm_extremes.results.methods import METHODS, Support
+from sm_extremes.results.limits import Request, find_limits
+from sm_extremes.results.methods import METHODS
 from sm_extremes.results.penalties import check_penalty, penalty_of
+from sm_extremes.results.reliability import Reliability
 from sm_extremes.risk.base import Measure, analyse
 from sm_extremes.risk.calculus.context import Context
 
@@ -33,8 +33,12 @@ T = TypeVar("T")
 # This layout is part of the saved format.
 LLF, NOBS, STATUS = -3, -2, -1
 FITS = ("fits", None)
-
-
+# What is found of a series before its fit, and the lowest shape of that fit.
+N_MISSING, DOUBTS, N_GROUPS, LOWEST_SHAPE = range(4)
+SCREENING_SIZE = 4
+# The columns of each answer of a measure.
+ESTIMATE, LOWER, UPPER, LIMIT_STATUS, METHOD, N_FAILED, UNRELIABLE = range(7)
+ANSWER_SIZE = 7
 _CHANGED = "The data have changed since fit_many; fit them again."
 
 
@@ -58,14 +62,13 @@ def _sifted(attempt: Callable[[Array], T], series: Array) -> tuple[T | None, Arr
     return None, series
 
 
-class Request(NamedTuple):
-    """How limits are to be found. Every series has the same ``seed``, as if it were alone."""
+class _Restored(NamedTuple):
+    """Some series, with their fits rebuilt from the ``packed`` ones."""
 
-    method: str
-    alpha: float
-    n_boot: int
-    seed: int
-    support: Support
+    problem: Problem
+    context: Context
+    fits: Estimation
+    packed: Array
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,10 @@ class Job:
         held = problem.held(self.fixed)
         check_penalty(self.penalty, problem, self.fixed or {})
         return problem, held
+
+    def reliability(self, problem: Problem) -> Reliability:
+        """Return the methods that the fits have, and the cautions about them."""
+        return Reliability.of(problem, self.fixed or {}, penalised=self.penalty is not None)
 
     def _accepted(self, table: Table) -> tuple[tuple[Problem, Array | None] | None, Array]:
         sound = np.ones(len(table), bool)
@@ -110,6 +117,7 @@ class Job:
         unmade = np.any([f.series for f in table.faults if f.kind == "design"], axis=0)
         packed[:, STATUS] = np.where((packed[:, NOBS] > 0) | unmade, INVALID, EMPTY)
         posed, good = self._accepted(table)
+        screening = _screening(table, posed, good)
         if posed is not None:
             problem, held = posed
             found = estimate(
@@ -121,69 +129,49 @@ class Job:
             packed[good] = np.column_stack(
                 [found.params(), np.sqrt(variances), found.llf(), problem.nobs, found.point.status]
             )
-        return np.hstack([_screening(table, posed, good), packed])
+            screening[good, LOWEST_SHAPE] = found.likelihood.shapes(found.point.theta).min(axis=1)
+        return np.hstack([screening, packed])
 
     @quietly
     def limits(self, measures: list[Measure], request: Request, chunk: Chunk) -> Array:
-        """Return estimate, lower, upper, status, method and failures: (series, answers, 6)."""
+        """Return the columns of each answer: (series, answers, ANSWER_SIZE)."""
         table, packed = self.reader.table(chunk), chunk.variables[FITS]
-        result = np.full((len(packed), sum(measure._size() for measure in measures), 6), np.nan)
+        answers = sum(measure._size() for measure in measures)
+        result = np.full((len(packed), answers, ANSWER_SIZE), np.nan)
         fitted = packed[:, STATUS] <= BOUNDARY
-        result[..., 3] = np.where(fitted, INVALID, packed[:, STATUS])[:, None]
+        result[..., LIMIT_STATUS] = np.where(fitted, INVALID, packed[:, STATUS])[:, None]
+        result[..., METHOD] = METHODS.index(request.available.best)
+        result[..., [N_FAILED, UNRELIABLE]] = 0
         own = {key: x[:, 0] for key, x in chunk.variables.items() if key[0] == "measure"}
         for values in own.values():
             fitted = fitted & np.isfinite(values)
-        result[..., 4:] = METHODS.index(request.support.best), 0
 
         def attempt(series: Array) -> Array:
-            some, fits = table.take(series), packed[series]
-            restored = self._restore(some, fits, {k: take(x, series) for k, x in own.items()})
-            found = [self._limits(each, request, some, fits, restored) for each in measures]
-            return np.concatenate([each.reshape(len(series), -1, 6) for each in found], axis=1)
+            arguments = {key: take(values, series) for key, values in own.items()}
+            restored = self._restore(table.take(series), packed[series], arguments)
+            return np.hstack([self._answers(each, request, restored) for each in measures])
 
         found, good = _sifted(attempt, np.flatnonzero(fitted))
         if found is not None:
             result[good] = found
         return result
 
-    def _limits(
-        self,
-        measure: Measure,
-        request: Request,
-        table: Table,
-        packed: Array,
-        restored: tuple[Context, Estimation],
-    ) -> Array:
-        analysis, size = _analysis(measure, *restored), measure._size()
-        quantiles = normal_quantiles(request.alpha)
-        everything = np.arange(len(packed) * size)
-        n_failed = np.zeros(len(everything))
+    def _answers(self, measure: Measure, request: Request, restored: _Restored) -> Array:
+        problem, size = restored.problem, measure._size()
 
-        def attempt(method: str, entries: Array) -> tuple[Array, Array]:
-            if method != "bootstrap":
-                part = analysis if len(entries) == len(everything) else analysis.take(entries)
-                values, status = part.limits([method], quantiles)
-                return values[:, 0], status[:, 0]
-            parts = []
-            for entry in entries:
-                # Posed alone, a series has no padding, and so draws what a single fit would.
-                own = np.array([entry // size])
-                arguments = restored[0].take(own).own
-                context, found = self._restore(table.take(own), packed[own], arguments)
-                alone = _analysis(measure, context, found).take(np.array([entry % size]))
-                bootstrap = Bootstrap(found, alone, request.n_boot, request.seed, int)
-                parts.append(bootstrap.limits(quantiles))
-                n_failed[entry] = bootstrap.n_failed[0]
-            values, status = map(np.concatenate, zip(*parts, strict=True))
-            return values, status
+        def bootstraps(entries: Array) -> Iterator[Bootstrap]:
+            for series, element in zip(*np.divmod(entries, size), strict=True):
+                alone = self._alone(restored, series)
+                analysis = _analysis(measure, alone.context, alone.fits).take(np.array([element]))
+                yield Bootstrap(alone.fits, analysis, request.n_boot, request.seed, int)
 
-        if request.method == "auto":
-            counts = np.repeat(packed[:, NOBS], size)
-            values, status, chosen = request.support.choose(analysis, counts, attempt)
-        else:
-            values, status = attempt(request.method, everything)
-            chosen = np.full(len(values), METHODS.index(request.method))
-        return np.column_stack([values, first_problem(status), chosen, n_failed])
+        analysis = _analysis(measure, restored.context, restored.fits)
+        (found,) = find_limits(analysis, np.repeat(problem.nobs, size), request, bootstraps)
+        lost = found.n_failed.reshape(-1, size).max(axis=1) / max(request.n_boot, 1)
+        used = found.method.reshape(-1, size)
+        unreliable = self.reliability(problem).of_limits(problem, measure, used, lost)
+        columns = found.values, found.status, found.method, found.n_failed, unreliable.repeat(size)
+        return np.column_stack(columns).reshape(-1, size, ANSWER_SIZE)
 
     @quietly
     def goodness(self, n_boot: int, seed: int, chunk: Chunk) -> Array:
@@ -191,15 +179,19 @@ class Job:
         table, packed = self.reader.table(chunk), chunk.variables[FITS]
         result = np.tile([np.nan, np.nan, 0], (len(packed), 1))
         fitted = np.flatnonzero(packed[:, STATUS] <= BOUNDARY)
-        alone = n_boot or "resolution" in table.options
-        for some in fitted[:, None] if alone else [fitted][: len(fitted)]:
-            problem, found = self._refit(table.take(some), packed[some])
-            generator, codes = np.random.default_rng(seed), problem.group_codes()
-            observed = random_residuals(found, generator)
-            result[some, 0] = anderson_darling_statistics(observed)
+        # A series that needs random numbers is taken alone, so as to draw what a single fit would.
+        if n_boot or table.options.keys() & {"resolution", "freq_weights"}:
+            parts = list(fitted[:, None])
+        else:
+            parts = [fitted] if len(fitted) else []
+        for some in parts:
+            problem, _, found, _ = self._restore(table.take(some).repeated(), packed[some], {})
+            generator = np.random.default_rng(seed)
+            result[some, 0] = anderson_darling_statistics(random_residuals(found, generator))
             if n_boot:
-                copula = None if codes is None else Exchangeable.of(found, codes)
-                fits, failed = refits(found, n_boot, seed_from(generator), copula)
+                fits, failed = refits(
+                    found, n_boot, seed_from(generator), problem.dependence(found)
+                )
                 simulated = [
                     anderson_darling_statistics(random_residuals(f, generator)) for f in fits
                 ]
@@ -208,13 +200,13 @@ class Job:
                 result[some, 1:] = larger.mean() if usable else np.nan, failed
         return result
 
-    def _restore(
-        self, table: Table, packed: Array, own: dict[Any, Array]
-    ) -> tuple[Context, Estimation]:
-        problem, found = self._refit(table, packed)
-        return replace(Context.of(problem, found, is_batch=True), own=own), found
+    def _alone(self, restored: _Restored, series: int) -> _Restored:
+        """Return one series without padding or weights, which draws what a single fit would."""
+        own = np.array([series])
+        table = restored.problem.data.table.take(own).repeated()
+        return self._restore(table, restored.packed[own], restored.context.take(own).own)
 
-    def _refit(self, table: Table, packed: Array) -> tuple[Problem, Estimation]:
+    def _restore(self, table: Table, packed: Array, own: dict[Any, Array]) -> _Restored:
         try:
             problem, held = self.pose(table)
         except UnfittableError as error:
@@ -225,7 +217,8 @@ class Job:
         )
         if not np.allclose(found.llf()[status == OK], packed[status == OK, LLF], 1e-7, 1e-4):
             raise ValueError(_CHANGED)
-        return problem, found
+        context = replace(Context.of(problem, found, is_batch=True), own=own)
+        return _Restored(problem, context, found, packed)
 
 
 def _analysis(measure: Measure, context: Context, found: Estimation) -> Analysis:
@@ -241,4 +234,4 @@ def _screening(table: Table, posed: tuple[Problem, Array | None] | None, good: A
     groups = np.zeros(len(table))
     if posed is not None and posed[0].n_groups is not None:
         groups[good] = posed[0].n_groups
-    return np.column_stack([table.n_missing, bits, groups])
+    return np.column_stack([table.n_missing, bits, groups, np.full(len(table), np.nan)])

@@ -18,12 +18,30 @@ from sm_extremes._validation import replicates
 from sm_extremes.batch.comparison import degrees_of_freedom
 from sm_extremes.batch.export import CAUTIONS_NAME, described, fits_dataset
 from sm_extremes.batch.format_1 import upgrade_batch
-from sm_extremes.batch.job import FITS, LLF, NOBS, STATUS, Request, require_same_data
-from sm_extremes.batch.labels import apart_from_grid, key_of, label, locate, looked_up
+from sm_extremes.batch.job import (
+    ANSWER_SIZE,
+    DOUBTS,
+    ESTIMATE,
+    FITS,
+    LIMIT_STATUS,
+    LLF,
+    LOWER,
+    METHOD,
+    N_FAILED,
+    N_MISSING,
+    NOBS,
+    SCREENING_SIZE,
+    STATUS,
+    UNRELIABLE,
+    UPPER,
+    require_same_data,
+)
+from sm_extremes.batch.labels import apart_from_grid, label, locate, looked_up
 from sm_extremes.batch.plan import plan_fits
+from sm_extremes.batch.reporting import caution_names, warn_of_fits, warn_of_limits
 from sm_extremes.diagnostics.goodness import GoodnessOfFit
-from sm_extremes.exceptions import DataWarning, FitWarning, ReliabilityWarning, warn
-from sm_extremes.inference.base import BOUNDARY, OK, STATUS_NAMES, quietly
+from sm_extremes.exceptions import DataWarning, warn
+from sm_extremes.inference.base import OK, STATUS_NAMES, quietly
 from sm_extremes.inference.bootstrap import seed_from
 from sm_extremes.inputs.chunks import Variables
 from sm_extremes.inputs.containers import is_lazy
@@ -33,19 +51,12 @@ from sm_extremes.models.base import family_of
 from sm_extremes.models.storage import loaded_class, saved_class
 from sm_extremes.problem import CAUTIONS
 from sm_extremes.results.basis import basis_notes
-from sm_extremes.results.interval import Interval, normal_quantiles, warn_of_failures
-from sm_extremes.results.methods import (
-    AUTO_SEED,
-    METHODS,
-    N_BOOT,
-    Support,
-    check_methods,
-    check_replicates,
-    enough_replicates,
-)
+from sm_extremes.results.constant_rate import assumes_constant_rate
+from sm_extremes.results.interval import Interval
+from sm_extremes.results.limits import Request
+from sm_extremes.results.methods import METHODS
 from sm_extremes.results.nested import LikelihoodRatioTest
 from sm_extremes.results.penalties import penalty_name, saved_penalty
-from sm_extremes.results.reliability import block_notes, dependence_notes, size_notes
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.function import MeasureLike, as_measure
 from sm_extremes.risk.wording import in_words, units_of
@@ -90,12 +101,9 @@ class BatchResults:
         self.param_names = list(self._outline.names)
         if packed is None:
             size = len(self.param_names)
-            found = self._apply(partial(self._job.fit, size), (2 * size + 6,))
-            self._screening, packed = found[..., :3], found[..., 3:]
-            if not is_lazy(found):
-                self._warn(packed[..., STATUS].astype(int))
-            elif message := self._outline.origin.wrong_tail(self._outline.sign < 0):
-                warn(message, DataWarning)
+            found = self._apply(partial(self._job.fit, size), (SCREENING_SIZE + 2 * size + 3,))
+            self._screening, packed = found[..., :SCREENING_SIZE], found[..., SCREENING_SIZE:]
+            warn_of_fits(plan, self._screening, packed)
         elif screening is not None:
             self._screening = screening
         self._packed = packed
@@ -105,27 +113,7 @@ class BatchResults:
 
     @cached_property
     def _screening(self) -> Any:
-        return self._apply(self._job.screen, (3,))
-
-    def _warn(self, codes: Any) -> None:
-        """Warn once of the irregular fits, and once of each kind of doubtful data."""
-        bits = self._screening[..., 1].astype(int).ravel()
-        for place, caution in enumerate(CAUTIONS.values()):
-            if len(series := np.flatnonzero(bits >> place & 1)):
-                key = key_of(self._grid, series[0])
-                warn(
-                    f"In {len(series)} of {len(bits)} series, {caution}. See cautions, and "
-                    f"result({key!r}) for what to do.",
-                    DataWarning,
-                )
-        failed, counts = np.unique(codes[codes != OK], return_counts=True)
-        if len(failed):
-            names = STATUS_NAMES[failed]
-            kinds = ", ".join(f"{n} {name}" for n, name in zip(counts, names, strict=True))
-            warn(
-                f"{counts.sum()} of {codes.size} series have no regular fit ({kinds}); see status.",
-                FitWarning,
-            )
+        return self._apply(self._job.screen, (SCREENING_SIZE,))
 
     def __reduce__(self) -> tuple[Any, ...]:
         found = self._packed, self._screening
@@ -200,25 +188,17 @@ class BatchResults:
     @cached_property
     def n_missing(self) -> Any:
         """The number of rows of each series that were left out as incomplete."""
-        return label(self._grid, self._screening[..., 0].astype(int), None, "n_missing")
+        return label(self._grid, self._screening[..., N_MISSING].astype(int), None, "n_missing")
 
     @cached_property
     def cautions(self) -> Any:
         """The kinds of ``DataWarning`` that a single fit of each series gives; "" for none."""
-        names = [
-            " ".join(kind for place, kind in enumerate(CAUTIONS) if bits >> place & 1)
-            for bits in range(2 ** len(CAUTIONS))
-        ]
-        return label(
-            self._grid,
-            # Files need text of a fixed width.
-            looked_up(
-                np.array(names, str if self._grid.container == "xarray" else object),
-                self._screening[..., 1],
-            ),
-            None,
-            "cautions",
-        )
+        return self._cautions(self._screening[..., DOUBTS])
+
+    def _cautions(self, flags: Any) -> Any:
+        # Files need text of a fixed width.
+        names = caution_names(flags, fixed_width=self._grid.container == "xarray")
+        return label(self._grid, names, None, "cautions")
 
     def result(self, key: Any) -> Any:
         """Return the full results of one series, for summaries and plots.
@@ -381,14 +361,7 @@ class BatchResults:
             ``to_dataset()`` is ready to save.
         """
         grid, job = self._grid, self._job
-        support = Support.of(self._outline, job.fixed or {}, penalised=job.penalty is not None)
-        check_methods(support, [method], n_boot, rng)
-        normal_quantiles(alpha)
-        automatic = method == "auto"
-        n_boot = n_boot or (enough_replicates(alpha) if automatic else N_BOOT)
-        if automatic or method == "bootstrap":
-            check_replicates(n_boot, alpha)
-        seed = seed_from(AUTO_SEED if automatic and rng is None else rng)
+        request = Request.of(job.reliability(self._outline).available, [method], alpha, n_boot, rng)
         own: Variables = {}
         given = self.param_names if func is None else [func]
         measures = [as_measure(each)._on_grid(grid, own) for each in given]
@@ -398,26 +371,20 @@ class BatchResults:
             # A mistake is then an error now, and not later on a worker.
             context = Context.unfitted(self._outline).for_each(measures[0]._size())[0]
             quietly(measures[0]._bind)(context)
-        work = partial(self._job.limits, measures, Request(method, alpha, n_boot, seed, support))
+        shape = (1 if index is None else len(index), ANSWER_SIZE)
         table = self._apply(
-            work, (1 if index is None else len(index), 6), own | {FITS: self._packed}
+            partial(job.limits, measures, request), shape, own | {FITS: self._packed}
         )
-        for note in block_notes(self._outline) * measures[0]._in_years:
-            warn(note, ReliabilityWarning)
-        if not is_lazy(table):
-            # The fit has already warned of the series that have no estimates.
-            fitted = self._packed[..., STATUS] <= BOUNDARY
-            warn_of_failures(table[..., 3].astype(int)[fitted], f"the {method} limits")
-            if measures[0]._is_risk and fitted.any():
-                used = np.median(table[..., 4][fitted]).round().astype(int)
-                self._caution(METHODS[used], int(np.median(self._packed[fitted, NOBS])))
+        warn_of_limits(self._plan, measures[0], method, self._screening, self._packed, table)
+        unreliable = table[..., UNRELIABLE].max(axis=-1)
         table = table[..., 0, :] if index is None else table
-        fields = {name: table[..., j] for j, name in enumerate(("estimate", "lower", "upper"))}
-        fields["status"] = looked_up(STATUS_NAMES, table[..., 3])
-        if automatic:
-            fields["method"] = looked_up(np.array(METHODS), table[..., 4])
+        columns = {"estimate": ESTIMATE, "lower": LOWER, "upper": UPPER}
+        fields = {name: table[..., column] for name, column in columns.items()}
+        fields["status"] = looked_up(STATUS_NAMES, table[..., LIMIT_STATUS])
+        if method == "auto":
+            fields["method"] = looked_up(np.array(METHODS), table[..., METHOD])
         if method == "bootstrap":
-            fields["n_failed"] = table[..., 5].astype(int)
+            fields["n_failed"] = table[..., N_FAILED].astype(int)
         labelled = {name: label(grid, values, index, name) for name, values in fields.items()}
         labelled.setdefault("method", method)
         name, units = self._response
@@ -432,20 +399,14 @@ class BatchResults:
             labelled[field] = described(labelled[field], words + limit, units)
         labelled["status"] = described(labelled["status"], "status of the limits")
         conditional = measures[0]._is_conditional(self._job.family, self._outline.rates)
+        family, rates = job.family, self._outline.rates
+        steady = assumes_constant_rate(self._outline) and measures[0]._uses_rate(family, rates)
+        labelled["_constant_rate"] = steady
         if grid.container == "xarray":
-            labelled["_cautions"] = described(self.cautions, CAUTIONS_NAME)
+            flags = self._screening[..., DOUBTS] + unreliable * 2 ** len(CAUTIONS)
+            labelled["_cautions"] = described(self._cautions(flags), CAUTIONS_NAME)
             labelled["_basis"] = " ".join(basis_notes(self._outline, measures[0]))
         return Interval(**labelled, alpha=alpha, _index=index, _conditional=conditional)
-
-    def _caution(self, method: str, nobs: int) -> None:
-        """Warn if a method is unreliable for a series of the typical size."""
-        of_maxima, fixed = not self._job.family.has_threshold, self._job.fixed or {}
-        for note in size_notes([method], nobs, of_maxima=of_maxima, fixed=fixed):
-            warn(note, ReliabilityWarning)
-        groups = self._screening[..., 2]
-        typical = int(np.median(groups[groups > 0])) if groups.any() else None
-        for note in dependence_notes(self._outline, typical):
-            warn(note, ReliabilityWarning)
 
 
 class _Noted(Mapping[str, Any]):

@@ -7,8 +7,8 @@ import numpy as np
 from sm_extremes._arrays import Array
 from sm_extremes.inference.base import BOUNDARY, quietly
 from sm_extremes.inference.bootstrap import in_blocks
+from sm_extremes.inference.dependence import Dependence
 from sm_extremes.inference.estimation import Estimation
-from sm_extremes.inference.groups import Exchangeable
 from sm_extremes.likelihood.maxima import Maxima
 
 
@@ -21,20 +21,20 @@ def random_residuals(estimation: Estimation, rng: np.random.Generator) -> Array:
 
 
 @quietly
-def spacings(estimation: Estimation) -> Array:
-    """Return the spacings (series, blocks, r) of exact block extremes."""
+def spacings(estimation: Estimation, rng: np.random.Generator) -> Array:
+    """Return the spacings (series, blocks, r) of block extremes that are not censored."""
     sample = estimation.sample
     if not isinstance(sample, Maxima) or sample.upper is not None:
         raise ValueError("Spacings are for RLargest, or a GEV without censoring.")
-    return sample.spacings(estimation.coordinates, estimation.point.theta)
+    return sample.spacings(estimation.coordinates, estimation.point.theta, rng)
 
 
 def refits(
-    estimation: Estimation, n_boot: int, seed: int, copula: Exchangeable | None
+    estimation: Estimation, n_boot: int, seed: int, dependence: Dependence | None
 ) -> tuple[list[Estimation], int]:
     """Fit samples drawn from a fit, with its number of units; count those that fail."""
     fits = []
-    for sample in in_blocks(estimation, n_boot, seed, same_count=True, copula=copula):
+    for sample in in_blocks(estimation, n_boot, seed, same_count=True, dependence=dependence):
         found = estimation.refit(sample, 1e-8)
         usable = np.flatnonzero(found.point.status <= BOUNDARY)
         if len(usable):

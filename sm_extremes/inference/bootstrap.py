@@ -11,8 +11,8 @@ from scipy import special
 from sm_extremes._arrays import Array, RandomState
 from sm_extremes.inference.analysis import Analysis
 from sm_extremes.inference.base import NOT_CONVERGED, OK, UNDEFINED, quietly
+from sm_extremes.inference.dependence import Dependence
 from sm_extremes.inference.estimation import Estimation
-from sm_extremes.inference.groups import Exchangeable
 from sm_extremes.inference.path import Position
 from sm_extremes.inference.pivots import PROFILE
 from sm_extremes.inference.replicates import Replicates
@@ -37,12 +37,12 @@ def in_blocks(
     theta: Array | None = None,
     *,
     same_count: bool = False,
-    copula: Exchangeable | None = None,
+    dependence: Dependence | None = None,
 ) -> Iterator[Sample]:
     """Simulate in blocks that fit in memory, each from its own random stream.
 
-    The parameters are the fit's unless ``theta`` is given. A ``copula`` ties the
-    units together, and keeps their number.
+    The parameters are the fit's unless ``theta`` is given. With ``dependence`` they
+    always are.
     """
     sample, theta = estimation.sample, estimation.point.theta if theta is None else theta
     simulate = sample.simulate_same_count if same_count else sample.simulate
@@ -50,12 +50,10 @@ def in_blocks(
     for block, begin in enumerate(range(0, count, size)):
         rng = np.random.default_rng([seed, block])
         some = min(size, count - begin)
-        if copula is None:
+        if dependence is None:
             yield simulate(estimation.coordinates, theta, some, rng)
         else:
-            yield sample.at_residuals(
-                estimation.coordinates, theta, copula.residuals(some, rng), rng
-            )
+            yield dependence.simulate(estimation, sample, some, rng, same_count=same_count)[0]
 
 
 class Bootstrap:

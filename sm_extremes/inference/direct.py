@@ -108,7 +108,7 @@ def solve(
         assert geometry is not None
         # The constrained maximum at t, by the quadratic model.
         gain = dot(gradient, step.direction) - constraint.value * geometry.multiplier
-        drop = np.maximum(2 * (path.fit.value[series] - value) - gain, 0)
+        drop = np.maximum(2 * path.drop(series, theta, value, gradient, hessian) - gain, 0)
         root = np.copysign(np.sqrt(drop), path.origin.t[series] - t)
 
         shift, slope = (

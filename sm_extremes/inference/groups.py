@@ -38,6 +38,18 @@ def count_groups(codes: Array, present: Array) -> Array:
     return (group_sums(present.astype(float), codes) > 0).sum(axis=1)
 
 
+class Scores(NamedTuple):
+    """The scores (series, parameters, rows) of some rows, their repeats, and their groups.
+
+    ``of_groups`` (series, parameters, groups) is any part that belongs to no row.
+    """
+
+    values: Array
+    weights: Array
+    codes: Array
+    of_groups: Array | None = None
+
+
 class Inflation(NamedTuple):
     """What multiplies R* - R, and what divides R for ``t`` below and above the estimate."""
 
@@ -61,7 +73,7 @@ class Grouping(Batched):
     count, rows : ndarray
         The numbers of groups and of rows with scores.
     codes, present : ndarray
-        The units' groups, and which units each series has.
+        The units' groups, and how many times each series has each unit.
     residuals : ndarray
         The units' residuals (series, 2, units), for the upper and for the lower tail.
     far : ndarray
@@ -91,25 +103,37 @@ class Grouping(Batched):
 
     @classmethod
     @quietly
-    def of(
-        cls, fit: Estimation, codes: Array, scores: Array, row_codes: Array, rows: Array
-    ) -> Grouping:
-        """Describe fits, given the ``scores`` (series, parameters, rows) of some ``rows``."""
-        size = rows.sum(axis=1)
-        centred = (scores - scores.sum(axis=2, keepdims=True) / size[:, None, None]) * rows[:, None]
-        sums = group_sums(centred, row_codes)
+    def of(cls, fit: Estimation, codes: Array, scores: Scores) -> Grouping:
+        """Describe fits whose units are in the groups ``codes``."""
+        rows, size = scores.weights[:, None], scores.weights.sum(axis=1)
+        if scores.of_groups is None:
+            centred = (
+                scores.values
+                - (scores.values * rows).sum(axis=2, keepdims=True) / size[:, None, None]
+            )
+            sums, count = (
+                group_sums(centred * rows, scores.codes),
+                count_groups(scores.codes, scores.weights),
+            )
+        else:
+            centred, sums = scores.values, scores.of_groups.copy()
+            of_rows = group_sums(centred * rows, scores.codes)
+            sums[..., : of_rows.shape[2]] += of_rows
+            has_score = sums.any(axis=1, keepdims=True)
+            count = has_score.sum(axis=(1, 2))
+            sums -= has_score * sums.sum(axis=2, keepdims=True) / count[:, None, None]
         upper = fit.residuals()
         present = ~np.isnan(upper) | (fit.point.status > BOUNDARY)[:, None]
         upper = np.clip(np.nan_to_num(upper), 1e-8, 18)
         residuals = np.stack([upper, -np.log(-np.expm1(-upper))], axis=1) * present[:, None]
-        residuals -= residuals.sum(axis=2, keepdims=True) / present.sum(axis=1)[:, None, None]
-        residuals *= present[:, None]
-        effect = np.fmax(_design_effect(residuals[:, 0], codes)[0], 1)
+        present = present * (1.0 if fit.sample.weights is None else fit.sample.weights)
+        residuals -= (residuals @ present[..., None]) / present.sum(axis=1)[:, None, None]
+        effect = np.fmax(_design_effect(residuals[:, 0], codes, present)[0], 1)
         cap = np.maximum(np.log(present.sum(axis=1) / effect / _REACH), 0.5)
         return cls(
             sums @ sums.swapaxes(1, 2),
-            centred @ centred.swapaxes(1, 2),
-            count_groups(row_codes, rows),
+            (centred * rows) @ centred.swapaxes(1, 2),
+            count,
             size,
             codes,
             present,
@@ -134,17 +158,18 @@ class Grouping(Batched):
         plain, share = size(self.between) / size(self.within), size(self.tail) / size(self.whole)
         # Without a regular fit there are no scores, and the residuals alone must do.
         usable = self.regular & np.isfinite(plain + share) & weights.any(axis=1)
-        weights = np.where(usable[:, None], weights, self.present)
-        upper, noise = _design_effect(weights * self.residuals[:, 0], self.codes)
-        lower = _design_effect(weights * self.residuals[:, 1], self.codes)[0]
+        weights = np.where(usable[:, None], weights, 1.0)
+        repeats = self.present
+        upper, noise = _design_effect(weights * self.residuals[:, 0], self.codes, repeats)
+        lower = _design_effect(weights * self.residuals[:, 1], self.codes, repeats)[0]
         plain, share = np.where(usable, plain, upper), np.where(usable, share, 0.0)
         # The trend from the lower tail to the upper is carried on into the far tail.
         # A contrast within groups has nothing to fear from one that is extreme as a whole.
         together, apart = (
-            (group_sums(w, self.codes) ** 2).sum(axis=1) for w in (weights, abs(weights))
+            (group_sums(w * repeats, self.codes) ** 2).sum(axis=1) for w in (weights, abs(weights))
         )
         extra = together / apart * share * np.maximum(2 * upper - lower - plain, 0)
-        rising = (np.maximum(weights, 0) ** 2).sum(axis=1) / (weights**2).sum(axis=1)
+        rising = dot(np.maximum(weights, 0) ** 2, repeats) / dot(weights**2, repeats)
         small = self.count / (self.count - 1)
         # A noisy design effect widens the limits as Student's t would.
         student = small * (1 + 1.2 * noise * together / apart)
@@ -152,9 +177,12 @@ class Grouping(Batched):
         return Inflation(np.sqrt(plain / small), *sides)
 
 
-def _design_effect(values: Array, codes: Array) -> tuple[Array, Array]:
+def _design_effect(values: Array, codes: Array, repeats: Array) -> tuple[Array, Array]:
     """Return the design effect of centred values, and the relative variance of that."""
-    between, within = group_sums(values, codes) ** 2, group_sums(values**2, codes)
+    between, within = (
+        group_sums(values * repeats, codes) ** 2,
+        group_sums(values**2 * repeats, codes),
+    )
     effect = between.sum(axis=1) / within.sum(axis=1)
     return effect, ((between - effect[:, None] * within) ** 2).sum(axis=1) / between.sum(
         axis=1
@@ -172,40 +200,9 @@ def _far_tail(fit: Estimation, cap: Array, present: Array) -> tuple[Array, Array
         residuals = np.broadcast_to(node[:, None], present.shape)
         moved = sample.at_residuals(coordinates, theta, residuals, np.random.default_rng(0))
         each = moved.likelihood(coordinates).by_unit(theta, share=False)[1]
-        scores.append(np.where(present[:, None] & np.isfinite(each), each, 0.0))
+        scores.append(np.where((present[:, None] > 0) & np.isfinite(each), each, 0.0))
     weights = weights.T[..., None, None]
     centred = np.array(scores) - (weights * scores).sum(axis=0)
-    squares = (weights * centred) @ centred.swapaxes(2, 3)
+    squares = (weights * centred * present[:, None]) @ centred.swapaxes(2, 3)
     far = slice(len(_BODY[0]), None)
     return (weights * centred)[far].sum(axis=0), squares[far].sum(axis=0), squares.sum(axis=0)
-
-
-@dataclass(frozen=True)
-class Exchangeable:
-    """A normal copula with one correlation within groups, for simulating a single series."""
-
-    codes: Array
-    correlation: float
-
-    @classmethod
-    @quietly
-    def of(cls, fit: Estimation, codes: Array) -> Exchangeable:
-        """Match the design effect of the normal scores of the residuals."""
-        scores = special.ndtri_exp(-np.clip(fit.residuals(), 1e-8, 18))
-        scores, sizes = scores - scores.mean(), np.bincount(codes[0])
-        sums, groups = group_sums(scores, codes)[0], np.count_nonzero(sizes)
-        if groups == len(codes[0]):
-            return cls(codes[0], 0.0)
-        # The mean squares of a one-way analysis of variance.
-        between = (sums**2 / np.maximum(sizes, 1)).sum()
-        within = ((scores**2).sum() - between) / (sizes.sum() - groups)
-        typical = (sizes.sum() - (sizes**2).sum() / sizes.sum()) / (groups - 1)
-        shared = max(between / (groups - 1) - within, 0) / typical
-        return cls(codes[0], float(np.clip(shared / (shared + within), 0, 1)))
-
-    def residuals(self, count: int, rng: np.random.Generator) -> Array:
-        """Draw standard exponential residuals (count, units)."""
-        common = rng.standard_normal((count, self.codes.max() + 1))[:, self.codes]
-        own = rng.standard_normal(common.shape)
-        mixed = np.sqrt(self.correlation) * common + np.sqrt(1 - self.correlation) * own
-        return -special.log_ndtr(mixed)

@@ -24,6 +24,8 @@ MAXITER = 100
 _MOST_BACKTRACKS = 20
 # Below this decrement, progress can be lost in rounding error.
 _NOISE = 1e-7
+# With very large weights, this share of the log likelihood is more.
+_RELATIVE_NOISE = 1e-12
 
 
 @dataclass
@@ -178,7 +180,8 @@ def _line_search(
         theta = _slide(likelihood, state.theta, theta)
     trial = _evaluate(likelihood, constraint, theta)
     gain = _merit(trial, step.geometry) - _merit(state, step.geometry)
-    enough = (gain >= 1e-4 * length * step.decrement) | (step.decrement < 10 * _NOISE)
+    noise = np.maximum(10 * _NOISE, _RELATIVE_NOISE * np.abs(state.value))
+    enough = (gain >= 1e-4 * length * step.decrement) | (step.decrement < noise)
     good = enough & np.isfinite(gain)
     if all_of(good):
         return trial, length

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sm_extremes._arrays import Array, take
+from sm_extremes._arrays import Array, any_of, apply, dot, take
 from sm_extremes.inference.base import BOUNDARY, OK, UNDEFINED, Record
 from sm_extremes.inference.newton import Point, maximize
 from sm_extremes.inference.target import Constraint, Target
@@ -15,6 +15,8 @@ from sm_extremes.likelihood.total import Likelihood
 LEAST_TRUST = 3e-4
 
 _MAXITER = 60
+# A log likelihood is good to this share of itself, which spoils R* beyond this size.
+_VALUE_ERROR, _HUGE = 1e-13, 1e6
 # Shapes from which to start again beside the boundary, where a warm start sticks.
 _RESTARTS = (-0.5, -0.98)
 
@@ -79,6 +81,7 @@ class Path:
 
     def __init__(self, likelihood: Likelihood, fit: Point, target: Target) -> None:
         self.likelihood, self.fit, self.target = likelihood, fit, target
+        self._is_huge = any_of(np.abs(fit.value) > _HUGE)
         series = np.arange(len(fit.theta))
         jet = target.working(fit.theta)
         # Where a function is flat, as a probability of zero is, it has no level set.
@@ -127,7 +130,9 @@ class Path:
         geometry = point.geometry
         assert geometry is not None
         speed = target.speed(point.theta, t)
-        drop = np.maximum(self.fit.value[series] - point.value, 0)
+        drop = np.maximum(
+            self.drop(series, point.theta, point.value, point.gradient, point.hessian), 0
+        )
         root = np.sign(self.estimate[series] - t) * np.sqrt(2 * drop)
         precision = np.sqrt(np.abs(geometry.curvature))
         # Beside the estimate the score gives the root with less rounding error.
@@ -135,6 +140,23 @@ class Path:
         root = np.where(near, geometry.multiplier / precision, root)
         slope = -speed * np.where(near | (root == 0), precision, geometry.multiplier / root)
         return Position(series, t, root, slope, geometry.tangent * speed[:, None], point)
+
+    def drop(
+        self, series: Array, theta: Array, value: Array, gradient: Array, hessian: Array
+    ) -> Array:
+        """Return how far the log likelihood at some points is below its maximum.
+
+        For a huge sample that difference is lost in rounding error, so near the estimate it is
+        the integral of the score instead, by the corrected trapezoid rule.
+        """
+        drop = self.fit.value[series] - value
+        if not self._is_huge:
+            return drop
+        fit, move = self.fit.take(series), theta - self.fit.theta[series]
+        integral = dot(move, apply(hessian - fit.hessian, move)) / 12
+        integral -= dot(move, gradient + fit.gradient) / 2
+        agrees = np.abs(integral - drop) < _VALUE_ERROR * np.abs(value)
+        return np.where(agrees & (np.abs(value) > _HUGE), integral, drop)
 
     def bounds(self, series: Array) -> tuple[Array, Array]:
         """Return the range of ``t`` for some series."""

@@ -49,7 +49,7 @@ def blank_responses(table: Table) -> list[Finding]:
 def missing_codes(table: Table, *, of_maxima: bool) -> list[Finding]:
     """Find likely codes for a missing value."""
     values = table.response.reshape(len(table), table.response[0:1].size)
-    if table.n_missing.any() or "upper" in table.options:
+    if not table.present.all() or "upper" in table.options:
         usable = table.present[..., None] & np.isfinite(table.response)
         values = np.where(usable, table.response, np.nan).reshape(values.shape)
     found = find_codes(values, repeats=False, zeros=of_maxima and table.sign > 0)
@@ -148,7 +148,9 @@ def coarse_rounding(units: Table, excesses: Array) -> list[Finding]:
     step = np.where(even, gaps, 0).sum(axis=1) / np.where(
         even.any(axis=1), even.sum(axis=1), np.nan
     )
-    declared = np.broadcast_to(units.options.get("resolution", 0), excesses.shape)[tied].max(axis=1)
+    declared = np.broadcast_to(units.options.get("resolution", 0), units.present.shape)[tied].max(
+        axis=1
+    )
     # The mean of a heavy tail overstates its scale, but the upper quartile does not.
     scale = np.fmin(scale, ordered[np.arange(len(tied)), 3 * count // 4])
     # The first term is the threshold's distance from the edge of the first reading's interval.

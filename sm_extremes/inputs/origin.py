@@ -37,6 +37,8 @@ class Origin:
         Whether they are from ``block_maxima`` or from ``decluster``.
     rows_per_year : float
         How many of the rows fall in a usual year.
+    uneven_rate : bool
+        Whether the raw series shows that the model's covariates change the rate of clusters.
     """
 
     variable: str | None = None
@@ -44,6 +46,7 @@ class Origin:
     tail: str | None = None
     extremes: str | None = None
     rows_per_year: float | None = None
+    uneven_rate: bool = False
 
     def transformed(self, name: str, code: str, *, rising: bool) -> Origin:
         """Return the origin of a formula's response, ``code``, which is a function of ``name``."""

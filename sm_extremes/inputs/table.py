@@ -9,8 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sm_extremes._arrays import Array, Batched, Mask, all_of, any_of, take_rows, to_front
-from sm_extremes._validation import MOST_VALUES, name_rows, within_limit
+from sm_extremes._arrays import (
+    Array,
+    Batched,
+    Mask,
+    all_of,
+    any_of,
+    repeats_of,
+    take_rows,
+    to_front,
+    weighted_count,
+)
+from sm_extremes._validation import MOST_VALUES, MOST_WEIGHT, name_rows, within_limit
 from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inputs.covariates import Covariates
 from sm_extremes.inputs.origin import Origin
@@ -99,21 +109,38 @@ class Table(Batched):
             return self
         return self._gather(*to_front(keep))
 
-    def repeated(self) -> Table:
-        """Return the table in which each row comes as often as its ``freq_weights`` say."""
+    @property
+    def weights(self) -> Array | None:
+        """How many times each row (series, rows) occurred; None if each did once."""
         if "freq_weights" not in self.options:
+            return None
+        return np.where(self.present, self.options["freq_weights"], 0.0)
+
+    def repeats(self) -> Array:
+        """Return the weights, which are 1 for each complete row if none were given."""
+        return self.present * 1.0 if (weights := self.weights) is None else weights
+
+    def count(self, rows: Mask | None = None) -> Array:
+        """Return how many complete rows each series has, or some of them, repeats included."""
+        return weighted_count(self.present if rows is None else rows, self.weights)
+
+    def without_weightless_rows(self) -> Table:
+        """Check the weights, and return the table in which rows of weight 0 are absent."""
+        if (weights := self.options.get("freq_weights")) is None:
             return self
-        weights = self.options["freq_weights"]
         whole = (weights >= 0) & (weights == np.floor(weights)) & np.isfinite(weights)
         self.refuse(~whole, "freq_weights is not a whole number of at least 0")
-        weights = np.where(self.present, weights, 0)
-        totals = weights.sum(axis=1)
-        within_limit("The sum of freq_weights", int(totals.max(initial=0)), MOST_VALUES // 10)
-        filled = np.arange(max(int(totals.max(initial=0)), 1)) < totals[:, None]
-        rows = np.repeat(weights.argmax(axis=1)[:, None], filled.shape[1], axis=1)
-        rows[filled] = np.repeat(np.indices(weights.shape)[1], weights.astype(int).ravel())
+        self.refuse(weights > MOST_WEIGHT, f"freq_weights is over the limit of {MOST_WEIGHT:.0e}")
+        return replace(self, present=self.present & (weights > 0))
+
+    def repeated(self) -> Table:
+        """Return the table in which each row comes as often as its ``freq_weights`` say."""
+        if (weights := self.weights) is None:
+            return self
+        what = "This needs a row for each repeat, and the sum of freq_weights"
+        within_limit(what, int(weights.sum(axis=1).max(initial=0)), MOST_VALUES // 10)
         options = {name: values for name, values in self.options.items() if name != "freq_weights"}
-        return replace(self, options=options)._gather(rows, filled)
+        return replace(self, options=options)._gather(*repeats_of(weights.astype(int)))
 
     def _gather(self, rows: Array, filled: Mask) -> Table:
         return replace(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sm_extremes._arrays import Array
+from sm_extremes._arrays import Array, representative, weighted_count
 from sm_extremes.likelihood.censoring import record
 from sm_extremes.likelihood.coordinates import NO_EXOG, Coordinates, Exog, Start
 from sm_extremes.likelihood.design import Triple
@@ -34,9 +34,10 @@ class Exceedances(Sample):
     floor: Array | None = None
     ceiling: Array | None = None
     follow_up: tuple[Array | None, Array | None] = (None, None)
+    weights: Array | None = None
 
     has_loc = False
-    batched = ("values", "threshold", "exog", "upper", "floor", "ceiling", "follow_up")
+    batched = ("values", "threshold", "exog", "upper", "floor", "ceiling", "follow_up", "weights")
 
     @property
     def n_units(self) -> int:
@@ -46,7 +47,7 @@ class Exceedances(Sample):
     @property
     def counts(self) -> Array:
         """The number of recorded values in each series."""
-        return (self.values == self.values).sum(axis=1)
+        return weighted_count(self.values == self.values, self.weights)
 
     @property
     def largest(self) -> Array:
@@ -60,15 +61,23 @@ class Exceedances(Sample):
 
     def n_densities(self) -> Array:
         """Return the number of exact values in each series."""
-        return self.counts if self.upper is None else (self.values == self.upper).sum(1)
+        if self.upper is None:
+            return self.counts
+        return weighted_count(self.values == self.upper, self.weights)
 
     def start(self) -> Start:
         """Return L-moment estimates, or the exponential's for incomplete data."""
         if self.upper is None and self.floor is None:
-            return Start(self.threshold, *gp_start(self.values - self.threshold))
+            return Start(
+                self.threshold,
+                *gp_start(representative(self.values - self.threshold, self.weights)),
+            )
         floor = self.threshold if self.floor is None else self.floor
-        at_risk = np.nansum(typical_value(self.values, self.upper) - floor, axis=1)
-        ended = self.counts if self.upper is None else np.isfinite(self.upper).sum(axis=1)
+        excesses = typical_value(self.values, self.upper) - floor
+        at_risk = np.nansum(excesses if self.weights is None else excesses * self.weights, axis=1)
+        ended = self.counts
+        if self.upper is not None:
+            ended = weighted_count(np.isfinite(self.upper), self.weights)
         scale = np.where(at_risk > 0, at_risk / np.maximum(ended, 1), 1.0)
         return Start(self.threshold, scale, np.full(len(scale), 0.02))
 

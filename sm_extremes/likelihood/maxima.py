@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from sm_extremes._arrays import Array, apply
+from sm_extremes._arrays import Array, apply, representative, weighted_count
 from sm_extremes.likelihood.censoring import record
 from sm_extremes.likelihood.coordinates import NO_EXOG, Coordinates, Exog, Start, column_counts
 from sm_extremes.likelihood.design import Design, Triple
 from sm_extremes.likelihood.factor import factor_start
 from sm_extremes.likelihood.kernel import level_at, maximum_variate, variate
 from sm_extremes.likelihood.moments import gev_start
-from sm_extremes.likelihood.sample import Sample, present_rows, rounded, typical_value
+from sm_extremes.likelihood.sample import Draw, Sample, present_rows, rounded, typical_value
 from sm_extremes.likelihood.terms import Intensity, Probability, Term, Tied
 
 
@@ -38,8 +39,8 @@ class Maxima(Sample):
     resolution: Array | None = None
     stopping_level: Array | None = None
     conditioning: str = "none"
-
-    batched = ("values", "exog", "upper", "resolution", "stopping_level")
+    weights: Array | None = None
+    batched = ("values", "exog", "upper", "resolution", "stopping_level", "weights")
 
     @property
     def n_units(self) -> int:
@@ -49,12 +50,16 @@ class Maxima(Sample):
     @property
     def counts(self) -> Array:
         """The number of recorded values in each series."""
-        return (self.values == self.values).sum(axis=(1, 2))
+        recorded = self.values == self.values
+        if self.weights is None:
+            return recorded.sum(axis=(1, 2))
+        return (recorded.sum(axis=2) * self.weights).sum(axis=1).astype(np.int64)
 
     @property
     def largest(self) -> Array:
         """The highest level that each series is known to have reached."""
-        return np.fmax.reduce(self.values[..., 0], axis=1)
+        half = 0.0 if self.resolution is None else self.resolution / 2
+        return np.fmax.reduce(self.values[..., 0] - half, axis=1)
 
     @property
     def present(self) -> Array:
@@ -65,17 +70,23 @@ class Maxima(Sample):
         """Return the number of exact values in each series."""
         if self.upper is None:
             return self.counts * (self.resolution is None)
-        return (self.values[..., 0] == self.upper).sum(axis=1)
+        return weighted_count(self.values[..., 0] == self.upper, self.weights)
 
     def observed(self) -> list[Any]:
         """Return the values, and the bounds that the likelihood puts on them."""
-        return [self.values, self.upper, self.resolution, *self._bounds(self.conditioning)]
+        return [
+            self.values,
+            self.upper,
+            self.resolution,
+            self.weights,
+            *self._bounds(self.conditioning),
+        ]
 
     def start(self) -> Start:
         """Return L-moment estimates, after taking out a least-squares trend."""
         values = typical_value(self.values[..., 0], self.upper)
         trend = np.zeros((1, 1)) if self.exog[0] is None else _trend(values, self.exog[0])
-        loc, scale, shape = gev_start(values - trend)
+        loc, scale, shape = gev_start(representative(values - trend, self.weights))
         if not scale.min() > 0:
             # The maxima are all alike, or lie on the trend: any spread will do.
             spread = np.nanstd(np.where(np.isinf(self.values), 0, self.values), axis=(1, 2))
@@ -100,7 +111,7 @@ class Maxima(Sample):
             ones = np.where(self.present, 1.0, np.nan)
             free = np.nanmax(np.abs(_trend(ones, scale_design) - ones)) < 1e-8
         factor = np.exp(apply(matrix - free * pivot[:, None], coefficients))
-        start = Maxima((values / factor)[..., None], self.exog[:3]).start()
+        start = Maxima((values / factor)[..., None], self.exog[:3], weights=self.weights).start()
         return start._replace(factor=coefficients, pivot=pivot if free else None)
 
     def _bounds(self, conditioning: str) -> tuple[Array, Array] | tuple[None, None]:
@@ -194,12 +205,16 @@ class Maxima(Sample):
     def at_residuals(
         self, coordinates: Coordinates, theta: Array, residuals: Array, rng: np.random.Generator
     ) -> Maxima:
-        """Give each block's maximum its residual, and draw the values that follow it."""
-        # Series at their own parameters share the draws, so that none depends on its batch.
-        draws = 1 if len(theta) == len(self.values) else len(residuals)
-        later = rng.standard_exponential((self.n_units, draws, self.values.shape[2])).swapaxes(0, 1)
+        """Give each block's maximum its residual, and the later values spacings of 1."""
         first = np.exp(-maximum_variate(residuals))[..., None]
-        return self._at_points(coordinates, theta, first + later.cumsum(-1) - later[..., :1], rng)
+        return self._at_points(coordinates, theta, first + np.arange(self.values.shape[2]), rng)
+
+    def simulate_with(
+        self, coordinates: Coordinates, theta: Array, draw: Draw, rng: np.random.Generator
+    ) -> Maxima:
+        """Draw each block's maximum, and then each of its spacings."""
+        draws = [maximum_variate(draw()) for _ in range(self.values.shape[2])]
+        return self._at_points(coordinates, theta, np.exp(-np.dstack(draws)).cumsum(axis=2), rng)
 
     def _at_points(
         self, coordinates: Coordinates, theta: Array, points: Array, rng: np.random.Generator
@@ -246,10 +261,24 @@ class Maxima(Sample):
             h = -np.log(self._within(np.exp(-h), parameters, self.conditioning))
         return level_at(h, *parameters)
 
-    def spacings(self, coordinates: Coordinates, theta: Array) -> Array:
-        """Return the gaps between successive values of Lambda in each block."""
-        parameters = (p[..., None] for p in coordinates.natural(theta, self.exog))
-        return np.diff(np.exp(-variate(self.values, *parameters)), axis=-1, prepend=0.0)
+    def spacings(self, coordinates: Coordinates, theta: Array, rng: np.random.Generator) -> Array:
+        """Return the gaps between successive values of Lambda in each block.
+
+        A rounded value is placed at random in its interval, where Lambda is uniform.
+        """
+        parameters = [p[..., None] for p in coordinates.natural(theta, self.exog)]
+        if self.resolution is None:
+            return np.diff(np.exp(-variate(self.values, *parameters)), axis=-1, prepend=0.0)
+        half = self.resolution[..., None] / 2
+        near, far = (np.exp(-variate(self.values + side * half, *parameters)) for side in (1, -1))
+        places = rng.random(near.shape)
+        # The last reading holds only the first points of its interval, which come at rate 1.
+        last = self.values < np.fmin.reduce(self.values, axis=2, keepdims=True) + half
+        ties = last.sum(axis=2, keepdims=True)
+        reach = special.gammaincinv(ties, places[..., :1] * special.gammainc(ties, far - near))
+        places = np.where(self._is_last(), 1.0, rng.random(near.shape))
+        points = near + places * np.where(last, reach, far - near)
+        return np.diff(np.sort(points, axis=2), axis=-1, prepend=0.0)
 
 
 def _survival(level: Array, parameters: Triple) -> Array:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from sm_extremes._arrays import Array, take_rows
+from sm_extremes._arrays import Array, representative, take_rows
 from sm_extremes.likelihood.coordinates import Coordinates, Exog, Start, select_rows
 from sm_extremes.likelihood.exceedances import Exceedances
-from sm_extremes.likelihood.kernel import level_at, variate
+from sm_extremes.likelihood.kernel import FIRST, level_at, variate
 from sm_extremes.likelihood.maxima import Maxima
 from sm_extremes.likelihood.moments import gp_start
 from sm_extremes.likelihood.sample import Sample, SimulationError, rounded
@@ -20,6 +20,10 @@ from sm_extremes.likelihood.terms import Exposure, Term
 
 # Simulation under a stopping rule refuses records longer than this on average.
 _MOST_EVENTS = 20_000
+OPEN_ENDED = (
+    "needs new samples, but a stopped record with covariates or a varying threshold cannot be "
+    "simulated, since they are unknown beyond its end"
+)
 
 
 @dataclass(frozen=True)
@@ -43,10 +47,10 @@ class Process(Sample):
     conditioning: str = "none"
     stopping_column: Array | None = None
     resolution: Array | None = None
-
+    weights: Array | None = None
     batched = (
         *("values", "periods", "threshold", "years", "exog"),
-        *("maxima", "stopping_level", "stopping_column", "resolution"),
+        *("maxima", "stopping_level", "stopping_column", "resolution", "weights"),
     )
 
     @property
@@ -101,7 +105,8 @@ class Process(Sample):
         if self.resolution is not None:
             half = take_rows(self.resolution, self.periods) / 2
             values, upper = np.maximum(values - half, floor), values + half
-        return Exceedances(values, threshold, exog, upper, floor, ceiling)
+        weights = None if self.weights is None else self.weights[:, : values.shape[1]]
+        return Exceedances(values, threshold, exog, upper, floor, ceiling, weights=weights)
 
     @cached_property
     def _maxima(self) -> Maxima | None:
@@ -113,7 +118,9 @@ class Process(Sample):
 
     def start(self) -> Start:
         """Return the annual maximum's parameters implied by a quick GP fit."""
-        scale, shape = gp_start(self.values - self._sizes.threshold)
+        scale, shape = gp_start(
+            representative(self.values - self._sizes.threshold, self._sizes.weights)
+        )
         rate = self._sizes.counts / self.years.sum(axis=1)
         h, scale, shape = np.log(rate)[:, None], scale[:, None], shape[:, None]
         if self.threshold.shape[1] > 1:
@@ -138,14 +145,28 @@ class Process(Sample):
         if self.conditioning != "none":
             return self.simulate_same_count(coordinates, theta, count, rng)
         years, periods = self._draw_events(coordinates, theta, count, rng)
-        events = replace(
+        events = replace(self.with_events(periods), years=years)
+        return events.simulate_same_count(coordinates, theta, count, rng)
+
+    def with_events(self, periods: Array) -> Process:
+        """Return other events, whose sizes are still to be drawn; a period of -1 marks none."""
+        return replace(
             self,
-            values=np.zeros(periods.shape),
+            values=np.where(periods >= 0, 0.0, np.nan),
             periods=np.maximum(periods, 0),
-            years=years,
             stopping_column=np.zeros((1, 1), int),
-        ).simulate_same_count(coordinates, theta, count, rng)
-        return replace(events, values=np.where(periods >= 0, events.values, np.nan))
+        )
+
+    def rates(self, coordinates: Coordinates, theta: Array) -> Array:
+        """Return the events a year in each period."""
+        return np.exp(-variate(self.threshold, *coordinates.natural(theta, self.exog)))
+
+    def exposure_scores(self, coordinates: Coordinates, theta: Array) -> Array:
+        """Return the score (series, parameters, periods) of a year without events."""
+        design, level = coordinates.design(self.exog), coordinates.level(self.threshold)
+        parameters = design.parameters(theta)
+        stack = Exposure(design, level, np.ones(self.years.shape)).stack(*parameters)
+        return design.expand(stack[FIRST], parameters)
 
     def simulate_same_count(
         self, coordinates: Coordinates, theta: Array, count: int, rng: np.random.Generator
@@ -191,16 +212,13 @@ class Process(Sample):
     ) -> tuple[Array, Array]:
         """Return the years observed, and each event's period or -1 if it is absent."""
         parameters = coordinates.natural(theta, self.exog)
-        rates = np.exp(-variate(self.threshold, *parameters))
+        rates = self.rates(coordinates, theta)
         years, extra = self.years, 0
         waiting, uniform = rng.standard_exponential((count, 1)), rng.random(count)
         placing = np.random.default_rng(rng.integers(2**63))
         if self.stopping_level is not None:
             if years.shape[1] > 1:
-                raise NotImplementedError(
-                    "A stopped record with covariates or a varying threshold cannot be "
-                    "simulated, since they are unknown beyond its end."
-                )
+                raise NotImplementedError(f"This {OPEN_ENDED}.")
             stopping_rate = np.exp(-variate(self.stopping_level, *parameters))
             if not rates < _MOST_EVENTS * stopping_rate:
                 raise SimulationError(

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
 
 from sm_extremes._arrays import Array, Batched
 from sm_extremes.likelihood.coordinates import Coordinates, Exog, Start
-from sm_extremes.likelihood.terms import Term
+from sm_extremes.likelihood.terms import Term, Weighted
 from sm_extremes.likelihood.total import Likelihood
+
+# Each call gives new standard exponential values (series, units).
+Draw = Callable[[], Array]
 
 
 class SimulationError(ValueError):
@@ -21,12 +25,14 @@ class Sample(Batched, ABC):
     """A batch of series from one family, in their own units.
 
     Arrays have a leading series axis, of length 1 where the series share them.
-    Minima are negated before they get here.
+    Minima are negated before they get here. ``weights`` (series, units) says how often
+    each unit occurred; a sample that has them cannot be simulated.
     """
 
     has_loc: ClassVar[bool] = True
     values: Array
     exog: Exog
+    weights: Array | None
 
     @property
     @abstractmethod
@@ -67,6 +73,7 @@ class Sample(Batched, ABC):
     ) -> Sample:
         """Return these units with other residuals (series, units), observed in the same way.
 
+        The later values of a block follow its first at their expected spacings.
         Only an ``uncensored`` sample can do this for several series at once.
         """
 
@@ -79,6 +86,12 @@ class Sample(Batched, ABC):
         """
         residuals = rng.standard_exponential((count, self.n_units))
         return self.at_residuals(coordinates, theta, residuals, rng)
+
+    def simulate_with(
+        self, coordinates: Coordinates, theta: Array, draw: Draw, rng: np.random.Generator
+    ) -> Sample:
+        """Simulate these units from standard exponential values that may be dependent."""
+        return self.at_residuals(coordinates, theta, draw(), rng)
 
     @abstractmethod
     def residual_bounds(self, coordinates: Coordinates, theta: Array) -> tuple[Array, Array]:
@@ -113,7 +126,10 @@ class Sample(Batched, ABC):
 
     def likelihood(self, coordinates: Coordinates) -> Likelihood:
         """Return the log likelihood of the standardised data."""
-        return Likelihood(self.terms(coordinates), coordinates.lifts, self.n_units, self.counts)
+        terms, weights = self.terms(coordinates), self.weights
+        if weights is not None:
+            terms = [t if t.units is None else Weighted(t, weights[:, t.units]) for t in terms]
+        return Likelihood(terms, coordinates.lifts, self.n_units, self.counts, weights)
 
 
 def present_rows(level: Array, *others: Array | None) -> list[Array]:

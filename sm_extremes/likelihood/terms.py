@@ -324,6 +324,28 @@ class Tied(Probability):
         return value, first, first * ((self.ties - 1) / gap - 1 - first)
 
 
+class Weighted(Term):
+    """Another term, each of whose rows counts ``weights`` (series, rows) times."""
+
+    batched = ("term", "design", "weights")
+
+    def __init__(self, term: Term, weights: Array) -> None:
+        self.term, self.weights = term, weights
+        self.design, self.units, self.width = term.design, term.units, term.width
+
+    def stack(self, *parameters: Array) -> Array:
+        """Return each row's contribution and its derivatives."""
+        return self.term.stack(*parameters) * self.weights
+
+    def directions(self, *parameters: Array) -> Array | None:
+        """Return V, which the repeats of a row share."""
+        return self.term.directions(*parameters)
+
+    def reach(self, loc: Array, shape: Array) -> Array:
+        """Return for each row the scale below which the likelihood is zero."""
+        return self.term.reach(loc, shape)
+
+
 def _tail(h: Array) -> Array:
     """Return the stack of Lambda from that of the reduced variate."""
     tail = np.exp(-h[VALUE])

@@ -12,7 +12,7 @@ from sm_extremes.likelihood import alike
 from sm_extremes.likelihood.design import Triple
 from sm_extremes.likelihood.kernel import FIRST, VALUE
 from sm_extremes.likelihood.penalty import Penalty, PenaltyTerm
-from sm_extremes.likelihood.terms import Intensity, Term
+from sm_extremes.likelihood.terms import Intensity, Term, Weighted
 
 # Series are swept in groups of about this many values: enough to hide the cost
 # of a NumPy call, and few enough to stay in cache.
@@ -45,12 +45,22 @@ class Likelihood(Batched):
         The number of independent units, absent ones included.
     counts : ndarray
         The number of recorded values in each series.
+    weights : ndarray, optional
+        How many times each unit (series, units) occurred.
     """
 
-    batched = ("terms", "lifts", "counts")
+    batched = ("terms", "lifts", "counts", "weights")
 
-    def __init__(self, terms: list[Term], lifts: list[Array], n_units: int, counts: Array) -> None:
+    def __init__(
+        self,
+        terms: list[Term],
+        lifts: list[Array],
+        n_units: int,
+        counts: Array,
+        weights: Array | None = None,
+    ) -> None:
         self.terms, self.lifts, self.n_units, self.counts = terms, lifts, n_units, counts
+        self.weights = weights
         self.layout = terms[0].design.layout
         self.width = sum(term.width for term in terms)
 
@@ -59,7 +69,7 @@ class Likelihood(Batched):
         if penalty is None:
             return self
         terms = [*self.terms, PenaltyTerm(self.terms[0], penalty)]
-        return Likelihood(terms, self.lifts, self.n_units, self.counts)
+        return Likelihood(terms, self.lifts, self.n_units, self.counts, self.weights)
 
     def evaluate(self, theta: Array, anchor: Anchor | None = None) -> tuple[Array, ...]:
         """Return the value, gradient and Hessian; not finite off the support.
@@ -75,13 +85,15 @@ class Likelihood(Batched):
         return tuple(sum(part[1:], part[0]) for part in zip(*totals, strict=True))
 
     def by_unit(self, theta: Array, *, share: bool = True) -> tuple[Array, Array]:
-        """Return each unit's log likelihood (series, units) and score.
+        """Return each unit's log likelihood (series, units) and score, for one of its repeats.
 
         Terms that belong to no unit are divided equally if ``share``, and
         otherwise left out.
         """
         totals = np.zeros((len(theta), 1 + theta.shape[1], self.n_units))
-        for term in self.terms:
+        count = self.n_units if self.weights is None else self.weights.sum(axis=1)[:, None, None]
+        for each in self.terms:
+            term = each.term if isinstance(each, Weighted) else each
             parameters = term.design.parameters(theta)
             stack = term.stack(*parameters)
             scores = term.design.expand(stack[FIRST], parameters)
@@ -89,7 +101,7 @@ class Likelihood(Batched):
             if term.units is not None:
                 _add_by_unit(totals, rows, term.units)
             elif share:
-                totals += rows.sum(axis=-1, keepdims=True) / self.n_units
+                totals += rows.sum(axis=-1, keepdims=True) / count
         return totals[:, 0], totals[:, 1:]
 
     def anchor(self, theta: Array, *, scores: bool) -> Anchor:

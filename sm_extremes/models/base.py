@@ -16,7 +16,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from sm_extremes import _storage
 from sm_extremes._arrays import Array
-from sm_extremes._validation import one_of
+from sm_extremes._validation import MOST_VALUES, one_of, within_limit
 from sm_extremes.exceptions import DataWarning, warn
 from sm_extremes.inference.base import quietly
 from sm_extremes.inputs.formula_reader import ModelFormulas, read_formulas
@@ -96,14 +96,27 @@ class ExtremeValueModel(GenericLikelihoodModel):
         self.df_model = self.nparams - self.k_constant - self.k_extra
         self.df_resid = self.nobs - self.nparams
         if units is None:
-            self.endog = self.exog = self.exog_scale = self.exog_shape = self.exog_factor = None
             self.data.endog = self.data.orig_endog = None
-            return
+        # They are made when first asked for, since weights may stand for very many rows.
+        del self.endog, self.exog
+
+    @cached_property
+    def _rows(self) -> dict[str, Any]:
+        """The response and the designs of the fitted rows, each repeat included."""
+        names = ("endog", "exog", "exog_scale", "exog_shape", "exog_factor")
+        if self._problem.stored is None:
+            return dict.fromkeys(names)
+        family, units = self._problem.family, self._problem.by_repeat.data.units
         designs = [None if matrix is None else matrix[0] for matrix in units.exog]
-        main = designs[0 if problem.family.has_loc else 1]
-        self.endog = values if problem.family.wide else values[:, 0]
-        self.exog = np.ones((self.nobs, 1)) if main is None else main
-        self.exog_scale, self.exog_shape, self.exog_factor = [*designs, None][1:4]
+        main, values = designs[0 if family.has_loc else 1], units.response[0].copy()
+        main = np.ones((self.nobs, 1)) if main is None else main
+        found = values if family.wide else values[:, 0], main, *[*designs, None][1:4]
+        return dict(zip(names, found, strict=True))
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith(("endog", "exog")) and name in self._rows:
+            return self._rows[name]
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def initialize(self) -> None:
         """Do nothing: a model is complete once it is constructed."""
@@ -208,11 +221,19 @@ class ExtremeValueModel(GenericLikelihoodModel):
         A point process's expected count is divided equally among them.
         """
         values = self._likelihood.by_unit(self._problem.theta(params))[0][0]
-        return np.where(values < np.inf, values, -np.inf)
+        return self._by_repeat(np.where(values < np.inf, values, -np.inf))
 
+    def _by_repeat(self, values: Array) -> Array:
+        if (weights := self._likelihood.weights) is None:
+            return values
+        within_limit("The sum of freq_weights", self.nobs, MOST_VALUES // 10)
+        return values.repeat(weights[0].astype(int), axis=0)
+
+    @quietly
     def loglike(self, params: ArrayLike) -> float:
         """Return the log likelihood, with every constant of the densities."""
-        return float(self.loglikeobs(params).sum())
+        value = self._likelihood.evaluate(self._problem.theta(params))[0][0]
+        return float(value) if value < np.inf else -np.inf
 
     def nloglikeobs(self, params: ArrayLike) -> Array:
         """Return minus the log likelihood of each block or exceedance."""
@@ -222,11 +243,15 @@ class ExtremeValueModel(GenericLikelihoodModel):
     def score_obs(self, params: ArrayLike) -> Array:
         """Return the analytic gradient of ``loglikeobs``; NaN off the support."""
         values, scores = self._likelihood.by_unit(self._problem.theta(params))
-        return np.where(np.isfinite(values), scores[0], np.nan).T * self._problem.signs
+        return self._by_repeat(
+            np.where(np.isfinite(values), scores[0], np.nan).T * self._problem.signs
+        )
 
+    @quietly
     def score(self, params: ArrayLike) -> Array:
         """Return the analytic gradient of the log likelihood."""
-        return self.score_obs(params).sum(axis=0)
+        value, gradient, _ = self._likelihood.evaluate(self._problem.theta(params))
+        return np.where(np.isfinite(value), gradient[0], np.nan) * self._problem.signs
 
     @quietly
     def hessian(self, params: ArrayLike) -> Array:

@@ -47,11 +47,11 @@ class _CensoredGPFamily(ThresholdFamily):
     def build(self, table: Table) -> tuple[Data, Rates]:
         check_intervals(table)
         _check_bounds(table)
-        units, rates = self.exceedances(table)
+        _, units, rates = self.exceedances(table)
         refuse_one_sided(units)
         sign, threshold = table.sign, reference_level(units, rates)
         edge = units.options.get("edge", threshold)
-        lower, upper = oriented(*recorded_ends(units, units.options.get("width")), sign)
+        lower, upper = oriented(*recorded_ends(units), sign)
         floor, ceiling = (np.broadcast_to(x, lower.shape) for x in oriented(*_bounds(units), sign))
         hiding = floor > np.maximum(edge, oriented_threshold(units))
         floor, follow_up = np.maximum(floor, edge), units.options.get("follow_up")
@@ -63,6 +63,7 @@ class _CensoredGPFamily(ThresholdFamily):
             floor=floor if _truncated(units).any() or (floor != threshold).any() else None,
             ceiling=ceiling if np.isfinite(ceiling).any() else None,
             follow_up=(None, follow_up) if sign > 0 or follow_up is None else (-follow_up, None),
+            weights=units.weights,
         )
         below = (units.present & hiding).any(axis=1)
         above = (units.present & np.isfinite(ceiling)).any(axis=1)
@@ -92,7 +93,7 @@ class _CensoredGPFamily(ThresholdFamily):
 
     def notes(self, problem: Problem) -> list[str]:
         units = problem.data.units
-        truncated = f"Truncated rows: {_truncated(units).sum()}."
+        truncated = f"Truncated rows: {units.count(_truncated(units))[0]}."
         return [*super().notes(problem), *censoring_notes(units), truncated]
 
 

@@ -23,13 +23,16 @@ def interval_ends(table: Table) -> tuple[Array, Array]:
     return lower, upper
 
 
-def recorded_ends(table: Table, width: Array | None) -> tuple[Array, Array]:
+def recorded_ends(table: Table) -> tuple[Array, Array]:
     """Return the ends of each response, with an exact one widened by its rounding."""
     lower, upper = interval_ends(table)
-    if width is None:
+    if "width" not in table.options:
         return lower, upper
-    half = np.where(lower == upper, width / 2, 0.0)
-    return lower - half, upper + half
+    half, offset = (
+        np.where(lower == upper, x, 0.0)
+        for x in (table.options["width"] / 2, table.options["offset"])
+    )
+    return lower + offset - half, upper + offset + half
 
 
 def check_intervals(table: Table) -> None:
@@ -56,7 +59,7 @@ def censoring_notes(units: Table) -> list[str]:
     lower, upper = interval_ends(units)
     right, left = np.isinf(upper), np.isinf(lower)
     kinds = {"right": right, "left": left, "interval": (upper > lower) & ~right & ~left}
-    counts = [f"{rows.sum()} {kind}" for kind, rows in kinds.items() if rows.any()]
+    counts = [f"{units.count(rows)[0]} {kind}" for kind, rows in kinds.items() if rows.any()]
     return [f"Censored rows: {', '.join(counts)}."] if counts else []
 
 

@@ -17,7 +17,7 @@ from sm_extremes.models.censoring import (
     unless_exact,
 )
 from sm_extremes.models.options import CENSORED, CONDITIONING, STOPPING_LEVELS, UPPER
-from sm_extremes.models.rounding import first_edge, widths
+from sm_extremes.models.rounding import first_edge, with_intervals
 from sm_extremes.models.stopping import check_stopping, stopping_notes
 from sm_extremes.problem import Data, Problem, Rates
 
@@ -34,7 +34,7 @@ class _GEVFamily(BlockFamily):
             return Data(table, units, Maxima(sign * units.response, units.exog)), self.rates(table)
         check_intervals(units)
         refuse_one_sided(units)
-        lower, upper = oriented(*recorded_ends(units, widths(units)), sign)
+        lower, upper = oriented(*recorded_ends(with_intervals(units)), sign)
         conditioning = table.settings["conditioning"]
         if stopping is not None:
             stopping = first_edge(units, sign * stopping)
@@ -44,6 +44,7 @@ class _GEVFamily(BlockFamily):
             unless_exact(lower, upper),
             stopping_level=stopping,
             conditioning=conditioning,
+            weights=units.weights,
         )
         return Data(table, units, sample), self.rates(table)
 

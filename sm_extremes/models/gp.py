@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.exceedances import Exceedances
 from sm_extremes.models.options import EXTREMAL_INDEX
+from sm_extremes.models.rounding import centres
 from sm_extremes.models.threshold import (
     THRESHOLD_OPTIONS,
     ThresholdFamily,
@@ -24,15 +26,14 @@ class _GPFamily(ThresholdFamily):
     has_loc = False
 
     def build(self, table: Table) -> tuple[Data, Rates]:
-        units, rates = self.exceedances(table)
-        values, threshold = table.sign * units.response[..., 0], reference_level(units, rates)
-        sample = Exceedances(values, threshold, units.exog)
+        _, units, rates = self.exceedances(table)
+        values, threshold = centres(units), reference_level(units, rates)
+        sample = Exceedances(values, threshold, units.exog, weights=units.weights)
         if "edge" in units.options:
             edge, half = units.options["edge"], units.options["width"] / 2
             floor = None if (edge == threshold).all() else edge
-            sample = Exceedances(
-                np.maximum(values - half, edge), threshold, units.exog, values + half, floor
-            )
+            lower = np.maximum(values - half, edge)
+            sample = replace(sample, values=lower, upper=values + half, floor=floor)
         return Data(table, units, sample), rates
 
 

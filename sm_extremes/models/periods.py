@@ -6,7 +6,6 @@ import numpy as np
 
 from sm_extremes._arrays import Array, take_rows, to_front
 from sm_extremes.inputs.table import Table
-from sm_extremes.models.rounding import first_edge
 
 
 def exposure_of(table: Table) -> Array:
@@ -14,17 +13,21 @@ def exposure_of(table: Table) -> Array:
     return table.options.get("exposure", np.ones((1, 1)))
 
 
+def edges_of(table: Table) -> Array:
+    """Return the level above which each row is an event, negated for minima."""
+    return table.options.get("edge", table.sign * table.options["threshold"])
+
+
 def merge_rows(table: Table) -> tuple[Array, Array, Array]:
     """Return one row of each period, each row's period, and the periods' exposures.
 
     A series with fewer periods than the others repeats its first, with no rows.
     """
-    keys = [first_edge(table, table.sign * table.options["threshold"])]
-    keys += [table.options[name] for name in ("threshold", "resolution") if name in table.options]
+    keys = [edges_of(table), table.options.get("width", np.zeros((1, 1)))]
     keys += [column for x in table.exog if x is not None for column in np.moveaxis(x, 2, 0)]
     keys = [key for key in keys if key.shape[1] > 1 and (key != key[:, :1]).any()]
     present, count = table.present, len(table)
-    exposure = np.where(present, exposure_of(table), 0.0)
+    exposure = np.where(present, exposure_of(table), 0.0) * table.repeats()
     if not keys or not count:
         sizes = exposure.sum(axis=1, keepdims=True)
         return present.argmax(axis=1)[:, None], np.zeros((1, 1), int), sizes

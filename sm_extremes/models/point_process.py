@@ -11,21 +11,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from sm_extremes._arrays import Array, take_rows, to_front
+from sm_extremes.inference.dependence import Cells
 from sm_extremes.inference.estimation import Estimation
 from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.coordinates import select_rows
-from sm_extremes.likelihood.kernel import FIRST
-from sm_extremes.likelihood.process import Process
-from sm_extremes.likelihood.terms import Exposure
+from sm_extremes.likelihood.process import OPEN_ENDED, Process
 from sm_extremes.models.options import CONDITIONING, EXPOSURE, MAXIMA, STOPPING_LEVEL
-from sm_extremes.models.periods import exposure_of, merge_rows
-from sm_extremes.models.rounding import first_edge, widths
+from sm_extremes.models.periods import edges_of, exposure_of, merge_rows
+from sm_extremes.models.rounding import centres, first_edge
 from sm_extremes.models.stopping import check_stopping, stopping_notes
 from sm_extremes.models.threshold import (
     THRESHOLD_OPTIONS,
     ThresholdFamily,
     ThresholdModel,
-    oriented_threshold,
 )
 from sm_extremes.problem import Data, Problem, Rates
 
@@ -40,17 +38,25 @@ class _PointProcessFamily(ThresholdFamily):
     options = (*THRESHOLD_OPTIONS, MAXIMA, STOPPING_LEVEL, CONDITIONING, EXPOSURE)
 
     def build(self, table: Table) -> tuple[Data, Rates]:
-        units, rates = self.exceedances(table)
+        given = table
+        table, units, rates = self.exceedances(given)
         if rates.years is None:
             raise ValueError("PointProcess needs years= or obs_per_year=; no rate is assumed.")
-        sign, events, width = table.sign, units.present.sum(axis=1), widths(table)
-        threshold = first_edge(table, oriented_threshold(table))
+        sign, events, width = table.sign, units.present.sum(axis=1), table.options.get("width")
+        threshold = edges_of(table)
         table.refuse(
             ~(exposure_of(table) > 0) | np.isinf(exposure_of(table)), "exposure is not positive"
         )
         first, periods, sizes = merge_rows(table)
+        levels = take_rows(threshold, first) + np.zeros(sizes.shape)
+        exog = select_rows(table.exog, first)
+        varies = (levels != levels[:, :1]).any(axis=1)
+        for matrix in exog:
+            varies = (
+                varies if matrix is None else varies | (matrix != matrix[:, :1]).any(axis=(1, 2))
+            )
         table.refuse_series(
-            ((sizes > 0).sum(axis=1) > 1) & (events == table.present.sum(axis=1)),
+            varies & (events == table.present.sum(axis=1)),
             "With covariates or a varying threshold, PointProcess needs the whole series, "
             "but every row is an exceedance. Add the other rows, use GP, or after decluster "
             "call clusters.model(PointProcess, formula).",
@@ -69,20 +75,22 @@ class _PointProcessFamily(ThresholdFamily):
             stopping = first_edge(table, sign * stopping)
             stopping = take_rows(stopping, table.present.cumsum(axis=1).argmax(axis=1)[:, None])
             table.refuse(threshold >= stopping, "stopping_level is not beyond the threshold")
+        everything = _with_maxima(units)
         sample = Process(
-            sign * units.response[..., 0],
+            centres(units),
             take_rows(periods, to_front(self.fitted_rows(table))[0])
             + np.zeros(units.present.shape, int),
-            take_rows(threshold, first) + np.zeros(sizes.shape),
+            levels,
             sizes * (rates.years / sizes.sum(axis=1))[:, None],
-            select_rows(table.exog, first),
+            exog,
             None if maxima is None else sign * _other_maxima(table),
             stopping,
             table.settings["conditioning"],
             events[:, None] - 1,
             None if width is None else take_rows(width, first),
+            everything.weights,
         )
-        return Data(table, _with_maxima(units), sample), rates
+        return Data(given, everything, sample, table), rates
 
     def notes(self, problem: Problem) -> list[str]:
         notes, constants = super().notes(problem), problem.data.table.constants
@@ -113,13 +121,13 @@ class _PointProcessFamily(ThresholdFamily):
         if not ordered or problem.settings["conditioning"] != "none":
             return scores, units
         # Clusters and lags run over every row, each with its part of the exposure.
-        table = problem.data.table.select(problem.data.table.present)
+        table = problem.data.watched.select(problem.data.watched.present)
         beyond, (_, periods, sizes) = self.fitted_rows(table), merge_rows(table)
         if beyond.all():
             raise NotImplementedError(_NEEDS_EVERY_ROW)
-        term = next(term for term in fit.likelihood.terms if isinstance(term, Exposure))
-        parameters = term.design.parameters(fit.point.theta)
-        totals = term.design.expand(term.stack(*parameters)[FIRST], parameters)
+        assert isinstance(fit.sample, Process)
+        totals = fit.sample.exposure_scores(fit.coordinates, fit.point.theta)
+        totals = totals * fit.sample.years[:, None]
         periods = np.broadcast_to(periods, beyond.shape)
         shares = np.where(table.present, exposure_of(table) / take_rows(sizes, periods), 0.0)
         rows = np.take_along_axis(totals, periods[:, None], axis=2) * shares[:, None]
@@ -127,6 +135,28 @@ class _PointProcessFamily(ThresholdFamily):
         events = filled.shape[1]
         rows.swapaxes(1, 2)[beyond] += scores[..., :events].swapaxes(1, 2)[filled]
         return np.concatenate([rows, scores[..., events:]], axis=2), _with_maxima(table)
+
+    def cells(self, problem: Problem) -> Cells | None:
+        table, sample = problem.data.watched, problem.data.sample
+        assert isinstance(sample, Process)
+        if sample.stopping_level is not None:
+            return None
+        rows = table.present[0]
+        periods = np.broadcast_to(merge_rows(table)[1], table.present.shape)[0, rows]
+        pairs = np.column_stack([periods, table.group_codes()[0, rows]])
+        pairs, places = np.unique(pairs, axis=0, return_inverse=True)
+        sizes = np.bincount(places.ravel(), (exposure_of(table) * table.repeats())[0, rows])
+        codes = _with_maxima(table).group_codes()[0]
+        events, maxima = codes[: len(rows)][self.fitted_rows(table)[0]], codes[len(rows) :]
+        years = sizes * sample.years.sum() / sizes.sum()
+        return Cells(pairs[:, 0], pairs[:, 1], years, np.append(events, maxima))
+
+    def simulation_refusal(self, problem: Problem) -> str | None:
+        sample = problem.data.sample
+        assert isinstance(sample, Process)
+        if sample.stopping_level is None or sample.conditioning != "none":
+            return None
+        return OPEN_ENDED if sample.years.shape[1] > 1 else None
 
 
 class PointProcess(ThresholdModel):
@@ -227,7 +257,10 @@ def _with_maxima(table: Table) -> Table:
         table,
         response=extended(table.response[..., 0], maxima)[..., None],
         present=extended(table.present, ~np.isnan(maxima)),
-        options={name: extended(values, np.nan) for name, values in table.options.items()},
+        options={
+            name: extended(values, 1 if name == "freq_weights" else np.nan)
+            for name, values in table.options.items()
+        },
         rows=extended(table.rows, len(table.positions) + np.arange(extra)),
         labels=labels,
         positions=np.append(table.positions, np.full(extra, -1)),

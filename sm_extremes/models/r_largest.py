@@ -46,10 +46,13 @@ class _RLargestFamily(BlockFamily):
         steps = widths(units)
         if steps is not None:
             units.refuse(steps == 0, "Other blocks are rounded, but resolution is next to 0")
-        return Data(table, units, Maxima(values, units.exog, resolution=steps)), self.rates(table)
+        return Data(
+            table, units, Maxima(values, units.exog, resolution=steps, weights=units.weights)
+        ), self.rates(table)
 
     def notes(self, problem: Problem) -> list[str]:
-        short = np.isnan(problem.data.units.response[..., -1]).sum()
+        units = problem.data.units
+        short = units.count(np.isnan(units.response[..., -1]))[0]
         r = len(problem.response_names)
         return [f"r = {r}; blocks with fewer values: {short}.", *super().notes(problem)]
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from sm_extremes._arrays import Array
-from sm_extremes.inputs.readings import first_edges
+from sm_extremes.inputs.readings import first_edges, overlaps
 from sm_extremes.inputs.table import Table
 
 # Narrower intervals than this share of the data's range have a probability that is lost in
@@ -23,6 +25,24 @@ def widths(table: Table) -> Array | None:
     low, high = (end.reduce(values, axis=(1, 2))[:, None] for end in (np.fmin, np.fmax))
     width = np.where(width > _FINEST * (high - low), width, 0.0)
     return width if width.any() else None
+
+
+def with_intervals(table: Table) -> Table:
+    """Return the table with the further options ``width`` and ``offset``, if it is rounded.
+
+    An exact value then stands for an interval of that width about itself plus the offset.
+    """
+    if (width := widths(table)) is None:
+        return table
+    cuts = np.zeros((1, 1))
+    if width.shape[1] > 1:
+        cuts = overlaps(np.where(table.present, table.exact(), np.nan), width)
+    return replace(table, options=table.options | {"width": width - abs(cuts), "offset": cuts / 2})
+
+
+def centres(table: Table) -> Array:
+    """Return the response, or the middle of its interval, negated for minima."""
+    return table.sign * (table.response[..., 0] + table.options.get("offset", 0.0))
 
 
 def first_edge(table: Table, level: Array) -> Array:

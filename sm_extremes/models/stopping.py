@@ -22,7 +22,7 @@ def check_stopping(table: Table, level: Array | None) -> None:
         "The data contradict the stopping rule: no value passes stopping_level.",
     )
     table.refuse(
-        passed & (table.present.cumsum(axis=1) < table.present.sum(axis=1, keepdims=True)),
+        passed & (table.repeats()[:, ::-1].cumsum(axis=1)[:, ::-1] > 1),
         "The data contradict the stopping rule: they must end with the first value to pass "
         "stopping_level, but they go on after it is passed",
     )

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from sm_extremes._arrays import Array, Mask
+from sm_extremes._arrays import Array, Mask, representative, weighted_count
 from sm_extremes.inputs import doubts
 from sm_extremes.inputs.readings import TOLERANCE
 from sm_extremes.inputs.table import Finding, Table
 from sm_extremes.models.base import ExtremeValueModel
 from sm_extremes.models.options import COMMON, OBS_PER_YEAR, SHARE, THRESHOLD, YEARS
-from sm_extremes.models.rounding import first_edge, rounding_notes, widths
+from sm_extremes.models.rounding import first_edge, rounding_notes, with_intervals
 from sm_extremes.problem import Family, Problem, Rates
 
 THRESHOLD_OPTIONS = (THRESHOLD, YEARS, OBS_PER_YEAR, SHARE, *COMMON)
@@ -28,7 +28,8 @@ class ThresholdModel(ExtremeValueModel):
         """The threshold; an array over the fitted rows if it varies."""
         problem = self._problem
         if problem.rates.varying:
-            return problem.data.units.options["threshold"][0]
+            given = problem.by_repeat.data.units.options["threshold"]
+            return problem.rates.thresholds(given)[0]  # type: ignore[index]
         return float(np.ravel(problem.rates.threshold)[0])  # type: ignore[arg-type]
 
     @property
@@ -47,8 +48,8 @@ class ThresholdFamily(Family):
         """Return the exceedances."""
         return table.present & (table.sign * table.response[..., 0] > passing_level(table))
 
-    def exceedances(self, table: Table) -> tuple[Table, Rates]:
-        """Return the fitted rows and how often they come, or refuse an empty tail.
+    def exceedances(self, table: Table) -> tuple[Table, Table, Rates]:
+        """Return all rows, the fitted ones and how often those come, or refuse an empty tail.
 
         Rounded rows get the further options ``width`` and ``edge``, the lowest
         level that is recorded as an exceedance, negated for minima.
@@ -57,7 +58,7 @@ class ThresholdFamily(Family):
             raise ValueError(f"Give {both[0]}= or {both[1]}=, not both.")
         table.refuse(np.isinf(oriented_threshold(table)), "The threshold is infinite")
         beyond = self.fitted_rows(table)
-        count, rows = beyond.sum(axis=1), table.present.sum(axis=1)
+        count, rows = table.count(beyond), table.count()
         low, high = _threshold_range(table)
         table.refuse_series(
             count == 0,
@@ -79,20 +80,25 @@ class ThresholdFamily(Family):
         table.refuse_series(share > 1 + 1e-9, "With this share, over 100% of values would exceed.")
         if rate is not None and "extremal_index" in table.constants:
             rate = rate * table.constants["extremal_index"][:, 0]
-        level, source = np.where(low == high, low, np.nan), table
-        if (width := widths(table)) is not None:
+        level, shift = np.where(low == high, low, np.nan), None
+        table = with_intervals(table)
+        if "width" in table.options:
             edges = first_edge(table, oriented_threshold(table))
-            # Where the resolution varies, the rate is that of the mean edge.
-            mean = np.where(table.present, edges - edges[:, :1], 0).sum(axis=1) / rows
-            level = table.sign * (edges[:, 0] + mean) + 0 * level
-            source = replace(table, options=table.options | {"edge": edges, "width": width})
-        return source.select(beyond), Rates(level, years, rate, share)
+            # Where the edges differ, the rate is that of their mean.
+            offsets = np.where(table.present, edges - oriented_threshold(table), 0)
+            least = np.where(table.present, offsets, np.inf).min(axis=1, keepdims=True)
+            shift = table.sign * (
+                least[:, 0] + ((offsets - least) * table.repeats()).sum(axis=1) / rows
+            )
+            level = level + shift
+            table = replace(table, options=table.options | {"edge": edges})
+        return table, table.select(beyond), Rates(level, years, rate, share, shift=shift)
 
     def cautions(self, problem: Problem) -> list[Finding]:
         """Return what is doubtful about the data, their rounding and their rate."""
-        table, units, _ = problem.data
+        table, units = problem.data[:2]
         excesses = table.sign * units.exact() - oriented_threshold(units)
-        rounding = doubts.coarse_rounding(units, excesses)
+        rounding = doubts.coarse_rounding(units, representative(excesses, units.weights))
         return [*super().cautions(problem), *rounding, *self._changed_rate(table)]
 
     def _changed_rate(self, table: Table) -> list[Finding]:
@@ -100,11 +106,14 @@ class ThresholdFamily(Family):
         if not table.n_missing.any():
             return []
         excesses = table.sign * table.response[..., 0] - oriented_threshold(table)
-        dropped, kept = np.isfinite(excesses) & ~table.present, table.present.sum(axis=1)
-        count, lost = (((excesses > 0) & rows).sum(axis=1) for rows in (table.present, dropped))
+        weights = np.nan_to_num(table.options.get("freq_weights", np.ones((1, 1))), nan=1)
+        dropped = np.isfinite(excesses) & ~table.present & (weights > 0)
+        count, lost = (
+            weighted_count((excesses > 0) & rows, weights) for rows in (table.present, dropped)
+        )
         ratio = count / np.maximum(count + lost, 1)
         if "years" not in table.constants:
-            ratio *= 1 + dropped.sum(axis=1) / kept
+            ratio *= 1 + weighted_count(dropped, weights) / table.count()
         return table.find(
             dropped.any(axis=1) & (np.abs(ratio - 1) > _RATE_TOLERANCE),
             lambda i: (
@@ -120,7 +129,7 @@ class ThresholdFamily(Family):
         """Return the threshold and the rate."""
         table, rates = problem.data.table, problem.rates
         (low,), (high,) = _threshold_range(table)
-        count, rows, rate = self.fitted_rows(table).sum(), table.present.sum(), "not given"
+        count, rows, rate = table.count(self.fitted_rows(table))[0], table.count()[0], "not given"
         if rates.rate is not None:
             source = ", as given" if rates.years is None else f" over {rates.years[0]:.4g} years"
             rate = f"{rates.rate[0]:.4g} a year{source}"
@@ -159,10 +168,13 @@ def passing_level(table: Table) -> Array:
 def reference_level(units: Table, rates: Rates) -> Array:
     """Return the level (series, rows or 1) from which a GP's excesses are measured."""
     given = oriented_threshold(units)
-    if "edge" not in units.options or rates.threshold is None:
+    if rates.shift is None:
         return compact(given)
-    level = units.sign * rates.threshold[:, None]
-    return compact(np.where(np.isnan(level), given, level))
+    level, edge = given + units.sign * rates.shift[:, None], units.options["edge"]
+    # Rounding error must not turn an edge into a truncation.
+    return compact(
+        np.where(np.abs(level - edge) < TOLERANCE**2 * units.options["width"], edge, level)
+    )
 
 
 def compact(levels: Array) -> Array:

@@ -12,14 +12,14 @@ from sm_extremes._arrays import Array
 from sm_extremes._labels import method_label
 from sm_extremes._validation import number
 from sm_extremes.inputs.containers import as_table
-from sm_extremes.results.basis import basis_in_years
+from sm_extremes.results.basis import basis_notes
 from sm_extremes.results.fit import Fit
 from sm_extremes.results.interval import warn_of_failures
 from sm_extremes.results.messages import LIMIT_PROBLEMS
-from sm_extremes.results.profile import Profile
+from sm_extremes.results.profile import Cautions, Profile, for_a_table
 from sm_extremes.results.summary import status_notes
 from sm_extremes.results.tables import Summary, TextTable
-from sm_extremes.risk.base import Measure
+from sm_extremes.risk.base import Measure, with_parts
 from sm_extremes.risk.combined import Difference, Ratio
 from sm_extremes.risk.equivalent import EquivalentLevel
 from sm_extremes.risk.maximum import ReturnLevel, ReturnPeriod
@@ -75,9 +75,11 @@ def one_climate(covariates: Any, argument: str) -> pd.DataFrame:
     return table
 
 
-def _of_level(level: float, at: pd.DataFrame, reference: pd.DataFrame) -> list[Row]:
-    now, then = ReturnPeriod(level, at=at), ReturnPeriod(level, at=reference)
-    equivalent = EquivalentLevel(level, at, reference)
+def _of_level(
+    level: float, at: pd.DataFrame, reference: pd.DataFrame, year: dict[str, Any]
+) -> list[Row]:
+    now, then = ReturnPeriod(level, at=at, **year), ReturnPeriod(level, at=reference, **year)
+    equivalent = EquivalentLevel(level, at, reference, **year)
 
     def percent(values: Array) -> Array:
         return np.where(values * level <= 0, np.inf, 100 * (level / values - 1))
@@ -91,9 +93,11 @@ def _of_level(level: float, at: pd.DataFrame, reference: pd.DataFrame) -> list[R
     ]
 
 
-def _of_period(period: float, at: pd.DataFrame, reference: pd.DataFrame) -> list[Row]:
-    now, then = ReturnLevel(period, at=at), ReturnLevel(period, at=reference)
-    earlier = ReturnPeriod(now, at=reference)
+def _of_period(
+    period: float, at: pd.DataFrame, reference: pd.DataFrame, year: dict[str, Any]
+) -> list[Row]:
+    now, then = ReturnLevel(period, at=at, **year), ReturnLevel(period, at=reference, **year)
+    earlier = ReturnPeriod(now, at=reference, **year)
     return [
         ("level", now, np.positive),
         ("reference_period", earlier, np.positive),
@@ -109,6 +113,7 @@ def attribution(
     level: float | None,
     period: float | None,
     climates: tuple[Any, Any],
+    year: dict[str, Any],
     method: str,
     alpha: float,
     **options: Any,
@@ -119,39 +124,44 @@ def attribution(
     fit.require_estimates()
     at, reference = one_climate(climates[0], "at"), one_climate(climates[1], "reference")
     problem = fit.problem
-    designs = [problem.rows_at(*each).exog for each in ((at, "at"), (reference, "reference"))]
+    parts = as_table(year["within"], "within")
+    designs = []
+    for table, argument in ((at, "at"), (reference, "reference")):
+        exog, threshold = problem.rows_at(with_parts(table, argument, parts, "within"), argument)
+        designs.append([*exog, None if problem.family.has_loc else threshold])
     if all(np.array_equal(a, b) for a, b in zip(*designs, strict=True)):
         raise ValueError("at and reference give the same distribution: no covariate differs.")
     if level is None:
-        rows = _of_period(number("period", period, 0), at, reference)
+        rows = _of_period(number("period", period, 0), at, reference, year)
         title = f"The {period:g}-year level of {problem.variable}"
     else:
-        rows = _of_level(number("level", level), at, reference)
+        rows = _of_level(number("level", level), at, reference, year)
         title = f"An event with {problem.variable} = {level:g}"
 
-    found, table, cautions, codes = {}, {}, [], []
+    found, lines, codes, cautions = {}, {}, [], Cautions()
     for key, measure, transform in rows:
         if measure not in found:
             profile = profile_of(measure)
-            (interval,), status = profile._intervals([method], alpha, **options)
+            (interval,), status, own = profile._find([method], alpha, **options)
             found[measure] = profile.estimate, interval
-            cautions += profile._notes([interval.method])
-            codes += [status[0]] * bool(np.isnan([*interval]).any())
+            cautions |= own
+            if np.isnan([*interval]).any():
+                codes.append(status[0])
         mle, interval = found[measure]
         with np.errstate(divide="ignore", invalid="ignore"):
             mle, estimate, *limits = transform(np.array([mle, interval.estimate, *interval]))
         falling = isinstance(measure, EquivalentLevel) and (key == "change" or (level or 0) > 0)
         lower, upper = limits[::-1] if falling else limits
-        table[key] = mle, estimate, lower, upper, interval.method, str(interval.status)
+        lines[key] = mle, estimate, lower, upper, interval.method, str(interval.status)
     columns = ["mle", "estimate", "lower", "upper", "method", "status"]
-    frame = pd.DataFrame.from_dict(table, "index", columns=columns)
+    frame = pd.DataFrame.from_dict(lines, "index", columns=columns)
     warn_of_failures(np.array(codes, int), "the limits of the attribution")
     notes = [f"Climate: {covariates_in_words(at)}. Reference: {covariates_in_words(reference)}."]
     notes += [
-        basis_in_years(problem),
+        *basis_notes(problem, rows[0][1]),
         *_explanations(frame, fit),
         *status_notes(fit),
-        *dict.fromkeys(cautions),
+        *for_a_table(cautions),
     ]
     return AttributionSummary(frame, title, alpha, notes)
 
@@ -164,7 +174,7 @@ def _explanations(frame: pd.DataFrame, fit: Fit) -> list[str]:
     if (np.isinf(frame["mle"]) & np.isfinite(frame["estimate"])).any():
         notes.append(_CORRECTED)
     if np.isnan(frame.loc["probability_ratio", "mle"]):
-        impossible = np.isinf(frame.loc[["period", "reference_period"], "lower"]).all()
+        impossible = np.isinf(frame["lower"].filter(like="period")).all()
         notes.append(_IMPOSSIBLE if impossible else _VOID)
         if impossible:
             frame.loc["probability_ratio", ["lower", "upper"]] = np.nan

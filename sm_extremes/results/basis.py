@@ -6,7 +6,8 @@ import numpy as np
 
 from sm_extremes._arrays import Array
 from sm_extremes.problem import Problem
-from sm_extremes.results.messages import CONDITIONAL
+from sm_extremes.results.constant_rate import assumes_constant_rate
+from sm_extremes.results.messages import CONDITIONAL, CONSTANT_RATE, ONE_SEASON
 from sm_extremes.risk.base import Measure
 
 
@@ -32,11 +33,23 @@ def basis_in_years(problem: Problem) -> str:
     return f"Basis: the {tail} tail, with {yearly}.{units}"
 
 
+def is_one_season(problem: Problem, measure: Measure) -> bool:
+    """Return whether a simple measure gives the same covariates to several parts of a year."""
+    has_parts = problem.family.has_threshold or problem.rates.blocks is not None
+    if measure._subject != "year" or not has_parts or not any(problem.covariates.columns):
+        return False
+    return getattr(measure, "_within", None) is None
+
+
 def basis_notes(problem: Problem, measure: Measure) -> list[str]:
     """Return what a year is, or what the one observation of a measure is."""
     rates, notes = problem.rates, []
     if measure._in_years:
         notes.append(basis_in_years(problem))
+    if assumes_constant_rate(problem) and measure._uses_rate(problem.family, rates):
+        notes.append(CONSTANT_RATE)
+    if any(is_one_season(problem, leaf) for leaf in measure._leaves()):
+        notes.append(ONE_SEASON)
     if measure._is_conditional(problem.family, rates):
         notes.append(CONDITIONAL)
     elif measure._of_observation and problem.family.has_threshold:

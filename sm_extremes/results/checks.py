@@ -46,7 +46,7 @@ def _simulated(
     """Return residuals of the data and then of refitted samples, and the failures."""
     replicates("n_boot", n_boot, each=int(fit.estimated.sample.counts[0]))
     observed = compute(fit.estimated)
-    fits, failed = residuals.refits(fit.estimated, n_boot, seed_from(rng), fit.copula)
+    fits, failed = residuals.refits(fit.estimated, n_boot, seed_from(rng), fit.dependence)
     if failed > n_boot / 2:
         raise ValueError(f"{failed} of {n_boot} simulated samples could not be fitted.")
     if failed > 0.01 * n_boot:
@@ -65,7 +65,7 @@ def envelope(
         return goodness.envelope(values, alpha, failed)
     if whole_number("spacing", spacing) > len(fit.problem.response_names):
         raise ValueError(f"spacing is {spacing}, but the blocks have fewer values.")
-    values, failed = _simulated(fit, residuals.spacings, n_boot, generator)
+    values, failed = _simulated(fit, partial(residuals.spacings, rng=generator), n_boot, generator)
     return goodness.envelope(values[..., spacing - 1], alpha, failed)
 
 
@@ -73,8 +73,8 @@ def spacing_envelopes(
     fit: Fit, alpha: float, n_boot: int, rng: RandomState
 ) -> list[goodness.Envelope]:
     """Return the band of each order statistic's spacings."""
-    alpha = number("alpha", alpha, 0, 1)
-    values, failed = _simulated(fit, residuals.spacings, n_boot, np.random.default_rng(rng))
+    alpha, generator = number("alpha", alpha, 0, 1), np.random.default_rng(rng)
+    values, failed = _simulated(fit, partial(residuals.spacings, rng=generator), n_boot, generator)
     return [goodness.envelope(column, alpha, failed) for column in np.moveaxis(values, -1, 0)]
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from statsmodels.stats.sandwich_covariance import S_hac_simple, weights_bartlett, weights_uniform
 
 from sm_extremes._arrays import Array
-from sm_extremes._validation import MOST_LAGS, one_of, whole_number
+from sm_extremes._validation import MOST_LAGS, MOST_VALUES, one_of, whole_number, within_limit
 from sm_extremes.inference.base import quietly
 from sm_extremes.inference.estimation import Estimation
 from sm_extremes.inputs.containers import dimensions
@@ -62,14 +62,17 @@ def sandwich(
     scores, table = problem.family.scores(
         problem, estimation, ordered=cov_type in ("cluster", "HAC")
     )
-    scores = scores[0].T
-    rows, size = scores.shape
+    scores, weights = scores[0].T, table.repeats()[0]
+    if cov_type == "HAC" and problem.is_weighted:
+        within_limit("The sum of freq_weights", int(weights.sum()), MOST_VALUES // 10)
+        scores = scores.repeat(weights.astype(int), axis=0)
+    rows, size = int(weights.sum()), scores.shape[1]
     described: dict[str, Any] = {"description": f"Standard errors are robust ({cov_type})."}
     if cov_type == "cluster":
         codes = table.group_codes()[0] if own_groups else _group_codes(given["groups"], table)
         count = described["n_groups"] = int(codes.max()) + 1
         # A penalty keeps the scores from summing to zero.
-        scores = scores - scores.mean(axis=0) * own_groups
+        scores = (scores - weights @ scores / rows if own_groups else scores) * weights[:, None]
         if count < 2:
             raise ValueError("A cluster covariance needs at least two groups.")
         sums = np.column_stack([np.bincount(codes, column) for column in scores.T])
@@ -84,7 +87,7 @@ def sandwich(
         if given.get("use_correction", False):
             meat *= rows / (rows - size)
     else:
-        meat = scores.T @ scores
+        meat = (scores.T * weights) @ scores
         if cov_type == "HC1":
             meat *= rows / (rows - size)
     bread = estimation.working_covariance()
@@ -121,6 +124,8 @@ def _group_codes(groups: Any, table: Table) -> Array:
 def from_scores(estimation: Estimation, *, sandwich: bool) -> Array:
     """Return HC0, or the inverse of the outer product of the scores."""
     scores = estimation.likelihood.by_unit(estimation.point.theta, share=False)[1]
-    meat, bread = scores @ scores.swapaxes(1, 2), estimation.working_covariance()
+    weights = estimation.sample.weights
+    repeated = scores if weights is None else scores * weights[:, None]
+    meat, bread = repeated @ scores.swapaxes(1, 2), estimation.working_covariance()
     working = bread @ meat @ bread if sandwich else np.linalg.inv(meat + 0 * bread)
     return estimation.covariance(working)[0]

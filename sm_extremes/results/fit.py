@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,10 +13,12 @@ import pandas as pd
 from sm_extremes._arrays import Array
 from sm_extremes.inference.analysis import Analysis
 from sm_extremes.inference.base import STATUS_NAMES
+from sm_extremes.inference.dependence import Dependence
 from sm_extremes.inference.estimation import Estimation, restore
-from sm_extremes.inference.groups import Exchangeable
 from sm_extremes.problem import Problem
+from sm_extremes.results.messages import IGNORES_GROUPS, NOT_ROBUST, fit_problem_message
 from sm_extremes.results.penalties import penalty_of
+from sm_extremes.results.reliability import Reliability, Sizes, Unreliable, kinds_in
 from sm_extremes.risk.base import Measure, analyse
 from sm_extremes.risk.calculus.context import Context
 
@@ -113,10 +116,46 @@ class Fit:
         return self.estimation
 
     @cached_property
-    def copula(self) -> Exchangeable | None:
+    def by_repeat(self) -> Fit:
+        """The same fit with a row for each repeat, as residuals and simulation need it."""
+        return Fit(self.problem.by_repeat, self.record) if self.problem.is_weighted else self
+
+    @cached_property
+    def dependence(self) -> Dependence | None:
         """The dependence within groups with which to simulate, if there are groups."""
-        codes = self.problem.group_codes()
-        return None if codes is None else Exchangeable.of(self.estimated, codes)
+        return self.problem.dependence(self.estimated)
+
+    @cached_property
+    def reliability(self) -> Reliability:
+        """The methods that this fit has, and the cautions about them."""
+        record = self.record
+        return Reliability.of(self.problem, record.fixed, penalised=record.penalty is not None)
+
+    def cautions(
+        self, found: Array, methods: Collection[str], n_failed: int = 0
+    ) -> dict[Unreliable | None, str]:
+        """Return in words the cautions that were ``found``, and any about the covariance."""
+        problem, cov_type = self.problem, self.record.cov_type
+        n_groups = 0 if problem.n_groups is None else int(problem.n_groups[0])
+        sizes = Sizes(int(problem.nobs[0]), n_groups, n_failed)
+        notes: dict[Unreliable | None, str] = {}
+        if not np.isnan(self.record.llf):
+            notes |= {k: self.reliability.message(k, problem, sizes) for k in kinds_in(found[0])}
+        if cov_type != "nonrobust" and set(methods) != {"wald"} and not n_groups:
+            notes[None] = NOT_ROBUST.format(cov_type)
+        if self.ignores_groups and "wald" in methods:
+            notes[None] = IGNORES_GROUPS.format(cov_type)
+        return notes
+
+    @property
+    def problem_message(self) -> str:
+        """What is wrong with a fit whose status is not "ok", and what this model allows."""
+        record, names = self.record, self.problem.names
+        return fit_problem_message(
+            record.status,
+            may_bootstrap="bootstrap" in self.reliability.available.methods,
+            may_penalise=record.penalty is None and "shape" in set(names) - set(record.fixed),
+        )
 
     @cached_property
     def context(self) -> Context:
@@ -132,7 +171,7 @@ class Fit:
 
     def by_row(self, values: Array, columns: Any = None) -> Any:
         """Label values of the fitted rows if the data were labelled."""
-        labels = self.problem.data.units.row_labels()
+        labels = self.problem.by_repeat.data.units.row_labels()
         if labels is None:
             return values
         return (

@@ -19,7 +19,7 @@ from sm_extremes.likelihood.total import Likelihood
 from sm_extremes.problem import Problem
 from sm_extremes.results.covariance import read_cov_type, sandwich
 from sm_extremes.results.fit import Fit, FitRecord
-from sm_extremes.results.messages import FIT_PROBLEMS, IGNORES_GROUPS, NONREGULAR
+from sm_extremes.results.messages import IGNORES_GROUPS, LEAST_REGULAR_SHAPE, NONREGULAR
 from sm_extremes.results.penalties import check_penalty, penalty_of, saved_penalty
 
 _SCIPY_METHODS = {
@@ -77,11 +77,11 @@ def fit_problem(
     estimation = Estimation(sample, coordinates, likelihood, point, held, penalty)
     robust, cov_kwds = sandwich(problem, estimation, cov_type, cov_kwds)
     record = FitRecord.of(estimation, fixed, method, robust, cov_type, cov_kwds, bool(use_t), saved)
-    if record.status != "ok":
-        warn(FIT_PROBLEMS[record.status], FitWarning)
-    elif record.lowest_shape < -0.5:
-        warn(NONREGULAR.format(record.lowest_shape), ReliabilityWarning)
     fitted = Fit(problem, record, estimation)
+    if record.status != "ok":
+        warn(fitted.problem_message, FitWarning)
+    elif record.lowest_shape < LEAST_REGULAR_SHAPE:
+        warn(NONREGULAR.format(record.lowest_shape), ReliabilityWarning)
     if fitted.ignores_groups:
         warn(IGNORES_GROUPS.format(cov_type), ReliabilityWarning)
     return fitted

@@ -58,6 +58,7 @@ class Interval(Portable):
     n_failed: Any = None
     _index: pd.Index | None = field(default=None, repr=False)
     _conditional: bool = field(default=False, repr=False)
+    _constant_rate: bool = field(default=False, repr=False)
     # For a grid: what the measure rests on, and each series' kinds of caution about its data.
     _basis: str = field(default="", repr=False)
     _cautions: Any = field(default=None, repr=False)
@@ -117,7 +118,10 @@ class Interval(Portable):
 
     def __repr__(self) -> str:
         head = f"{100 * (1 - self.alpha):g}% {self._method_name} interval"
-        head += ", conditional on an exceedance" * self._conditional
+        if self._conditional:
+            head += ", conditional on an exceedance"
+        if self._constant_rate:
+            head += ", assuming a constant rate of exceedance"
         if hasattr(self.estimate, "dims"):
             return f"<{head} on {dict(self.estimate.sizes)}>"
         if np.ndim(self.estimate):

@@ -1,24 +1,33 @@
 """What each status means, in words for users."""
 
-FIT_PROBLEMS = {
-    "boundary": (
-        "Status 'boundary': the likelihood has no regular maximum and rises all the way to "
-        "shape -1, where the endpoint meets the most extreme value. There are no standard "
-        "errors. Use more data, fix the shape, fit with penalty='martins_stedinger', or use "
-        "profile or bootstrap limits."
-    ),
-    "no_maximum": (
-        "Status 'no_maximum': the likelihood keeps rising as the parameters run off, so "
-        "there are no estimates. Ties among the smallest values, a very short record or "
-        "heavy truncation cause this. Give rounded values a resolution=, use more data, "
-        "fix the shape, or fit with penalty='martins_stedinger'."
-    ),
-    "not_converged": (
-        "Status 'not_converged': the search ended without a verified maximum, so there are "
-        "no estimates. Raise maxiter, give start_params, or simplify the model."
-    ),
-}
+from __future__ import annotations
 
+
+def fit_problem_message(status: str, *, may_bootstrap: bool, may_penalise: bool) -> str:
+    """Return what a status means, with only such advice as the model can follow."""
+    penalty = ", fix the shape, or fit with penalty='martins_stedinger'" if may_penalise else ""
+    limits = "profile or bootstrap" if may_bootstrap else "profile"
+    return {
+        "boundary": (
+            "Status 'boundary': the likelihood has no regular maximum and rises all the way to "
+            "shape -1, where the endpoint meets the most extreme value. There are no standard "
+            f"errors, but there are {limits} limits. Use more data{penalty}."
+        ),
+        "no_maximum": (
+            "Status 'no_maximum': the likelihood keeps rising as the parameters run off, so "
+            "there are no estimates. Ties among the smallest values, a very short record or "
+            "heavy truncation cause this. Give rounded values a resolution=. "
+            f"Use more data{penalty}."
+        ),
+        "not_converged": (
+            "Status 'not_converged': the search ended without a verified maximum, so there are "
+            "no estimates. Raise maxiter, give start_params, or simplify the model."
+        ),
+    }[status]
+
+
+# Below this shape the information is infinite.
+LEAST_REGULAR_SHAPE = -0.5
 NONREGULAR = (
     "The shape is {:.2f}. Below -0.5 the usual likelihood theory fails, so standard errors "
     "and intervals may not have their stated error rates."
@@ -50,3 +59,5 @@ IGNORES_GROUPS = (
 
 CONDITIONAL = "The measure is conditional: it is of one value that passes the threshold."
 PENALISED = "Limits hold only if the true shape is one that the penalty favours."
+CONSTANT_RATE = "The rate of exceedance is assumed to be the same at all covariates."
+ONE_SEASON = "The whole year is taken to have these covariates. For seasons, give within=."

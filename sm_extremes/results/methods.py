@@ -7,15 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sm_extremes._arrays import Array, RandomState
-from sm_extremes._validation import MOST_REPLICATES, one_of, replicates
+from sm_extremes._arrays import Array
+from sm_extremes._validation import one_of
 from sm_extremes.inference.analysis import ANALYTIC_METHODS, Analysis
 from sm_extremes.inference.base import BOUNDARY, OK
 from sm_extremes.problem import Problem
-from sm_extremes.results.reliability import LEAST_FOR_TEM
 
 METHODS = (*ANALYTIC_METHODS, "bootstrap")
 N_BOOT = 1999
+# With fewer exceedances, the bootstrap is more accurate than the TEM.
+LEAST_FOR_TEM = 30
 # So that "auto" gives the same limits every time.
 AUTO_SEED = 0
 
@@ -26,23 +27,25 @@ Attempt = Callable[[str, Array], tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
-class Support:
+class AvailableMethods:
     """The methods that a fit supports, and why it does not support the others.
 
-    ``skewed`` says whether few values spoil the TEM, and ``plain`` whether the model has
-    no covariates. With them, a bootstrap near shape -1 takes minutes and often fails.
+    ``skewed`` says whether few values spoil the TEM, and ``stationary`` whether the model
+    has no covariates. With them, a bootstrap near shape -1 takes minutes and often fails.
     """
 
     methods: tuple[str, ...]
     reason: str
     skewed: bool
-    plain: bool = True
+    stationary: bool = True
 
     @classmethod
-    def of(cls, problem: Problem, fixed: Collection[str], *, penalised: bool) -> Support:
-        """Return the support of a problem's fits."""
+    def of(cls, problem: Problem, fixed: Collection[str], *, penalised: bool) -> AvailableMethods:
+        """Return the methods of a problem's fits."""
         methods: tuple[str, ...] = METHODS
         reason = ""
+        if problem.stored is not None and (refusal := problem.family.simulation_refusal(problem)):
+            methods, reason = ANALYTIC_METHODS, refusal
         if problem.n_groups is not None:
             methods, reason = ("wald", "profile", "tem"), "cannot allow for groups"
         if penalised:
@@ -72,7 +75,9 @@ class Support:
         """
         fitted = analysis.fit_status <= BOUNDARY
         small = (analysis.fit_status == BOUNDARY) | (self.skewed & (counts < LEAST_FOR_TEM))
-        methods = [m for m in _BY_MERIT if m in self.methods and (self.plain or m != "bootstrap")]
+        methods = [
+            m for m in _BY_MERIT if m in self.methods and (self.stationary or m != "bootstrap")
+        ]
         small &= fitted & ("bootstrap" in methods)
         stages = [("bootstrap", small)]
         stages += [(m, ~small | (m != "bootstrap")) for m in methods]
@@ -96,25 +101,3 @@ class Support:
 def method_names(chosen: Array) -> str | Array:
     """Return the name of the one method that was chosen, or else of each."""
     return METHODS[chosen.flat[0]] if np.ptp(chosen) == 0 else np.array(METHODS)[chosen]
-
-
-def check_methods(
-    support: Support, methods: Sequence[str], n_boot: int | None, rng: RandomState
-) -> None:
-    """Refuse methods that a fit does not support, and options that none of them takes."""
-    support.check(methods)
-    if not {"bootstrap", "auto"} & set(methods) and (n_boot is not None or rng is not None):
-        raise ValueError("n_boot and rng belong to the method 'bootstrap'.")
-    if n_boot is not None:
-        replicates("n_boot", n_boot)
-
-
-def check_replicates(n_boot: int, alpha: float) -> None:
-    """Refuse too few replicates to reach into the tails."""
-    if (n_boot + 1) * alpha < 2:
-        raise ValueError(f"n_boot must be at least {2 / alpha - 1:.0f} for this alpha.")
-
-
-def enough_replicates(alpha: float) -> int:
-    """Return the replicates that "auto" uses."""
-    return max(N_BOOT, min(int(20 / alpha), MOST_REPLICATES))

@@ -11,7 +11,7 @@ from scipy import linalg, stats
 from sm_extremes._arrays import Array
 from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.results.fit import Fit
-from sm_extremes.results.reliability import dependence_notes
+from sm_extremes.results.reliability import LEAST_GROUPS, few_groups_message
 
 
 class LikelihoodRatioTest(NamedTuple):
@@ -22,49 +22,88 @@ class LikelihoodRatioTest(NamedTuple):
     df: int
 
 
-def _predictors(fit: Fit) -> list[tuple[Array, Array]]:
-    """Return, for each predictor, its free columns and the offset of its fixed ones."""
+class _Predictor(NamedTuple):
+    """A predictor on the fitted rows: its free columns, and the offset of its fixed ones."""
+
+    columns: Array
+    offset: Array
+
+    def holds(self, values: Array) -> bool:
+        """Return whether some coefficients give these values."""
+        wanted = values - self.offset
+        basis = np.linalg.qr(self.columns)[0] if self.columns.size else self.columns
+        missed = np.linalg.norm(wanted - basis @ (basis.T @ wanted))
+        return bool(missed <= 1e-7 * np.linalg.norm(wanted) + 1e-12)
+
+
+def _predictors(fit: Fit) -> list[_Predictor]:
+    """Return the predictors of loc, the log of the scale, the shape and the log of the factor."""
     problem, predictors = fit.problem, []
+    rows = problem.data.units.present.shape[1]
     for names, matrix in zip(problem.covariates.groups, problem.data.units.exog, strict=True):
-        columns = np.ones((problem.nobs[0], len(names))) if matrix is None else matrix[0]
+        columns = np.ones((rows, len(names))) if matrix is None else matrix[0]
         held = np.array([fit.record.fixed.get(name, np.nan) for name in names])
         held, free = np.log(held) if names == ["scale"] else held, np.isnan(held)
-        predictors.append((columns[:, free], columns[:, ~free] @ held[~free]))
-    absent = np.zeros((problem.nobs[0], 0)), np.zeros(problem.nobs[0])
-    return [*predictors, absent][:4]
+        predictors.append(_Predictor(columns[:, free], columns[:, ~free] @ held[~free]))
+    return [*predictors, _Predictor(np.zeros((rows, 0)), np.zeros(rows))][:4]
 
 
 def _is_nested(small: Fit, large: Fit) -> bool:
-    for (columns, offset), (span, origin) in zip(
-        _predictors(small), _predictors(large), strict=True
-    ):
-        wanted = np.column_stack([columns, offset - origin])
-        basis = np.linalg.qr(span)[0] if span.size else span
-        missed = np.linalg.norm(wanted - basis @ (basis.T @ wanted), axis=0)
-        if (missed > 1e-7 * np.linalg.norm(wanted, axis=0) + 1e-12).any():
-            return False
-    return True
+    """Return whether the large model can give the small one's rows at arbitrary coefficients."""
+    rng, own = np.random.default_rng(0), []
+    for columns, offset in _predictors(small):
+        basis = np.linalg.qr(columns)[0] if columns.size else columns
+        own.append(offset + basis @ rng.uniform(0.5, 1, basis.shape[1]))
+    loc, log_scale, shape, log_factor = own
+    of_loc, of_scale, of_shape, of_factor = _predictors(large)
+    # The large model's factor takes what it can of the small one's, up to a constant; what is
+    # left over multiplies loc and scale.
+    with_constant = np.column_stack([of_factor.columns, np.ones(len(loc))])
+    taken = np.linalg.lstsq(with_constant, log_factor - of_factor.offset, rcond=None)[0][:-1]
+    rests = [
+        log_factor - of_factor.offset - of_factor.columns @ each for each in (taken, 0 * taken)
+    ]
+    if of_factor.holds(log_factor):
+        rests.append(0 * log_factor)
+    return of_shape.holds(shape) and any(
+        of_loc.holds(loc * np.exp(rest)) and of_scale.holds(log_scale + rest) for rest in rests
+    )
 
 
 def _same_data(first: Fit, second: Fit) -> bool:
     """Compare the likelihoods' data: everything in the samples but the covariates."""
     samples = [fit.problem.data.sample for fit in (first, second)]
-    if type(samples[0]) is not type(samples[1]):
+    if type(samples[0]) is not type(samples[1]) or samples[0].n_units != samples[1].n_units:
         return False
-    pairs = zip(*(sample.observed() for sample in samples), strict=True)
-    return all(np.array_equal(np.array(a, float), np.array(b, float), True) for a, b in pairs)
+    for pair in zip(*(sample.observed() for sample in samples), strict=True):
+        # A value that all rows share is kept once, unless covariates part the rows.
+        a, b = (np.array(each, float) for each in pair)
+        if a.size != 1 != b.size and a.shape != b.shape:
+            return False
+        if not ((a == b) | (np.isnan(a) & np.isnan(b))).all():
+            return False
+    return True
+
+
+def _row_slopes(fit: Fit) -> Array:
+    """Return the derivatives of all rows' loc, log scale and shape in the working parameters."""
+    found, units = fit.estimation, fit.problem.data.units
+    design = found.coordinates.design(units.exog, np.zeros((1, 1)))
+    parameters, ones = design.parameters(found.point.theta), np.ones(units.present.shape)
+    sizes = np.eye(3)[..., None, None] * ones
+    sizes[0] *= found.coordinates.unit
+    sizes[1] /= parameters[1]
+    return np.hstack([design.expand(each, parameters)[0] for each in sizes]).T
 
 
 def _design_effect(full: Fit, restricted: Fit) -> float:
     """Return the mean design effect of the restrictions, as in Rao and Scott's correction."""
     found, grouping = full.estimation, full.context.grouping
     assert grouping is not None
-    if full.record.status != "ok":
+    if full.record.status != "ok" or np.isnan(restricted.record.llf):
         return np.nan
-    spans = zip(_predictors(full), _predictors(restricted), strict=True)
-    kept = linalg.block_diag(*(np.linalg.pinv(large) @ small for (large, _), (small, _) in spans))
-    jacobian = found.coordinates.jacobian(found.point.theta)[0]
-    kept = np.linalg.solve(jacobian[jacobian.any(axis=1)], kept)
+    # The directions, among the full model's parameters, in which the restricted one can move.
+    kept = np.linalg.lstsq(_row_slopes(full), _row_slopes(restricted), rcond=None)[0]
     tested = found.working_covariance()[0] @ linalg.null_space(
         (kept / np.linalg.norm(kept, axis=0)).T
     )
@@ -75,6 +114,8 @@ def _design_effect(full: Fit, restricted: Fit) -> float:
 
 def likelihood_ratio(full: Fit, restricted: Fit) -> LikelihoodRatioTest:
     """Test a restricted fit against one that contains it."""
+    if full.problem.is_weighted != restricted.problem.is_weighted:
+        full, restricted = full.by_repeat, restricted.by_repeat
     if not _same_data(full, restricted):
         raise ValueError(
             "The fits are not of the same data: their family, rows, threshold, censoring "
@@ -106,6 +147,6 @@ def likelihood_ratio(full: Fit, restricted: Fit) -> LikelihoodRatioTest:
     statistic = float(np.maximum(2 * (large.llf - small.llf), 0.0))
     if full.problem.n_groups is not None:
         statistic /= _design_effect(full, restricted)
-        for note in dependence_notes(full.problem, int(full.problem.n_groups[0])):
-            warn(note, ReliabilityWarning)
+        if full.problem.n_groups[0] < LEAST_GROUPS:
+            warn(few_groups_message(full.problem.n_groups[0]), ReliabilityWarning)
     return LikelihoodRatioTest(statistic, float(stats.chi2.sf(statistic, df)), df)

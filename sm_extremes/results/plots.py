@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,10 @@ from sm_extremes.inference.base import quietly
 from sm_extremes.inputs.columns import as_numbers
 from sm_extremes.inputs.containers import as_table
 from sm_extremes.likelihood.kernel import level_at, maximum_variate, variate
+from sm_extremes.likelihood.maxima import Maxima
 from sm_extremes.likelihood.process import Process
 from sm_extremes.results.attribution import one_climate
+from sm_extremes.results.basis import is_one_season
 from sm_extremes.results.fit import Fit
 from sm_extremes.results.profile import Profile
 from sm_extremes.risk.maximum import ReturnLevel
@@ -93,6 +96,7 @@ def against_covariate(
     name: str,
     periods: ArrayLike,
     at: Any,
+    within: Any,
     level: float | None,
     ax: Any,
     **options: Any,
@@ -107,16 +111,25 @@ def against_covariate(
     place = held.pop(name, None)
     grid = np.linspace(x.min(), x.max(), 25)
     rows = known.iloc[0].drop(others.columns).to_dict() | held | {name: grid}
-    bands = {
-        f"{period:g}-year level": results.interval(ReturnLevel(period, at=rows), **options)
-        for period in np.atleast_1d(in_range("periods", periods, 0))
-    }
+    parts = as_table(within, "within")
+    if parts is not None and name in parts:
+        raise ValueError(f"within= gives {name!r}, so annual levels cannot be drawn against it.")
+    annual = {key: value for key, value in rows.items() if parts is None or key not in parts}
+    bands = {}
+    for period in np.atleast_1d(in_range("periods", periods, 0)):
+        measure, label = ReturnLevel(period, at=annual, within=parts), f"{period:g}-year level"
+        if is_one_season(problem, measure):
+            label += ", if the whole year had these covariates"
+        bands[label] = results.interval(measure, **options)
     middle = "loc" if problem.family.has_loc else "median"
     line = pd.Series(np.asarray(results.predict(rows, which=middle)), grid, name=_MIDDLES[middle])
     points, event = pd.Series(problem.data.units.exact()[0], x), None
     if level is not None:
         same = np.flatnonzero(np.isclose(points, number("level", level), rtol=1e-3))
         event = (x[same[-1]] if len(same) else x[-1]) if place is None else place, level
+    if parts is not None and (seasonal := [key for key in held if key in parts]):
+        middle_at = pd.DataFrame({key: held.pop(key) for key in seasonal}, index=[0])
+        line = line.rename(f"{line.name} at {covariates_in_words(middle_at)}")
     where = covariates_in_words(pd.DataFrame(held, index=[0]))
     labels = name + f" (lines at {where})" * bool(where), _axis_label(fit)
     return plot_covariate(points, line, bands, event, labels, ax)
@@ -152,6 +165,9 @@ def _shortest_rate(fit: Fit) -> float:
 def _plotting_positions(fit: Fit, at: pd.DataFrame | None) -> pd.Series:
     """Return the levels of the data, indexed by their empirical return periods."""
     found, problem = fit.estimated, fit.problem
+    if isinstance(found.sample, Maxima):
+        # A stopping rule changes the fit, but each value stays where it was recorded.
+        found = replace(found, sample=replace(found.sample, conditioning="none"))
     sample, coordinates, theta = found.sample, found.coordinates, found.point.theta
     low, high = sample.residual_bounds(coordinates, theta)
     h, exact = residuals.random_residuals(found, np.random.default_rng(0))[0], (low == high)[0]
@@ -195,15 +211,15 @@ def risk_curve(
     if index is None or index.nlevels > 1 or len(index) < 2:
         raise ValueError("Exactly one covariate or argument of the measure must vary.")
     methods = [method] if isinstance(method, str) else list(method)
-    bands, status = profile._intervals(methods, alpha, n_boot, rng)
-    profile._warn([band.method for band in bands], status, "the band")
+    found = profile._find(methods, alpha, n_boot, rng)
+    found.warn("the band")
     units = units_of(profile._measure, profile._fit.problem.origin.units)
     labels = (
         _ARGUMENTS.get(str(index.name), str(index.name)),
         textwrap.fill(_with_units(profile._words, units), 48),
     )
     log_y = profile._analysis.wald_scale != "linear"
-    return plot_band(index.to_numpy(), bands, labels, ax, log_y=log_y)
+    return plot_band(index.to_numpy(), found.intervals, labels, ax, log_y=log_y)
 
 
 def sheet(

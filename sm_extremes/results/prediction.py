@@ -111,9 +111,9 @@ def _new_rows(problem: Problem, given: list[Any], transform: bool) -> _NewRows:
     given = [unwrap(value) for value in given]
     covariates, exog, threshold = problem.covariates, given[0], problem.rates.thresholds(None)
     if all(value is None for value in given):
-        units = problem.data.units
+        units = problem.by_repeat.data.units
         designs, count, labels = units.exog, problem.nobs[0], units.row_labels()
-        threshold = units.options.get("threshold")
+        threshold = problem.rates.thresholds(units.options.get("threshold"))
     elif (
         transform
         and given[1] is given[2] is given[3] is None
@@ -124,7 +124,7 @@ def _new_rows(problem: Problem, given: list[Any], transform: bool) -> _NewRows:
         assert table is not None
         designs, count, labels = covariates.designs(table, "exog"), len(table), table.index
         if problem.rates.varying:
-            threshold = covariates.threshold(table, "exog")
+            threshold = problem.rates.thresholds(covariates.threshold(table, "exog"))
     else:
         if transform and covariates.formulas:
             raise ValueError(

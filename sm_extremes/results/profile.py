@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from operator import length_hint
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,35 +16,52 @@ from scipy import special
 from sm_extremes import _storage
 from sm_extremes._arrays import Array, RandomState
 from sm_extremes._progress import progress_bar
-from sm_extremes._validation import MOST_ANSWERS, one_of, replicates, within_limit
+from sm_extremes._validation import MOST_ANSWERS, one_of, within_limit
 from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.graphics.profile import plot_profile
 from sm_extremes.inference.analysis import ANALYTIC_METHODS, LINKS, Analysis
 from sm_extremes.inference.base import OK, STATUS_NAMES, quietly
-from sm_extremes.inference.bootstrap import Bootstrap, seed_from
+from sm_extremes.inference.bootstrap import Bootstrap
 from sm_extremes.inference.pivots import PATH_METHODS
 from sm_extremes.results.basis import basis_notes
+from sm_extremes.results.constant_rate import assumes_constant_rate
 from sm_extremes.results.fit import Fit
 from sm_extremes.results.interval import (
     Interval,
-    first_problem,
     normal_quantiles,
     warn_of_failures,
 )
-from sm_extremes.results.methods import (
-    AUTO_SEED,
-    N_BOOT,
-    Support,
-    check_methods,
-    check_replicates,
-    enough_replicates,
-    method_names,
-)
-from sm_extremes.results.reliability import block_notes, reliability_notes, seasonal_notes
+from sm_extremes.results.limits import Request, find_limits
+from sm_extremes.results.methods import METHODS, method_names
+from sm_extremes.results.reliability import Unreliable
 from sm_extremes.results.summary import risk_summary
 from sm_extremes.results.tables import Summary
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.wording import in_words
+
+Cautions = dict[Unreliable | None, str]
+
+
+class Findings(NamedTuple):
+    """Some intervals, their status codes, and the cautions about them by kind."""
+
+    intervals: list[Interval]
+    status: Array
+    cautions: Cautions
+
+    def warn(self, what: str) -> None:
+        """Warn of the failures and of each caution."""
+        warn_of_failures(self.status, what)
+        for caution in self.cautions.values():
+            warn(caution, ReliabilityWarning)
+
+
+def for_a_table(cautions: Cautions) -> list[str]:
+    """Return the notes under a table. One that spoils every number in it is a warning too."""
+    for kind in (Unreliable.uneven_rate, Unreliable.replicates):
+        if kind in cautions:
+            warn(cautions[kind], ReliabilityWarning)
+    return list(cautions.values())
 
 
 class Profile:
@@ -79,10 +96,10 @@ class Profile:
         self._fit: Fit = results._fit
         self._index = measure._index()
         self._analysis = self._fit.analysis(measure)
-        problem = self._fit.problem
-        record = self._fit.record
-        self._support = Support.of(problem, record.fixed, penalised=record.penalty is not None)
-        self._conditional = measure._is_conditional(problem.family, problem.rates)
+        self._available = self._fit.reliability.available
+        self._conditional = measure._is_conditional(
+            self._fit.problem.family, self._fit.problem.rates
+        )
 
     def __repr__(self) -> str:
         return f"<Profile of {self._measure!r}>"
@@ -103,100 +120,58 @@ class Profile:
         """The maximum likelihood estimate."""
         return self._shaped(self._analysis.estimate())
 
-    @contextmanager
     def _bootstrap(
-        self, analysis: Analysis, n_boot: int | None, rng: RandomState, progress: bool | None
+        self, request: Request, progress: bool | None, entries: Array
     ) -> Iterator[Bootstrap]:
-        n_boot = N_BOOT if n_boot is None else replicates("n_boot", n_boot)
-        seed = seed_from(rng)
+        """Yield the bootstrap of some of the measure's values, showing its progress."""
+        fit = self._fit.by_repeat
+        analysis = self._analysis if fit is self._fit else fit.analysis(self._measure)
         with progress_bar(None, "replicates", progress) as bar:
-            bootstrap = Bootstrap(self._fit.estimation, analysis, n_boot, seed, bar.update)
-            yield bootstrap
-        if bootstrap.n_failed.max() > 0.01 * n_boot:
-            warn(
-                f"Up to {bootstrap.n_failed.max()} of the {n_boot} bootstrap replicates could "
-                "not be fitted and were left out.",
-                ReliabilityWarning,
+            yield Bootstrap(
+                fit.estimation, analysis.take(entries), request.n_boot, request.seed, bar.update
             )
 
-    def _limits(
-        self, method: str, analysis: Analysis, alpha: float, options: dict[str, Any]
-    ) -> tuple[Array, Array, Array]:
-        """Return one method's values and status, and the bootstrap's failures."""
-        quantiles = normal_quantiles(alpha)
-        if method != "bootstrap":
-            values, status = analysis.limits([method], quantiles)
-            return values[:, 0], status[:, 0], np.zeros(len(values), int)
-        with self._bootstrap(analysis, **options) as bootstrap:
-            check_replicates(bootstrap.n_boot, alpha)
-            return *bootstrap.limits(quantiles), bootstrap.n_failed
-
-    def _chosen(
-        self, analysis: Analysis, attempt: Callable[[str, Analysis, Array], tuple[Array, Array]]
-    ) -> tuple[Array, Array, Any]:
-        """Return the answers of the methods that "auto" chooses, and their names."""
-
-        def on_entries(method: str, entries: Array) -> tuple[Array, Array]:
-            whole = len(entries) == len(analysis.fit_status)
-            return attempt(method, analysis if whole else analysis.take(entries), entries)
-
-        values, status, chosen = self._support.choose(analysis, self._fit.problem.nobs, on_entries)
-        return values, status, method_names(chosen)
-
-    def _automatic(self, alpha: float, options: dict[str, Any]) -> tuple[Array, Array, Any, Any]:
-        n_failed = np.zeros(self._measure._size(), int)
-        options = _seeded(options)
-        options["n_boot"] = options["n_boot"] or enough_replicates(alpha)
-
-        def attempt(method: str, analysis: Analysis, entries: Array) -> tuple[Array, Array]:
-            values, status, n_failed[entries] = self._limits(method, analysis, alpha, options)
-            return values, status
-
-        values, status, names = self._chosen(self._analysis, attempt)
-        return values, status, names, n_failed if "bootstrap" in np.ravel(names) else None
-
-    def _intervals(
+    def _find(
         self,
         methods: Sequence[str],
         alpha: float,
         n_boot: int | None = None,
         rng: RandomState = None,
         progress: bool | None = None,
-    ) -> tuple[list[Interval], Array]:
-        """Return an interval for each method, and their status codes, without warning."""
-        options = {"n_boot": n_boot, "rng": rng, "progress": progress}
-        check_methods(self._support, methods, n_boot, rng)
-        analytic = [method for method in methods if method in ANALYTIC_METHODS]
-        values, status = self._analysis.limits(analytic, normal_quantiles(alpha))
-        found: dict[str, Any] = {
-            m: (values[:, j], status[:, j], m, None) for j, m in enumerate(analytic)
-        }
-        if "bootstrap" in methods:
-            values, status, lost = self._limits("bootstrap", self._analysis, alpha, options)
-            found["bootstrap"] = values, status, "bootstrap", lost
-        if "auto" in methods:
-            found["auto"] = self._automatic(alpha, options)
-        codes = np.array([first_problem(found[method][1]) for method in methods])
-        intervals = []
-        for method, code in zip(methods, codes, strict=True):
-            limits, _, used, n_failed = found[method]
-            estimate, lower, upper, name = map(self._shaped, (*limits.T, STATUS_NAMES[code]))
-            n_failed = None if n_failed is None else self._shaped(n_failed)
-            described = name, n_failed, self._index, self._conditional
-            intervals.append(Interval(estimate, lower, upper, used, alpha, *described))
-        return intervals, codes
+    ) -> Findings:
+        """Return an interval for each method, with what must be said of them."""
+        request = Request.of(self._available, methods, alpha, n_boot, rng)
+        bootstraps = partial(self._bootstrap, request, progress)
+        found = find_limits(self._analysis, self._fit.problem.nobs, request, bootstraps)
+        problem, intervals = self._fit.problem, []
+        steady = assumes_constant_rate(problem) and self._measure._uses_rate(
+            problem.family, problem.rates
+        )
+        for limits in found:
+            estimate, lower, upper = map(self._shaped, limits.values.T)
+            used, status = method_names(limits.method), self._shaped(STATUS_NAMES[limits.status])
+            n_failed = self._shaped(limits.n_failed) if "bootstrap" in np.ravel(used) else None
+            interval = Interval(estimate, lower, upper, used, alpha, status, n_failed)
+            intervals.append(
+                replace(
+                    interval,
+                    _index=self._index,
+                    _conditional=self._conditional,
+                    _constant_rate=steady,
+                )
+            )
+        used, n_failed = (
+            np.hstack([each.method for each in found]),
+            max(x.n_failed.max() for x in found),
+        )
+        cautions = self._cautions(used, n_failed, request)
+        return Findings(intervals, np.array([limits.status for limits in found]), cautions)
 
-    def _notes(self, used: Sequence[Any]) -> list[str]:
-        """Return the cautions for the methods that were used."""
-        methods = [str(method) for each in used for method in np.ravel(each)]
-        notes = reliability_notes(self._fit, methods, of_risk=self._measure._is_risk)
-        notes += block_notes(self._fit.problem) * self._measure._in_years
-        return notes + seasonal_notes(self._fit.problem, getattr(self._measure, "_within", None))
-
-    def _warn(self, used: Sequence[Any], status: Array, what: str) -> None:
-        warn_of_failures(status, what)
-        for note in self._notes(used):
-            warn(note, ReliabilityWarning)
+    def _cautions(self, used: Array, n_failed: int, request: Request) -> Cautions:
+        """Return the cautions for the methods, by their places, that were used."""
+        fit, lost = self._fit, n_failed / max(request.n_boot, 1)
+        found = fit.reliability.of_limits(fit.problem, self._measure, used[None], lost)
+        return fit.cautions(found, {METHODS[place] for place in used.tolist()}, n_failed)
 
     def conf_int(
         self,
@@ -225,9 +200,9 @@ class Profile:
         -------
         Interval
         """
-        intervals, status = self._intervals([method], alpha, n_boot, rng, progress)
-        self._warn([intervals[0].method], status, f"the {method} interval for {self._measure!r}")
-        return intervals[0]
+        found = self._find([method], alpha, n_boot, rng, progress)
+        found.warn(f"the {method} interval for {self._measure!r}")
+        return found.intervals[0]
 
     def pvalue(
         self,
@@ -258,34 +233,34 @@ class Profile:
         float or ndarray
         """
         one_of("alternative", alternative, ("two-sided", "smaller", "larger"))
-        check_methods(self._support, [method], n_boot, rng)
+        request = Request.of(self._available, [method], None, n_boot, rng)
         values, size = _read_values(value), self._measure._size()
         if size > 1 and len(values) not in (1, size):
             raise ValueError(f"value must be one number or {size}, one for each measure.")
-        analysis = self._analysis
-        if len(values) > size:
-            analysis = analysis.take(np.zeros(len(values), int))
         values = values + np.zeros(size)
-        options = {"n_boot": n_boot, "rng": rng, "progress": progress}
-        options = _seeded(options) if method == "auto" else options
+        elements = np.arange(len(values)) % size
+        analysis = self._analysis.take(elements) if len(values) > size else self._analysis
+        n_failed = np.zeros(len(values), int)
 
-        def tails(method: str, analysis: Analysis, entries: Any) -> tuple[Array, Array]:
+        def tails(method: str, entries: Array) -> tuple[Array, Array]:
             if method == "bootstrap":
-                with self._bootstrap(analysis, **options) as bootstrap:  # type: ignore[arg-type]
+                for bootstrap in self._bootstrap(request, progress, elements[entries]):
                     *pair, status = bootstrap.tails(values[entries])
+                    n_failed[entries] = bootstrap.n_failed
             else:
-                statistic, status = (
-                    x[:, 0] for x in analysis.statistics([method], values[entries])
-                )
+                part = analysis if len(entries) == len(values) else analysis.take(entries)
+                statistic, status = (x[:, 0] for x in part.statistics([method], values[entries]))
                 pair = [special.ndtr(statistic), special.ndtr(-statistic)]
             return np.column_stack(pair), status[:, None]
 
         if method == "auto":
-            pairs, status, used = self._chosen(analysis, tails)
+            pairs, status, used = self._available.choose(analysis, self._fit.problem.nobs, tails)
         else:
-            (pairs, status), used = tails(method, analysis, slice(None)), method
+            pairs, status = tails(method, np.arange(len(values)))
+            used = np.array([METHODS.index(method)])
         smaller, larger = pairs.T
-        self._warn([used], status, f"the {method} p-values for {self._measure!r}")
+        found = Findings([], status, self._cautions(used, n_failed.max(), request))
+        found.warn(f"the {method} p-values for {self._measure!r}")
         both = np.minimum(2 * np.minimum(smaller, larger), 1.0)
         pvalues = {"smaller": smaller, "larger": larger, "two-sided": both}[alternative]
         return pvalues if np.ndim(value) else self._shaped(pvalues)
@@ -303,15 +278,13 @@ class Profile:
 
         Cautions about a method's reliability are printed under the table.
         """
-        supported = [method for method in ANALYTIC_METHODS if method in self._support.methods]
+        supported = [method for method in ANALYTIC_METHODS if method in self._available.methods]
         methods = supported if methods is None else methods
         methods = [methods] if isinstance(methods, str) else list(methods)
-        intervals, status = self._intervals(methods, alpha, n_boot, rng, progress)
-        warn_of_failures(status, f"the limits for {self._measure!r}")
-        notes = basis_notes(self._fit.problem, self._measure) + self._notes(
-            [i.method for i in intervals]
-        )
-        return risk_summary(self._fit, self._words, intervals, notes)
+        found = self._find(methods, alpha, n_boot, rng, progress)
+        warn_of_failures(found.status, f"the limits for {self._measure!r}")
+        notes = basis_notes(self._fit.problem, self._measure) + for_a_table(found.cautions)
+        return risk_summary(self._fit, self._words, found.intervals, notes)
 
     def summary_frame(self, values: ArrayLike | None = None) -> pd.DataFrame:
         """Return the curves at some values of the measure.
@@ -340,7 +313,7 @@ class Profile:
             grid = _default_grid(single) if values is None else _read_values(values)
             curves = single.take(np.zeros(len(grid), int)).curves(grid)
             frame = pd.DataFrame(curves, pd.Index(grid, name="value"))
-            lacking = [method for method in PATH_METHODS if method not in self._support.methods]
+            lacking = [method for method in PATH_METHODS if method not in self._available.methods]
             frame[lacking + ["q", "r_star"] * ("tem" in lacking)] = np.nan
             frames.append(frame)
         if self._index is None:
@@ -373,8 +346,8 @@ class Profile:
             raise ValueError("plot() draws one measure; give a single period, level or row.")
         methods = [one_of("method", method, ANALYTIC_METHODS[1:]) for method in methods]
         if methods == list(PATH_METHODS):
-            methods = [method for method in methods if method in self._support.methods]
-        self._support.check(methods)
+            methods = [method for method in methods if method in self._available.methods]
+        self._available.check(methods)
         curves = self.summary_frame(values)
         curves = curves.set_axis(curves.index.get_level_values("value"))[methods]
         logarithmic = self._analysis.target.wald_scale != "linear"
@@ -386,10 +359,11 @@ def parameter_intervals(
     profiles: list[Profile], method: str, alpha: float, **options: Any
 ) -> Interval:
     """Return the limits of several parameters as one interval, with one warning."""
-    found = [profile._intervals([method], alpha, **options) for profile in profiles]
-    intervals = [each[0] for each, _ in found]
+    found = [profile._find([method], alpha, **options) for profile in profiles]
+    intervals = [each.intervals[0] for each in found]
     used = [interval.method for interval in intervals]
-    profiles[0]._warn(used, np.array([codes for _, codes in found]), f"the {method} limits")
+    cautions = {kind: text for each in found for kind, text in each.cautions.items()}
+    Findings(intervals, np.array([x.status for x in found]), cautions).warn(f"the {method} limits")
     fields = ["estimate", "lower", "upper", "status"]
     gathered: dict[str, Any] = {f: np.array([getattr(i, f) for i in intervals]) for f in fields}
     if "bootstrap" in used:
@@ -397,10 +371,6 @@ def parameter_intervals(
     gathered["method"] = used[0] if len(set(used)) == 1 else np.array(used)
     names = pd.Index([repr(profile._measure) for profile in profiles])
     return replace(intervals[0], **gathered, _index=names)
-
-
-def _seeded(options: dict[str, Any]) -> dict[str, Any]:
-    return options | {"rng": AUTO_SEED if options["rng"] is None else options["rng"]}
 
 
 def _read_values(value: ArrayLike) -> Array:

@@ -17,10 +17,10 @@ def simulate(fit: Fit, size: int | None, rng: RandomState) -> Array:
     count = 1 if size is None else replicates("size", size, each=estimation.sample.simulated_width)
     sample, generator = estimation.sample.uncensored(), np.random.default_rng(rng)
     place = estimation.coordinates, estimation.point.theta
-    if fit.copula is None:
+    if fit.dependence is None:
         sample = sample.simulate(*place, count, generator)
     else:
-        sample = sample.at_residuals(*place, fit.copula.residuals(count, generator), generator)
+        sample = fit.dependence.simulate(estimation, sample, count, generator)[0]
     values = fit.problem.sign * sample.values
     values = values if fit.problem.family.wide else values.reshape(count, -1)
     return values[0] if size is None else values
@@ -29,7 +29,9 @@ def simulate(fit: Fit, size: int | None, rng: RandomState) -> Array:
 def bootstrap(fit: Fit, nrep: int, rng: RandomState) -> Array:
     """Return the estimates of simulated samples; NaN, with a warning, where a fit fails."""
     estimation = fit.estimated
-    samples = in_blocks(estimation, replicates("nrep", nrep, 2), seed_from(rng), copula=fit.copula)
+    samples = in_blocks(
+        estimation, replicates("nrep", nrep, 2), seed_from(rng), dependence=fit.dependence
+    )
     estimates = np.vstack([estimation.refit(sample).params() for sample in samples])
     if failed := np.isnan(estimates).any(axis=1).sum():
         warn(f"{failed} of {nrep} bootstrap replicates have no estimates.", FitWarning)

@@ -30,14 +30,17 @@ from sm_extremes.results.fit import Fit
 from sm_extremes.results.fitting import fit_problem
 from sm_extremes.results.frozen import frozen_at
 from sm_extremes.results.interval import Interval
+from sm_extremes.results.methods import METHODS
 from sm_extremes.results.nested import LikelihoodRatioTest, likelihood_ratio
 from sm_extremes.results.prediction import PredictionResults, predict, predict_with_errors
 from sm_extremes.results.profile import Profile, parameter_intervals
-from sm_extremes.results.reliability import reliability_notes
 from sm_extremes.results.summary import fit_summary, frame_summary
 from sm_extremes.results.tables import FrameSummary, Summary
 from sm_extremes.results.wald import in_standard_errors, tests_of_terms
 from sm_extremes.risk.function import MeasureLike, as_measure
+
+# A quantile beyond this is a rare event, for which Wald limits are unreliable.
+_RARE = 0.9
 
 
 class ExtremeValueResults(GenericLikelihoodModelResults):
@@ -67,7 +70,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         # The parent's constructor only copies attributes, some of them wrongly here.
         # The model is kept for statsmodels, and ``adapter`` makes one from a problem.
         self.model, self._fit, self._adapter, record = model, fit, adapter, fit.record
-        self.endog, self.exog, self.nobs = model.endog, model.exog, model.nobs
+        self.nobs = model.nobs
         self.params, self.status, self.fixed = record.params.copy(), record.status, {**record.fixed}
         self.normalized_cov_params, self.scale = record.inverse_information, 1.0
         self.cov_params_default = record.covariance
@@ -86,8 +89,17 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         }
         self._cache: dict[str, Any] = {}
 
-    # Estimates and their covariances
+    @property
+    def endog(self) -> Any:
+        """The response of the fitted rows."""
+        return self.model.endog
 
+    @property
+    def exog(self) -> Any:
+        """The main design of the fitted rows."""
+        return self.model.exog
+
+    # Estimates and their covariances
     @property
     def llf(self) -> float:
         """The log likelihood, with every constant of the densities."""
@@ -392,6 +404,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         alpha: float = 0.05,
         n_boot: int | None = None,
         rng: RandomState = None,
+        within: Any = None,
     ) -> AttributionSummary:
         r"""Return how much likelier and larger an event is in one climate than in another.
 
@@ -405,6 +418,8 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
             The event, by its size or else by its return period at ``at``.
         at, reference : dict or DataFrame
             The covariates of the two climates, one row each.
+        within : dict or DataFrame, optional
+            Covariates for the equal parts of one year, such as its days or months.
         method, alpha, n_boot, rng
             As in :meth:`interval`.
 
@@ -421,7 +436,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         >>> table.summary_frame().loc["probability_ratio", "mle"].round(1).item()
         8.1
         """
-        event = level, period, (at, reference)
+        event = level, period, (at, reference), {"within": within}
         return attribution(self.profile, self._fit, *event, method, alpha, n_boot=n_boot, rng=rng)
 
     # The fitted distribution
@@ -486,7 +501,9 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         prediction = predict_with_errors(
             problem, self.params, self.cov_params_default, given, which, q, transform, row_labels
         )
-        for note in reliability_notes(self._fit, ["wald"], of_risk=q is not None and q > 0.9):
+        wald, of_risk = np.array([[METHODS.index("wald")]]), q is not None and q > _RARE
+        found = self._fit.reliability.of_methods(problem, wald, of_risk=of_risk)
+        for note in self._fit.cautions(found, ["wald"]).values():
             warn(note, ReliabilityWarning)
         return prediction
 
@@ -537,7 +554,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         >>> res.simulate(100, rng=1).shape
         (100, 51, 2)
         """
-        return resampling.simulate(self._fit, size, rng)
+        return resampling.simulate(self._fit.by_repeat, size, rng)
 
     def bootstrap(
         self,
@@ -569,7 +586,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         estimates : ndarray
             One row for each replicate; NaN, with a warning, where the fit failed.
         """
-        estimates = resampling.bootstrap(self._fit, nrep, rng)
+        estimates = resampling.bootstrap(self._fit.by_repeat, nrep, rng)
         if store:
             self.bootstrap_results = estimates
         found = estimates[~np.isnan(estimates).any(axis=1)]
@@ -580,13 +597,14 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
     @property
     def fittedvalues(self) -> Array:
         """The median of each block's maximum, or of each exceedance within its bounds."""
-        return checks.levels_at(self._fit, np.log(2))
+        return checks.levels_at(self._fit.by_repeat, np.log(2))
 
     @property
     def resid(self) -> Array:
         """The response less ``fittedvalues``; a censored row counts at its median."""
-        exact = self._fit.problem.data.units.exact()[0]
-        medians = checks.levels_at(self._fit, self._fit.estimation.residuals()[0])
+        fit = self._fit.by_repeat
+        exact = fit.problem.data.units.exact()[0]
+        medians = checks.levels_at(fit, fit.estimation.residuals()[0])
         return np.where(np.isnan(exact), medians, exact) - self.fittedvalues
 
     def residuals(self, scale: str = "exponential", rng: RandomState = None) -> Any:
@@ -614,12 +632,17 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         >>> round(float(res.residuals("uniform").mean()), 2)
         0.5
         """
-        return self._fit.by_row(checks.scaled_residuals(self._fit, scale, rng))
+        return self._fit.by_row(checks.scaled_residuals(self._fit.by_repeat, scale, rng))
 
-    def spacings(self) -> Any:
+    def spacings(self, rng: RandomState = 0) -> Any:
         r"""Return :math:`\Lambda(y_j) - \Lambda(y_{j-1})` for the values of each block.
 
         Under the r-largest model they are independent and standard exponential.
+
+        Parameters
+        ----------
+        rng : int or Generator
+            Places each rounded value within its interval.
 
         Returns
         -------
@@ -633,7 +656,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         >>> res.spacings().mean().round(1).tolist()
         [1.3, 0.7]
         """
-        values = residuals.spacings(self._fit.estimated)[0]
+        values = residuals.spacings(self._fit.by_repeat.estimated, np.random.default_rng(rng))[0]
         return self._fit.by_row(values, self._fit.problem.response_names)
 
     def envelope(
@@ -668,7 +691,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         >>> res.envelope(rng=0).pvalue > 0.05
         True
         """
-        return checks.envelope(self._fit, alpha, spacing, n_boot, rng)
+        return checks.envelope(self._fit.by_repeat, alpha, spacing, n_boot, rng)
 
     def anderson_darling(
         self, n_boot: int = 999, rng: RandomState = None
@@ -698,7 +721,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         >>> round(res.anderson_darling(rng=0).statistic, 2)
         0.15
         """
-        return checks.anderson_darling(self._fit, n_boot, rng)
+        return checks.anderson_darling(self._fit.by_repeat, n_boot, rng)
 
     # Plots, each of which returns its figure and never shows it
 
@@ -730,7 +753,9 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
 
         An order statistic whose spacings leave their band speaks against that r.
         """
-        return draw.plot_spacings(checks.spacing_envelopes(self._fit, alpha, n_boot, rng), fig)
+        return draw.plot_spacings(
+            checks.spacing_envelopes(self._fit.by_repeat, alpha, n_boot, rng), fig
+        )
 
     def plot_return_levels(
         self,
@@ -762,7 +787,9 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         -------
         Figure
         """
-        return plots.return_levels(self, self._fit, periods, method, alpha, at, n_boot, rng, ax)
+        return plots.return_levels(
+            self, self._fit.by_repeat, periods, method, alpha, at, n_boot, rng, ax
+        )
 
     def plot_risk(
         self,
@@ -802,6 +829,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         at: Any = None,
         level: float | None = None,
         ax: Any = None,
+        within: Any = None,
     ) -> Any:
         """Draw the data against a covariate, with the fitted location and return levels.
 
@@ -816,13 +844,18 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         level : float, optional
             An event to mark: at its own row or the last, unless ``at`` places it.
         ax : matplotlib Axes, optional
+        within : dict or DataFrame, optional
+            Covariates for the equal parts of one year. Without them, the levels of a model
+            of days or months are for a year that is all alike, as the legend then says.
 
         Returns
         -------
         Figure
         """
-        drawn = covariate, periods, at, level, ax
-        return plots.against_covariate(self, self._fit, *drawn, method=method, alpha=alpha)
+        drawn = covariate, periods, at, within, level, ax
+        return plots.against_covariate(
+            self, self._fit.by_repeat, *drawn, method=method, alpha=alpha
+        )
 
     def plot_climates(
         self,
@@ -840,7 +873,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         The arguments are those of :meth:`attribution_summary` and :meth:`plot_return_levels`.
         """
         drawn = (at, reference), level, periods, ax
-        return plots.climates(self, self._fit, *drawn, method=method, alpha=alpha)
+        return plots.climates(self, self._fit.by_repeat, *drawn, method=method, alpha=alpha)
 
     def plot_diagnostics(
         self,
@@ -856,7 +889,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         Without ``at`` for a model with covariates, or without a time scale, a
         histogram of the residuals takes the place of the return levels.
         """
-        return plots.sheet(self, self._fit, alpha, at, n_boot, rng, fig)
+        return plots.sheet(self, self._fit.by_repeat, alpha, at, n_boot, rng, fig)
 
     # Saving
 
@@ -868,7 +901,6 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         """
         self._fit = Fit(self._fit.problem.without_data(), self._fit.record)
         self.model = self._adapter(self._fit.problem)
-        self.endog = self.exog = None
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """Pickle the results to a file, without the data if ``remove_data``.
@@ -914,10 +946,19 @@ class ExtremeValueResultsWrapper(wrapper.ResultsWrapper):
 
     _wrap_attrs: ClassVar[dict[str, str]] = {
         **dict.fromkeys(("params", "bse", "tvalues", "pvalues", "bsejac", "bsejhj"), "columns"),
-        **dict.fromkeys(("fittedvalues", "resid"), "rows"),
         "normalized_cov_params": "cov",
     }
     _wrap_methods: ClassVar[dict[str, str]] = {"conf_int": "columns"}
+
+    @property
+    def fittedvalues(self) -> Any:
+        """The fitted medians, with the labels of their rows."""
+        return self._results._fit.by_row(self._results.fittedvalues)
+
+    @property
+    def resid(self) -> Any:
+        """The response less ``fittedvalues``, with the labels of its rows."""
+        return self._results._fit.by_row(self._results.resid)
 
     def cov_params(self, *args: Any, **kwargs: Any) -> Any:
         """Return the covariance of the estimates, or of contrasts; see statsmodels."""

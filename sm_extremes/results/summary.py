@@ -12,8 +12,8 @@ from sm_extremes._labels import method_label
 from sm_extremes.results.fit import Fit
 from sm_extremes.results.interval import Interval
 from sm_extremes.results.messages import (
-    FIT_PROBLEMS,
     IGNORES_GROUPS,
+    LEAST_REGULAR_SHAPE,
     LIMIT_PROBLEMS,
     NONREGULAR,
     NOT_ROBUST,
@@ -38,9 +38,9 @@ def status_notes(fit: Fit) -> list[str]:
     """Return what must be said of a fit that is not regular, or is penalised."""
     notes = [] if fit.record.penalty is None else [PENALISED]
     if fit.record.status != "ok":
-        return [*notes, FIT_PROBLEMS[fit.record.status]]
+        return [*notes, fit.problem_message]
     lowest = fit.record.lowest_shape
-    return [*notes, NONREGULAR.format(lowest)] if lowest < -0.5 else notes
+    return [*notes, NONREGULAR.format(lowest)] if lowest < LEAST_REGULAR_SHAPE else notes
 
 
 def _overview(results: LikelihoodModelResults, yname: str | None) -> list[list[str]]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -43,8 +43,8 @@ class Measure(Portable, ABC):
     True
     """
 
-    # False for a parameter, to which the cautions about rare events do not apply.
-    _is_risk: ClassVar[bool] = True
+    # What a simple measure is of: a number of years, one row, a parameter, or something else.
+    _subject: ClassVar[Literal["year", "row", "parameter", "other"]] = "other"
 
     @abstractmethod
     def _table(self) -> dict[str, Array]:
@@ -63,19 +63,39 @@ class Measure(Portable, ABC):
         """Return the measure for a batch, adding to ``variables`` what differs by series."""
         return self
 
+    def _leaves(self) -> list[Measure]:
+        """Return the simple measures that this one is made of; what holds of one holds of it."""
+        return [self]
+
+    @property
+    def _is_risk(self) -> bool:
+        """Whether the cautions about rare events apply, as they do not to a parameter."""
+        return any(leaf._subject != "parameter" for leaf in self._leaves())
+
     @property
     def _in_years(self) -> bool:
-        """Whether the measure depends on how many blocks make a year."""
-        return False
+        """Whether the measure depends on how many blocks or exceedances make a year."""
+        return any(leaf._subject == "year" for leaf in self._leaves())
 
     @property
     def _of_observation(self) -> bool:
         """Whether the measure is of a single row of the series."""
+        return any(leaf._subject == "row" for leaf in self._leaves())
+
+    def _conditions(self, family: Family, rates: Rates) -> bool:
+        """Return whether this simple measure is of an observation that passes the threshold."""
         return False
 
     def _is_conditional(self, family: Family, rates: Rates) -> bool:
-        """Return whether the measure is of an observation that passes the threshold."""
-        return False
+        """Return whether any part of the measure is of an observation that passes the threshold."""
+        return any(leaf._conditions(family, rates) for leaf in self._leaves())
+
+    def _uses_rate(self, family: Family, rates: Rates) -> bool:
+        """Return whether the measure depends on how often the threshold is passed."""
+        return self._in_years or any(
+            leaf._subject == "row" and not leaf._conditions(family, rates)
+            for leaf in self._leaves()
+        )
 
     def _size(self) -> int:
         sizes = {name: len(column) for name, column in self._table().items()}
@@ -146,6 +166,9 @@ class FittedMeasure(Measure):
         moving = self._moving is not None and self._moving._may_be_per_series
         return bool(self._labelled or self._labelled_at or moving)
 
+    def _leaves(self) -> list[Measure]:
+        return [self] if self._moving is None else [self, *self._moving._leaves()]
+
     def _on_grid(self, grid: Grid, variables: Variables) -> Measure:
         own = copy.copy(self)
         own._arguments, own._own, own._own_at = dict(self._arguments), {}, {}
@@ -215,10 +238,7 @@ class FittedMeasure(Measure):
                 values = context.own[key] + np.zeros(len(places))
                 table[name] = values if levels is None else levels.take(values.astype(int))
         if self._within is not None:
-            if table is not None and len(both := table.columns.intersection(self._within.columns)):
-                raise ValueError(f"within= and {argument}= both give {listing(both.map(repr))}.")
-            table = self._within if table is None else table.merge(self._within, how="cross")
-            argument = "within"
+            table, argument = with_parts(table, argument, self._within, "within"), "within"
         exog, threshold = context.rows(table, argument)
         if self._over is None and table is not None and len(table) > self._parts:
             own = places[:, None] * self._parts + np.arange(self._parts)
@@ -293,6 +313,17 @@ class FittedMeasure(Measure):
                 "and the model says nothing about values that do not pass it."
             )
         return np.where(valid, values, np.nan)
+
+
+def with_parts(
+    table: pd.DataFrame | None, argument: str, parts: pd.DataFrame | None, name: str
+) -> pd.DataFrame | None:
+    """Return each row of covariates together with each of its parts."""
+    if table is None or parts is None:
+        return parts if table is None else table
+    if len(both := table.columns.intersection(parts.columns)):
+        raise ValueError(f"{name}= and {argument}= both give {listing(both.map(repr))}.")
+    return table.merge(parts, how="cross")
 
 
 def read_level(level: Any) -> Any:

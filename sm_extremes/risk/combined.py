@@ -9,10 +9,8 @@ from sm_extremes.inference.jet import Jet
 from sm_extremes.inference.target import Target
 from sm_extremes.inputs.chunks import Variables
 from sm_extremes.inputs.grid import Grid
-from sm_extremes.problem import Family, Rates
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.calculus.context import Context
-from sm_extremes.risk.calculus.laws import OneRow
 from sm_extremes.risk.calculus.ratios import ProbabilityRatioTarget
 from sm_extremes.risk.calculus.targets import ProbabilityTarget
 from sm_extremes.risk.function import MeasureLike, Unshaped, as_measure
@@ -28,22 +26,14 @@ class _Pair(Measure):
     def _may_be_per_series(self) -> bool:
         return self._a._may_be_per_series or self._b._may_be_per_series
 
-    @property
-    def _in_years(self) -> bool:
-        return self._a._in_years or self._b._in_years
-
-    @property
-    def _of_observation(self) -> bool:
-        return self._a._of_observation or self._b._of_observation
+    def _leaves(self) -> list[Measure]:
+        return [*self._a._leaves(), *self._b._leaves()]
 
     def _on_grid(self, grid: Grid, variables: Variables) -> Measure:
         return type(self)(self._a._on_grid(grid, variables), self._b._on_grid(grid, variables))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._a!r}, {self._b!r})"
-
-    def _is_conditional(self, family: Family, rates: Rates) -> bool:
-        return any(each._is_conditional(family, rates) for each in (self._a, self._b))
 
     def _table(self) -> dict[str, Array]:
         table = self._a._table()
@@ -130,9 +120,11 @@ class Ratio(_Pair):
 
     def _bind(self, context: Context) -> Target:
         a, b = self._a._bind(context), self._b._bind(context)
-        if isinstance(a, ProbabilityTarget) and isinstance(b, ProbabilityTarget):
-            simple = isinstance(a.law, OneRow) and isinstance(b.law, OneRow)
-            if simple and a.reciprocal == b.reciprocal:
-                return ProbabilityRatioTarget(a, b)
+        if (
+            isinstance(a, ProbabilityTarget)
+            and isinstance(b, ProbabilityTarget)
+            and a.reciprocal == b.reciprocal
+        ):
+            return ProbabilityRatioTarget(a, b)
         positive = "linear" not in (a.wald_scale, b.wald_scale)
         return _LogRatioTarget(a, b) if positive else _RatioTarget(a, b)

@@ -11,21 +11,22 @@ from sm_extremes.inference.jet import Jet
 from sm_extremes.inference.target import Target
 from sm_extremes.risk.base import FittedMeasure
 from sm_extremes.risk.calculus.context import Context
-from sm_extremes.risk.calculus.laws import OneRow
+from sm_extremes.risk.calculus.laws import Law, OneRow
 from sm_extremes.risk.calculus.targets import QuantileTarget
-from sm_extremes.risk.observation import Endpoint
+from sm_extremes.risk.maximum import ReturnPeriod
 
 
 class _EquivalentTarget(QuantileTarget):
     batched = (*QuantileTarget.batched, "source")
 
-    def __init__(self, context: Context, law: OneRow, source: OneRow, level: Array) -> None:
+    def __init__(self, context: Context, law: Law, source: Law, level: Array) -> None:
         super().__init__(context, law, level, None)
         self.source, self.one_shape = source, law.design.matrices[2] is None
 
     def standardised(self, theta: Array) -> Jet:
-        assert isinstance(self.law, OneRow)
-        if not self.one_shape:
+        if not (
+            self.one_shape and isinstance(self.law, OneRow) and isinstance(self.source, OneRow)
+        ):
             return self.law.moving_quantile(theta, self.source.variate(theta, self.h))
         # The same number of scales from the location, which holds beyond the endpoint too.
         (loc, scale, _), (own_loc, own_scale, _) = (
@@ -37,11 +38,11 @@ class _EquivalentTarget(QuantileTarget):
 class EquivalentLevel(FittedMeasure):
     """The level at ``reference`` that has the probability which ``level`` has at ``at``."""
 
-    def __init__(self, level: float, at: Any, reference: Any) -> None:
-        super().__init__(reference, level=np.array(level))
-        self._source = Endpoint(at=at)
+    def __init__(self, level: float, at: Any, reference: Any, within: Any) -> None:
+        super().__init__(reference, None, within, level=np.array(level))
+        self._source = ReturnPeriod(level, at=at, within=within)
 
     def _bind(self, context: Context) -> Target:
         level = context.coordinates.level(context.sign * self._argument(context, "level")[:, None])
-        laws = (OneRow(each._design(context)[0]) for each in (self, self._source))
+        laws = (each._law(context, binomial=False)[0] for each in (self, self._source))
         return _EquivalentTarget(context, next(laws), next(laws), level[:, 0])

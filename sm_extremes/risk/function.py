@@ -67,7 +67,7 @@ def _labeller(context: Context) -> Callable[[Array], Any]:
 class Parameter(Measure):
     """One of the model's parameters."""
 
-    _is_risk = False
+    _subject = "parameter"
 
     def __init__(self, name: str) -> None:
         self.name = name

@@ -23,7 +23,7 @@ from sm_extremes.risk.calculus.targets import MeanTarget, QuantileTarget
 class _Recurring(FittedMeasure):
     """A return level or period."""
 
-    _in_years = True
+    _subject = "year"
 
     def _annual(self, context: Context) -> tuple[Law, Odds, Array | None]:
         """Return the law, the conversion that defines the period, and the lowest level."""
@@ -109,7 +109,7 @@ class ReturnPeriod(_Recurring):
 class _OfMaximum(FittedMeasure):
     """A measure of the maximum over ``period`` years, or over a design life."""
 
-    _in_years = True
+    _subject = "year"
 
     def __init__(
         self, period: ArrayLike | None, at: Any, over: Any, within: Any, **others: Any

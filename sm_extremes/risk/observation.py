@@ -30,7 +30,7 @@ class _OfObservation(FittedMeasure):
 
     # Whether the caller gave ``conditional``, whose default depends on the model.
     _stated = False
-    _of_observation = True
+    _subject = "row"
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Any:
         measure = super().__new__(cls)
@@ -41,7 +41,7 @@ class _OfObservation(FittedMeasure):
         self._conditional = bool(conditional)
         super().__init__(at, **arguments)
 
-    def _is_conditional(self, family: Family, rates: Rates) -> bool:
+    def _conditions(self, family: Family, rates: Rates) -> bool:
         if self._conditional or (family.conditional and not self._stated):
             return True
         # Where every row is an exceedance, so is the one observation.

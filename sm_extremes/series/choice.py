@@ -23,10 +23,19 @@ from sm_extremes.risk.function import MeasureLike, as_measure
 from sm_extremes.series.clusters import Clusters
 from sm_extremes.series.discrepancy import discrepancies
 from sm_extremes.series.reading import read_values
-from sm_extremes.series.thresholds import between_readings, peaks_of, read_thresholds
+from sm_extremes.series.thresholds import between_readings, peaks_of, read_thresholds, with_weights
 
 _FEWEST = 10
-_OPTIONS = ["years", "obs_per_year", "share", "minima", "resolution", "groups", "extremal_index"]
+_OPTIONS = [
+    "years",
+    "obs_per_year",
+    "share",
+    "minima",
+    "resolution",
+    "groups",
+    "extremal_index",
+    "freq_weights",
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +67,8 @@ class ThresholdChoice(Portable):
 
     def __repr__(self) -> str:
         count = self._table.loc[self.threshold, "n_exceedances"]
-        return f"<Threshold {self.threshold:.6g}, with {count} of {self._values.count()} values>"
+        total = with_weights(read_values(self._values), self._options.get("freq_weights"))[1].sum()
+        return f"<Threshold {self.threshold:.6g}, with {count} of {total} values>"
 
     def summary_frame(self) -> pd.DataFrame:
         """Return ``n_exceedances``, ``discrepancy``, ``n_failed`` and ``chosen`` by candidate."""
@@ -105,7 +115,7 @@ class ThresholdChoice(Portable):
         Interval
         """
         measure = as_measure(func)
-        if repr(measure) == "scale" or getattr(measure, "_conditional", False):
+        if any(repr(x) == "scale" or getattr(x, "_conditional", False) for x in measure._leaves()):
             raise ValueError(f"{measure!r} changes with the threshold; use fit().interval().")
         found = [
             self._model(threshold)
@@ -162,8 +172,8 @@ def select_threshold(
         Whether to show a progress bar; by default, after three seconds.
     **options
         For :class:`GP`: ``years``, ``obs_per_year``, ``share``, ``minima``, ``groups``,
-        ``extremal_index`` and ``resolution``. With the last, candidates lie between
-        the readings.
+        ``extremal_index``, ``freq_weights`` and ``resolution``. With the last, candidates
+        lie between the readings.
 
     Returns
     -------
@@ -184,8 +194,10 @@ def select_threshold(
     raw = read_values(values)
     name = raw.attrs["variable"] if floor is not None else raw.name
     sign, width = -1.0 if options.get("minima") else 1.0, options.get("resolution")
-    observed = sign * raw.values[~np.isnan(raw.values)]
-    replicates("n_boot", n_boot, 2, each=len(observed))
+    observed, weights = with_weights(raw, options.get("freq_weights"))
+    # Each repeat is resampled on its own.
+    replicates("n_boot", n_boot, 2, each=int(weights.sum()))
+    observed = sign * observed.repeat(weights)
     if candidates is None:
         levels = np.quantile(observed, np.arange(20) / 20)
     else:

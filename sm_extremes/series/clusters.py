@@ -28,6 +28,7 @@ from sm_extremes.inputs.origin import describe_extremes
 from sm_extremes.inputs.plain import Portable
 from sm_extremes.inputs.sources import row_dims
 from sm_extremes.models.base import caller_scope, family_of
+from sm_extremes.models.peaks import with_rate_checked
 from sm_extremes.series.exceedances import (
     is_observed,
     passing,
@@ -124,7 +125,11 @@ class Clusters(Portable):
             given |= more
         if on_grid:
             return fit_many(Model, data, formula=formula, **given | options)
-        return Model.from_formula(formula, data, **given | options)
+        model = Model.from_formula(formula, data, **given | options)
+        if self._rows is None or not model.df_model or family_of(Model).has_loc:
+            return model
+        record = self._record(given)[0]
+        return with_rate_checked(model, record, (record["peak"] != record["threshold"]).to_numpy())
 
     def _pooled(self, dim: Any) -> dict[str, Any]:
         """Return the options of a grid whose other dimensions in ``dim`` join that of time."""

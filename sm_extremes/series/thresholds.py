@@ -10,17 +10,23 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from sm_extremes._arrays import Array, RandomState
-from sm_extremes._validation import MOST_COLUMNS, in_range, number, within_limit
+from sm_extremes._validation import MOST_COLUMNS, in_range, name_rows, number, within_limit
 from sm_extremes.batch.fit_many import fit_many
 from sm_extremes.inference.target import Linear, Target
+from sm_extremes.inputs.columns import as_numbers
 from sm_extremes.inputs.containers import is_xarray
+from sm_extremes.inputs.grid import Grid
+from sm_extremes.inputs.labels import Axis
 from sm_extremes.inputs.precision import snap
 from sm_extremes.inputs.readings import first_edges
 from sm_extremes.models.gp import GP
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.series.clusters import Clusters
-from sm_extremes.series.reading import read_values
+from sm_extremes.series.reading import RawSeries, read_values
+
+# The default thresholds leave between these numbers of exceedances, and at most half the values.
+_FEWEST_EXCEEDANCES, _MOST_EXCEEDANCES = 15, 1000
 
 
 def peaks_of(clusters: Clusters) -> tuple[pd.Series, float]:
@@ -53,25 +59,43 @@ def between_readings(levels: Array, values: Array, resolution: float | None) -> 
     return np.round(moved, 8 - int(np.log10(width)))
 
 
+def with_weights(raw: RawSeries, freq_weights: Any) -> tuple[Array, Array]:
+    """Return the values that were observed, and how often each was."""
+    weights = np.ones(len(raw.values))
+    if freq_weights is not None:
+        grid = Grid([Axis(len(raw.index), raw.index, of_rows=True)], "array")
+        weights = weights * as_numbers(grid.place(freq_weights, "freq_weights", "row"), "")
+    observed = ~np.isnan(raw.values)
+    wrong = observed & ~(np.isfinite(weights) & (weights >= 0) & (weights == np.floor(weights)))
+    if wrong.any():
+        rows = name_rows(raw.index, wrong)
+        raise ValueError(f"freq_weights is not a whole number of at least 0 in {rows}.")
+    observed &= weights > 0
+    return raw.values[observed], weights[observed].astype(np.int64)
+
+
 def _read(
-    series: Any, thresholds: ArrayLike | None, sign: float, resolution: float | None
-) -> tuple[Array, Array]:
-    """Return the observed values, and the thresholds in order of rising severity."""
+    series: Any, thresholds: ArrayLike | None, sign: float, resolution: float | None, weights: Any
+) -> tuple[Array, Array, Array]:
+    """Return the values, their weights and the thresholds, all in order of rising severity."""
     floor = None
     if isinstance(series, Clusters):
         if series.options["minima"] != (sign < 0):
             raise ValueError(f"These clusters need minima={series.options['minima']}.")
         series, floor = peaks_of(series)
-    values = read_values(series).values
-    values = np.sort(sign * values[~np.isnan(values)])
+    values, weights = with_weights(read_values(series), weights)
+    order = (sign * values).argsort()
+    values, weights, total = sign * values[order], weights[order], weights.sum()
     if thresholds is not None:
         levels = sign * read_thresholds(thresholds, floor, sign)
-    elif len(values) < 30:
-        raise ValueError(f"With only {len(values)} values, give thresholds= yourself.")
+    elif total < 2 * _FEWEST_EXCEEDANCES:
+        raise ValueError(f"With only {total} values, give thresholds= yourself.")
     else:
-        # From at most 1,000 exceedances, or half the values, down to 15.
-        levels = np.linspace(values[-min(len(values) // 2, 1000) - 1], values[-16], 20)
-    return sign * values, sign * np.unique(between_readings(levels, values, resolution))
+        counts = np.array([min(total // 2, _MOST_EXCEEDANCES), _FEWEST_EXCEEDANCES])
+        low, high = values[weights.cumsum().searchsorted(total - counts)]
+        levels = np.linspace(low, high, 20)
+    readings = values.repeat(np.minimum(weights, 2))
+    return sign * values, weights, sign * np.unique(between_readings(levels, readings, resolution))
 
 
 def mean_residual_life(
@@ -81,6 +105,7 @@ def mean_residual_life(
     *,
     minima: bool = False,
     resolution: float | None = None,
+    freq_weights: Any = None,
 ) -> pd.DataFrame:
     r"""Return the mean excess over each of several thresholds.
 
@@ -98,6 +123,8 @@ def mean_residual_life(
     resolution : float, optional
         The width to which the values are rounded. Each threshold then moves to an
         edge between two readings.
+    freq_weights : array_like, optional
+        How many times each value occurred.
 
     Returns
     -------
@@ -113,12 +140,18 @@ def mean_residual_life(
     [3.75, 3.0]
     """
     sign, alpha = -1.0 if minima else 1.0, number("alpha", alpha, 0, 1)
-    values, levels = _read(series, thresholds, sign, resolution)
+    values, weights, levels = _read(series, thresholds, sign, resolution, freq_weights)
     rows = []
     for level in levels:
-        excess = pd.Series(sign * (snap(values, np.array(level)) - level)).loc[lambda e: e > 0]
-        half = stats.t.isf(alpha / 2, len(excess) - 1) * excess.sem()
-        rows.append((len(excess), excess.mean(), excess.mean() - half, excess.mean() + half))
+        excess = sign * (snap(values, np.array(level)) - level)
+        excess, repeats = excess[excess > 0], weights[excess > 0]
+        count, mean, half = repeats.sum(), np.nan, np.nan
+        if count > 0:
+            mean = repeats @ excess / count
+        if count > 1:
+            error = np.sqrt(repeats @ (excess - mean) ** 2 / (count - 1) / count)
+            half = stats.t.isf(alpha / 2, count - 1) * error
+        rows.append((count, mean, mean - half, mean + half))
     columns = ["n_exceedances", "mean_excess", "lower", "upper"]
     return pd.DataFrame(rows, pd.Index(levels, name="threshold"), columns)
 
@@ -126,7 +159,7 @@ def mean_residual_life(
 class _ModifiedScale(Measure):
     """``scale - shape * threshold``, which is the same at every valid threshold."""
 
-    _is_risk = False
+    _subject = "parameter"
 
     def _table(self) -> dict[str, Array]:
         return {}
@@ -159,6 +192,7 @@ def threshold_stability(
     minima: bool = False,
     rng: RandomState = 0,
     resolution: float | None = None,
+    freq_weights: Any = None,
 ) -> pd.DataFrame:
     r"""Fit a GP above each of several thresholds.
 
@@ -168,7 +202,7 @@ def threshold_stability(
 
     Parameters
     ----------
-    series, thresholds, alpha, minima, resolution
+    series, thresholds, alpha, minima, resolution, freq_weights
         As in :func:`mean_residual_life`.
     rng : int or Generator
         For the simulation that sizes the simultaneous band.
@@ -191,10 +225,13 @@ def threshold_stability(
     ['ok', 'ok', 'ok']
     """
     sign = -1.0 if minima else 1.0
-    values, levels = _read(series, thresholds, sign, resolution)
-    values = values[-max((sign * values > sign * levels[0]).sum(), 1) :]
-    data = np.broadcast_to(values, (len(levels), len(values)))
-    fits = fit_many(GP, data, threshold=levels, minima=minima, resolution=resolution)
+    values, weights, levels = _read(series, thresholds, sign, resolution, freq_weights)
+    used = slice(-max((sign * values > sign * levels[0]).sum(), 1), None)
+    data = np.broadcast_to(values[used], (len(levels), len(values[used])))
+    options: dict[str, Any] = {"minima": minima, "resolution": resolution}
+    if freq_weights is not None:
+        options["freq_weights"] = weights[None, used]
+    fits = fit_many(GP, data, threshold=levels, **options)
     table = {"n_exceedances": fits.nobs, "status": fits.status}
     for name, measure in (("shape", "shape"), ("modified_scale", _ModifiedScale())):
         found = fits.interval(measure, "profile", alpha)

@@ -122,9 +122,9 @@ def coverage_study(
     ]
     chosen = getattr(origin, "chosen", False)
     if methods is ANALYTIC_METHODS:
-        methods = ["auto"] if chosen else [m for m in methods if m in origin.support.methods]
+        methods = ["auto"] if chosen else [m for m in methods if m in origin.available.methods]
     methods = [methods] if isinstance(methods, str) else list(methods)
-    origin.support.check(methods)
+    origin.available.check(methods)
     alphas, n_rep = np.atleast_1d(in_range("alpha", alpha, 0, 1)), replicates("n_rep", n_rep)
     n_limits = min(n_rep, 2000 if n_limits is None else whole_number("n_limits", n_limits, 0))
     if "bootstrap" in methods:

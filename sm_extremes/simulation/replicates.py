@@ -90,7 +90,7 @@ class Study:
             known["bootstrap"] = attempt("bootstrap", np.arange(len(values)))[0]
         if "auto" in self.methods:
             counts = np.repeat(found.sample.counts, size)
-            known["auto"] = self.source.support.choose(analysis, counts, attempt)[0]
+            known["auto"] = self.source.available.choose(analysis, counts, attempt)[0]
         return np.stack([known[method] for method in self.methods], axis=1)
 
     def _bootstrap(

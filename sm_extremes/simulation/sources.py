@@ -11,12 +11,13 @@ import numpy as np
 from sm_extremes._arrays import Array
 from sm_extremes.batch.plan import plan_fits
 from sm_extremes.inference.estimation import Estimation, estimate
+from sm_extremes.inference.groups import Grouping
 from sm_extremes.inputs.covariates import Covariates
 from sm_extremes.models.base import family_of
 from sm_extremes.models.gev import GEV
 from sm_extremes.models.gp import GP
-from sm_extremes.problem import Data, Problem, Rates
-from sm_extremes.results.methods import METHODS, Support
+from sm_extremes.problem import Problem, Rates
+from sm_extremes.results.methods import METHODS, AvailableMethods
 from sm_extremes.risk.base import Measure, analyse
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.series.choice import ThresholdChoice, select_threshold
@@ -30,7 +31,7 @@ class ParentSource:
 
     def __init__(self, distribution: Any, design: Any) -> None:
         self.parent, self.design = Parent(distribution), design
-        self.support = Support(METHODS, "", isinstance(design, ThresholdDesign))
+        self.available = AvailableMethods(METHODS, "", isinstance(design, ThresholdDesign))
         if isinstance(design, BlockDesign):
             self.width = design.n_blocks * design.r
         else:
@@ -60,10 +61,10 @@ class RecordSource:
     def __init__(self, distribution: Any, design: RecordDesign) -> None:
         self.parent, self.design, self.width = Parent(distribution), design, design._width
         self.chosen = getattr(design, "level", None) == "chosen"
-        self.support = Support((), "does not follow a chosen threshold", True)
+        self.available = AvailableMethods((), "does not follow a chosen threshold", True)
         if not self.chosen:
             problem = self._pose(1, np.random.default_rng(0))
-            self.support = Support.of(problem, (), penalised=False)
+            self.available = AvailableMethods.of(problem, (), penalised=False)
 
     def truth(self, measure: Measure) -> Array:
         """Return the measure's true values."""
@@ -92,10 +93,9 @@ class FittedSource:
     """Samples from a fitted model, with its covariates, censoring, truncation and groups."""
 
     def __init__(self, results: Any) -> None:
-        fit = results._fit
+        fit = results._fit.by_repeat
         self.estimation, self.context = fit.estimated, fit.context
-        self.problem, self.copula, record = fit.problem, fit.copula, fit.record
-        self.support = Support.of(fit.problem, record.fixed, penalised=record.penalty is not None)
+        self.dependence, self.available = fit.dependence, fit.reliability.available
         self.width = self.estimation.sample.simulated_width
 
     def truth(self, measure: Measure) -> Array:
@@ -104,17 +104,13 @@ class FittedSource:
 
     def fits(self, count: int, rng: np.random.Generator) -> tuple[Estimation, Context]:
         """Draw and fit some samples."""
-        fit, problem = self.estimation, self.problem
-        if self.copula is None:
+        fit = self.estimation
+        if self.dependence is None:
             found, grouping = fit.refit(fit.simulate(count, rng)), None
         else:
-            residuals = self.copula.residuals(count, rng)
-            found = fit.refit(
-                fit.sample.at_residuals(fit.coordinates, fit.point.theta, residuals, rng)
-            )
-            table, units, _ = problem.data
-            many = [replace(t, present=np.repeat(t.present, count, axis=0)) for t in (table, units)]
-            grouping = replace(problem, stored=Data(many[0], many[1], found.sample)).grouping(found)
+            sample, codes = self.dependence.simulate(fit, fit.sample, count, rng)
+            found = fit.refit(sample)
+            grouping = Grouping.of(found, codes, self.dependence.scores(found, codes))
         return found, replace(
             self.context,
             coordinates=found.coordinates,

@@ -31,9 +31,11 @@ def test_answers_equal_single_fits(model, exog, sign):
     grid, thresholds = sign * awkward_grid(model), sign * np.linspace(7, 9, 16)
     options = {"minima": sign < 0} | ({"obs_per_year": 2} if model is sme.GP else {})
     many = {"threshold": thresholds} if model is sme.GP else {}
-    with pytest.warns(sme.FitWarning, match="1 empty, 3 invalid") as caught:
+    with pytest.warns((sme.FitWarning, sme.ReliabilityWarning)) as caught:
         fits = sme.fit_many(model, grid, exog=exog, **options, **many)
-    assert len(caught) == 1
+    assert "1 empty, 3 invalid" in str(caught[0].message)
+    steep = ((fits.status == "ok") & (fits.params[:, -1] < -0.5)).any()
+    assert [w.category for w in caught] == [sme.FitWarning, *[sme.ReliabilityWarning] * int(steep)]
     level = sme.risk.ReturnLevel(100, at=None if exog is None else {"warming": 1})
     methods = ("wald", *LIKELIHOOD_METHODS)
     with ignoring(sme.FitWarning, sme.IntervalWarning):

@@ -27,7 +27,7 @@ def test_the_higher_of_two_peaks_is_found():
     rng = np.random.default_rng(20)
     shape = rng.uniform(-0.4, 0.6, (6000, 1))
     samples = stats.genextreme.rvs(-shape, size=(6000, 20), random_state=rng)
-    with ignoring(sme.FitWarning):
+    with ignoring(sme.FitWarning, sme.ReliabilityWarning):
         fits = sme.fit_many(sme.GEV, samples, progress=False)
     steep = np.flatnonzero((fits.status == "ok") & (fits.params[:, 2] < -0.8))
     peaks = [regular_maxima("GEV", y) for y in samples[steep]]

@@ -55,7 +55,10 @@ def test_a_code_among_maxima(code, dtype):
     levels = levels.astype(dtype)
     with doubted(r"'r1' holds .* \(row 1941\)"):
         sme.GEV(levels)
-    with doubted("In 1 of 2 series, a value looks like a code"), ignoring(sme.FitWarning):
+    with (
+        doubted("In 1 of 2 series, a value looks like a code"),
+        ignoring(sme.FitWarning, sme.ReliabilityWarning),
+    ):
         sme.fit_many(sme.GEV, pd.concat([levels, levels.drop(1941)], axis=1, keys=[*"ab"]))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from cases import gev_sample
+from cases import gev_sample, ignoring
 
 import sm_extremes as sme
 
@@ -116,7 +116,7 @@ def test_facts_travel(route):
 def test_facts_travel_with_a_grid(lazy):
     lows = sme.block_maxima(GRID.chunk(time=999) if lazy else GRID, minima=True, dim="time")
     for data, more in ((lows, {}), (lows["r1"][:, 3:], {}), (lows, {"formula": "r1 ~ year"})):
-        with pytest.warns(sme.DataWarning, match="tail"):
+        with pytest.warns(sme.DataWarning, match="tail"), ignoring(sme.ReliabilityWarning):
             fits = sme.fit_many(sme.GEV, data, dim="year", **more)
         assert (fits.cautions == "tail").all()
     with pytest.warns(sme.DataWarning, match="minima=True"):

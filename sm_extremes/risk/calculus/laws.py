@@ -70,6 +70,12 @@ def _quantile(parameters: Jets, h: Array) -> Jet:
     return loc + scale * shape.chain(*growth(h, shape.value))
 
 
+def _moving_quantile(parameters: Jets, h: Jet) -> Jet:
+    loc, scale, shape = parameters
+    product = shape * h
+    return loc + scale * h * product.chain(*growth(np.ones(1), product.value))
+
+
 class OneRow(Batched):
     """The distribution at one row of covariates for each series.
 
@@ -101,9 +107,7 @@ class OneRow(Batched):
 
     def moving_quantile(self, theta: Array, h: Jet) -> Jet:
         """Return the level at a reduced variate that depends on the parameters."""
-        loc, scale, shape = self.parameters(theta)
-        product = shape * h
-        return loc + scale * h * product.chain(*growth(np.ones(1), product.value))
+        return _moving_quantile(self.parameters(theta), h)
 
     def variate(self, theta: Array, level: Array | Jet) -> Jet:
         """Return the reduced variate of a level."""
@@ -201,20 +205,23 @@ class DesignLife(Batched):
         return _jets(self.design, predictors, self.slopes[series % len(self.slopes), index])
 
     def quantile(self, theta: Array, h: Array) -> Jet:
-        """Return the level at ``h``, differentiating ``K(level) = exp(-h)`` implicitly."""
-        level, _, leading = self._solve(theta, h)
+        """Return the level at ``h``."""
+        return self.moving_quantile(theta, Jet.linear(h + np.zeros(len(theta)), 0 * theta))
+
+    def moving_quantile(self, theta: Array, h: Jet) -> Jet:
+        """Return the level at ``h``, differentiating ``K(level) - exp(-h) = 0`` implicitly."""
+        level, _, leading = self._solve(theta, h.value)
         stack, parameters = self._stack(theta, level[:, None])
         by_level, by_level_twice, mixed = _by_level(self.design, stack, parameters)
-        _, gradient, hessian = self.design.total(stack, parameters)
-        first = -gradient / by_level[:, None]
+        gap = Jet(*self.design.total(stack, parameters)) - (-h).exp()
+        first = -gap.gradient / by_level[:, None]
         cross = outer(mixed + 0.5 * by_level_twice[:, None] * first, first)
-        result = Jet(
-            level, first, -(hessian + cross + cross.swapaxes(1, 2)) / by_level[:, None, None]
-        )
-        at_end = leading >= 0
+        second = -(gap.hessian + cross + cross.swapaxes(1, 2)) / by_level[:, None, None]
+        result, at_end = Jet(level, first, second), leading >= 0
         if at_end.any():
-            alone = _quantile(self.row(theta, leading), self._row_variate(h[:, None])[:, 0])
-            result.put(at_end, alone.take(at_end))
+            # Only one row still counts there, and its variate rises one for one with h.
+            own = h + (self._row_variate(h.value[:, None])[:, 0] - h.value)
+            result.put(at_end, _moving_quantile(self.row(theta, leading), own).take(at_end))
         return result
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from sm_extremes._arrays import Array
 from sm_extremes.inference.jet import Jet
 from sm_extremes.inference.target import Target
-from sm_extremes.risk.calculus.laws import OneRow
 from sm_extremes.risk.calculus.targets import ProbabilityTarget
 
 
@@ -50,7 +49,6 @@ class ProbabilityRatioTarget(Target):
         if rising.all() or not rising.any():
             sign = 1.0 if rising.all() else -1.0
             common, rare = (self.a, self.b) if rising.all() else (self.b, self.a)
-            assert isinstance(rare.law, OneRow)
             chance = common.probability(theta) * np.exp(-sign * t)
             h = rare.odds.variate_of(chance)
             level, slope = rare.law.quantile_slope(theta, h.value)
