@@ -15,6 +15,7 @@ Index: TypeAlias = "Array | slice"
 RandomState: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | None"
 
 MaybeArray = TypeVar("MaybeArray", bound="Array | None")
+AnyRecord = TypeVar("AnyRecord", bound="Record")
 AnyBatched = TypeVar("AnyBatched", bound="Batched")
 
 # So many values show the shape of a histogram well enough for a start or a check.
@@ -137,3 +138,37 @@ def representative(values: Array, weights: Array | None) -> Array:
     counts = np.ceil(weights * np.minimum(_ROUGH_SIZE / totals, 1)).astype(int)
     rows, filled = repeats_of(counts)
     return np.where(filled, np.take_along_axis(values, rows, axis=1), np.nan)
+
+
+class Record:
+    """A dataclass whose fields are arrays, records or None, one entry a series."""
+
+    def take(self: AnyRecord, index: Index) -> AnyRecord:
+        """Select series."""
+        return type(self)(
+            *[
+                field[index] if type(field) is np.ndarray else field and field.take(index)
+                for field in vars(self).values()
+            ]
+        )
+
+    def put(self: AnyRecord, index: Array, other: AnyRecord) -> None:
+        """Overwrite some series in place."""
+        for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True):
+            if isinstance(mine, Record):
+                mine.put(index, theirs)
+            elif mine is not None:
+                mine[index] = theirs
+
+    @classmethod
+    def join(cls: type[AnyRecord], parts: list[AnyRecord]) -> AnyRecord:
+        """Concatenate records."""
+        fields = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(
+            *[
+                np.concatenate(field)
+                if isinstance(field[0], np.ndarray)
+                else field[0] and type(field[0]).join(list(field))
+                for field in fields
+            ]
+        )

@@ -23,8 +23,9 @@ from sm_extremes.inputs.covariates import Covariates, Rows
 from sm_extremes.inputs.options import Option
 from sm_extremes.inputs.origin import Origin
 from sm_extremes.inputs.table import Finding, Table
-from sm_extremes.likelihood.coordinates import Coordinates, plain_coordinates
-from sm_extremes.likelihood.design import PREDICTORS
+from sm_extremes.likelihood.coordinates import Coordinates, reported_coordinates
+from sm_extremes.likelihood.distributions.base import Distribution
+from sm_extremes.likelihood.predictors import PREDICTORS, Predictor
 from sm_extremes.likelihood.sample import Sample
 
 # The kinds of caution about a series' data, as a batch counts them.
@@ -162,14 +163,39 @@ class Problem:
         return self.stored
 
     @cached_property
-    def plain(self) -> Coordinates:
-        """Coordinates in the data's own units."""
-        return plain_coordinates(self.covariates.placeholder, self.family.has_loc, self.sign)
+    def coordinates(self) -> Coordinates:
+        """The reported parameters as coordinates."""
+        return reported_coordinates(
+            self.family.distribution, self.covariates.placeholder, self.sign
+        )
 
     @cached_property
     def signs(self) -> Array:
-        """The factors that turn reported parameters into plain coordinates, and back."""
-        return np.where(self.plain.layout.owner == 0, self.sign, 1.0)
+        """The factors that turn reported parameters into those coordinates, and back."""
+        signs = np.ones(len(self.names))
+        signs[self.coordinates.rows["loc"]] = self.sign
+        return signs
+
+    def levels(self, values: Array) -> Array:
+        """Return a sample's values in the response's own units."""
+        return self.family.distribution.restore(self.sign * values)[0]
+
+    def log_jacobians(self) -> Array:
+        """Return what each unit's log density gains from being in the response's own units."""
+        distribution, units = self.family.distribution, self.data.units
+        if not distribution.is_transformed:
+            return np.zeros((1, 1))
+        sample = self.data.sample
+        exact = sample.values[..., 0] == getattr(sample, "upper", None)
+        exact |= getattr(sample, "upper", None) is None
+        slopes = distribution.restore(self.sign * sample.values[..., 0])[1]
+        return -np.log(np.where(exact & units.present, slopes, 1.0))
+
+    def llf(self, fit: Estimation) -> Array:
+        """Return the log likelihoods of the response in its own units."""
+        if not self.family.distribution.is_transformed:
+            return fit.llf()
+        return fit.llf() + (self.log_jacobians() * self.data.units.repeats()).sum(axis=1)
 
     def vector(self, params: Any, argument: str = "params") -> Array:
         """Return parameters as an array; labelled ones are matched by name."""
@@ -182,7 +208,7 @@ class Problem:
         return vector
 
     def theta(self, params: Any) -> Array:
-        """Return reported parameters in the plain coordinates."""
+        """Return reported parameters in the coordinates of the data's own units."""
         return (self.vector(params) * self.signs)[None]
 
     def held(self, fixed: Mapping[str, float] | None) -> Array | None:
@@ -194,9 +220,11 @@ class Problem:
             raise TypeError(f"fixed must be a dict such as {{'shape': 0}}, not {fixed!r}.")
         vector = np.full(len(self.names), np.nan)
         for name, value in (fixed or {}).items():
-            low = {"scale": 0.0, "shape": -1.0}.get(name, -np.inf)
+            bounds = (PREDICTORS[name].least if name in PREDICTORS else -np.inf, np.inf)
+            if name == "shape":
+                bounds = self.family.distribution.shape_range
             position = self.names.index(one_of("A fixed parameter", name, self.names))
-            vector[position] = number(f"The fixed {name}", value, low)
+            vector[position] = number(f"The fixed {name}", value, *bounds)
         free, counts = len(vector) - len(fixed or {}), self.data.sample.counts
         if not free:
             raise ValueError("Every parameter is fixed; use the model's loglike() instead.")
@@ -256,24 +284,44 @@ class Family(ABC):
 
     Attributes
     ----------
-    has_loc : bool
-        Whether the parameters are those of a block's maximum, and not of an exceedance.
+    distribution : Distribution
+    predictors : tuple of Predictor
+        In the order of the parameters. The main formula, or ``exog``, is for the first.
     has_threshold : bool
     conditional : bool
         Whether a measure of one observation is of an exceedance unless it says otherwise.
-    has_factor : bool
-        Whether the whole distribution can be scaled by a factor.
     wide : bool
         Whether the response has a column for each order statistic.
     """
 
     title: ClassVar[str]
     options: ClassVar[tuple[Option, ...]]
-    has_loc: ClassVar[bool] = True
+    distribution: ClassVar[Distribution]
+    predictors: ClassVar[tuple[Predictor, ...]]
     has_threshold: ClassVar[bool] = False
     conditional: ClassVar[bool] = False
-    has_factor: ClassVar[bool] = False
     wide: ClassVar[bool] = False
+
+    @cached_property
+    def has_loc(self) -> bool:
+        """Whether the parameters are those of a block's maximum, and not of an exceedance."""
+        return self.predictors[0].name == "loc"
+
+    def refuse_formulas(self, model: str, given: Collection[str]) -> None:
+        """Refuse formulas for predictors that this family lacks, or has in its main formula."""
+        main, *others = (predictor.name for predictor in self.predictors)
+        if main in given:
+            raise ValueError(
+                f"Without a location the main formula models the {main}; omit {main}=."
+            )
+        for name in set(given) - set(others):
+            raise TypeError(f"{model} takes no {name}=, since it has no {name}.{self.advice(name)}")
+
+    def advice(self, predictor: str) -> str:
+        """Return what to do instead of giving a predictor that this family lacks."""
+        if predictor == "factor":
+            return " That is for GEV and RLargest, and other models of blocks."
+        return ""
 
     def fitted_rows(self, table: Table) -> Mask:
         """Return the rows that enter the likelihood, whether or not the series is sound."""
@@ -332,10 +380,8 @@ class Family(ABC):
         data, rates = self.build(table)
         nobs = data.units.count()
         _refuse_constant(data.units, nobs)
-        for parameter, matrix, names in zip(
-            PREDICTORS, data.units.exog, table.covariates.columns, strict=False
-        ):
-            if matrix is not None and names is not None:
+        for parameter, matrix in data.units.exog.items():
+            if matrix is not None and (names := table.covariates.columns[parameter]) is not None:
                 _refuse_dependent(data.units, matrix, names, parameter)
         _refuse_confounded_factor(data.units)
         n_groups = None
@@ -395,17 +441,20 @@ def _refuse_dependent(units: Table, matrix: Array, names: list[str], parameter: 
 
 def _refuse_confounded_factor(units: Table) -> None:
     """Refuse a factor of which some part is also in both the location and the scale."""
-    if len(units.exog) < 4 or units.exog[3] is None or not len(units):
+    if (matrix := units.exog.get("factor")) is None or not len(units):
         return
     present = units.present[..., None] * 1.0
-    factor = np.linalg.qr(units.exog[3] * present)[0]
-    spans = [np.linalg.qr(present if x is None else x * present)[0] for x in units.exog[:2]]
+    factor = np.linalg.qr(matrix * present)[0]
+    spans = [
+        np.linalg.qr(present if x is None else x * present)[0]
+        for x in (units.exog["loc"], units.exog["scale"])
+    ]
     outside = np.hstack([factor - span @ (span.swapaxes(1, 2) @ factor) for span in spans])
     units.refuse_series(
         np.linalg.svd(outside, compute_uv=False)[:, -1] < 1e-9,
         "The factor cannot be told apart from loc and scale: some combination of "
-        f"{units.covariates.columns[3]} is constant, or is in both of their formulas too. The "
-        "factor takes no intercept, and a covariate may be in at most two of the three.",
+        f"{units.covariates.columns['factor']} is constant, or is in both of their formulas "
+        "too. The factor takes no intercept, and a covariate may be in at most two of the three.",
     )
 
 
@@ -415,7 +464,7 @@ def _lone_groups(units: Table) -> list[Finding]:
         return []
     codes, lone = units.group_codes(), np.zeros(units.present.shape, bool)
     sizes = group_sums(units.repeats(), codes)
-    for matrix in (x for x in units.exog if x is not None):
+    for matrix in (x for x in units.exog.values() if x is not None):
         basis = np.linalg.qr(matrix * units.present[..., None])[0]
         leverage = group_sums((basis**2).sum(axis=2), codes)
         for i, group in np.argwhere((leverage > 1 - 1e-8) & (sizes > 1)):

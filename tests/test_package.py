@@ -77,6 +77,12 @@ def test_imports_run_one_way():
     graphlib.TopologicalSorter(graph).prepare()
 
 
+def test_only_the_likelihood_knows_the_kernel():
+    users = [module for module, tree in MODULES.items() if "likelihood.kernel" in imports_of(tree)]
+    assert "likelihood.terms" in users
+    assert all(module.startswith("likelihood.") for module in users)
+
+
 def test_only_the_models_read_their_private_attributes():
     inside = {name: tree for name, tree in MODULES.items() if name.startswith("models.")}
     private = private_names(*inside.values())

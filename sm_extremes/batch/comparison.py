@@ -9,8 +9,7 @@ import numpy as np
 
 from sm_extremes.batch.plan import Plan
 from sm_extremes.inputs.containers import is_lazy
-from sm_extremes.inputs.covariates import PREFIXES
-from sm_extremes.likelihood.design import PARAMETERS
+from sm_extremes.likelihood.predictors import PREDICTORS
 
 
 def _same(first: Any, second: Any) -> bool:
@@ -25,16 +24,16 @@ def _coefficients(plan: Plan) -> dict[str, float | None]:
     # A design without rows cannot show which of its columns are constant.
     ones = [name for name in covariates.ones if name.endswith(("_Intercept", "_const"))]
     shared = [key for key, x in plan.variables.items() if not is_lazy(x) and np.all(x == 1)]
-    ones += [
-        f"{PREFIXES[PARAMETERS.index(role)]}{name}" for role, name in shared if role in PARAMETERS
-    ]
-    constants = {*PARAMETERS, *ones}
+    ones += [f"{PREDICTORS[role].prefix}{name}" for role, name in shared if role in PREDICTORS]
+    constants = {*PREDICTORS, *ones}
     coefficients: dict[str, float | None] = {}
-    for prefix, names in zip(PREFIXES, covariates.groups, strict=False):
+    for role, names in covariates.coefficients.items():
+        predictor = PREDICTORS[role]
         for name in names:
             value = fixed.get(name)
-            value = np.log(value) if name == "scale" and value is not None else value
-            coefficients[prefix if name in constants else name] = value
+            if value is not None and name == role and predictor.link == "log":
+                value = np.log(value)
+            coefficients[predictor.prefix if name in constants else name] = value
     return coefficients
 
 

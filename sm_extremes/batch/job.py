@@ -127,9 +127,17 @@ class Job:
             working = working if grouping is None else grouping.covariance(working)
             variances = np.diagonal(found.covariance(working), axis1=1, axis2=2)
             packed[good] = np.column_stack(
-                [found.params(), np.sqrt(variances), found.llf(), problem.nobs, found.point.status]
+                [
+                    found.params(),
+                    np.sqrt(variances),
+                    problem.llf(found),
+                    problem.nobs,
+                    found.point.status,
+                ]
             )
-            screening[good, LOWEST_SHAPE] = found.likelihood.shapes(found.point.theta).min(axis=1)
+            screening[good, LOWEST_SHAPE] = self.family.distribution.steepest(
+                found.likelihood.shapes(found.point.theta)
+            )
         return np.hstack([screening, packed])
 
     @quietly
@@ -215,7 +223,7 @@ class Job:
         found = restore(
             problem.data.sample, problem.sign, held, params, status, penalty_of(self.penalty)
         )
-        if not np.allclose(found.llf()[status == OK], packed[status == OK, LLF], 1e-7, 1e-4):
+        if not np.allclose(problem.llf(found)[status == OK], packed[status == OK, LLF], 1e-7, 1e-4):
             raise ValueError(_CHANGED)
         context = replace(Context.of(problem, found, is_batch=True), own=own)
         return _Restored(problem, context, found, packed)

@@ -20,13 +20,11 @@ from sm_extremes.inputs.matrices import design_arguments, read_matrices
 from sm_extremes.inputs.reader import Reader
 from sm_extremes.inputs.sources import many_series
 from sm_extremes.inputs.table import Table
-from sm_extremes.likelihood.design import PREDICTORS
 from sm_extremes.models.base import family_of, refuse_keywords
 from sm_extremes.problem import Family, Problem, dependent_columns, rank_message
 from sm_extremes.results.penalties import saved_penalty
 
 _OF_THE_RUN = ("axis", "dim", "n_jobs", "fixed", "penalty", "progress", "chunk_size", "missing")
-_OF_A_FORMULA = ("formula", "scale", "shape", "factor", "by", "subset")
 
 
 class Plan(NamedTuple):
@@ -46,16 +44,17 @@ def plan_fits(
     family = family_of(Model)
     given: dict[str, Any] = {"missing": "drop"}
     given |= {name: value for name, value in arguments.items() if value is not None}
-    designs = [name for name in design_arguments(family.has_loc) if name]
-    designs = designs if family.has_factor else designs[:-1]
-    if "factor" in given and not family.has_factor:
-        raise TypeError(f"{Model.__name__} takes no factor=, which is for GEV and RLargest.")
-    unused = designs if "formula" in given else _OF_A_FORMULA
+    designs = list(design_arguments(family.predictors).values())
+    formulas = {"scale", "shape", "factor", *(each.name for each in family.predictors[1:])}
+    if "formula" in given or "factor" in given:
+        family.refuse_formulas(Model.__name__, formulas & given.keys())
+    of_a_formula = ["formula", *sorted(formulas), "by", "subset"]
+    unused = designs if "formula" in given else of_a_formula
     if clash := [name for name in unused if name in given]:
         raise TypeError(
             f"{clash[0]}= {'cannot go with' if 'formula' in given else 'needs'} formula=."
         )
-    known = [*(option.name for option in family.options), *designs, *_OF_A_FORMULA, *_OF_THE_RUN]
+    known = [*(option.name for option in family.options), *designs, *of_a_formula, *_OF_THE_RUN]
     refuse_keywords(Model, given, known)
     n_jobs = worker_count(given.get("n_jobs"))
     size = whole_number("chunk_size", given["chunk_size"]) if "chunk_size" in given else None
@@ -75,8 +74,8 @@ def _read(
 ) -> tuple[Grid, Reader, Variables]:
     if "formula" not in given:
         source = many_series(data, given["axis"], given.get("dim"), family.wide)
-        return source.grid, *read_matrices(source, family.has_loc, family.options, given)
-    parsed = ModelFormulas(family.has_loc, *map(given.get, _OF_A_FORMULA[:4]))
+        return source.grid, *read_matrices(source, family.predictors, family.options, given)
+    parsed = ModelFormulas(family.predictors, given["formula"], given)
     columns = [given[o.name] for o in family.options if o.varies == "row" and o.name in given]
     others = [*parsed.covariates, *(name for name in columns if isinstance(name, str))]
     where = {name: given.get(name) for name in ("dim", "by", "subset")}
@@ -87,13 +86,13 @@ def _read(
 def _check_shared_designs(table: Table, *, lazy: bool) -> None:
     """Refuse a design that all series share and none could use."""
     covariates = table.covariates
-    matrices = [None if x is None or not len(x) else x[0] for x in table.exog]
+    matrices = {name: x[0] for name, x in table.exog.items() if x is not None and len(x)}
     if covariates.formulas:
         # Lazy covariates have stand-ins in the template, whose rank says nothing.
         template = covariates.formulas[0]
-        matrices = [None] * 3 if lazy else [*template.designs(template.training)]
-    for parameter, matrix, names in zip(PREDICTORS, matrices, covariates.columns, strict=False):
-        if matrix is None or names is None:
+        matrices = {} if lazy else template.designs(template.training)
+    for parameter, matrix in matrices.items():
+        if (names := covariates.columns[parameter]) is None:
             continue
         if np.isinf(matrix).any() and not covariates.formulas:
             raise ValueError(f"The design of the {parameter} has an infinite value.")

@@ -25,7 +25,7 @@ from sm_extremes.inference.base import BOUNDARY, OK, STATUS_NAMES
 from sm_extremes.inputs.containers import is_lazy
 from sm_extremes.problem import CAUTIONS
 from sm_extremes.results.interval import warn_of_failures
-from sm_extremes.results.messages import LEAST_REGULAR_SHAPE, NONREGULAR
+from sm_extremes.results.messages import nonregular_message
 from sm_extremes.results.reliability import Sizes, Unreliable, kinds_in, of_blocks
 from sm_extremes.risk.base import Measure
 
@@ -72,8 +72,10 @@ def warn_of_fits(plan: Plan, screening: Any, packed: Any) -> None:
             FitWarning,
         )
     shapes = screening[..., LOWEST_SHAPE].ravel()
-    if len(series := np.flatnonzero((codes == OK) & (shapes < LEAST_REGULAR_SHAPE))):
-        _warn_of_series(plan, series, NONREGULAR.format(shapes[series[0]]))
+    if len(
+        series := np.flatnonzero((codes == OK) & plan.job.family.distribution.is_irregular(shapes))
+    ):
+        _warn_of_series(plan, series, nonregular_message(shapes[series[0]]))
 
 
 def warn_of_limits(

@@ -321,13 +321,16 @@ class BatchResults:
         arguments, job = self._call["arguments"], self._job
         attrs = {
             "formula": arguments.get("formula"),
-            **{f"{name}_formula": arguments.get(name) for name in ("scale", "shape", "factor")},
+            **{
+                f"{name}_formula": arguments.get(name)
+                for name in list(self._outline.covariates.columns)[1:]
+            },
             "model": job.family.title,
             "fixed": job.fixed and str(dict(job.fixed)),
             "penalty": job.penalty and penalty_name(job.penalty),
             "tail": "lower" if self._outline.sign < 0 else "upper",
         }
-        return fits_dataset(self, self._response, attrs)
+        return fits_dataset(self, self._response, job.family.distribution, attrs)
 
     def interval(
         self,
@@ -393,7 +396,11 @@ class BatchResults:
             if func is not None
             else f"Parameters of {name}"
         )
-        units = None if func is None else units_of(measures[0], units)
+        units = (
+            None
+            if func is None
+            else units_of(measures[0], units, transformed=job.family.distribution.is_transformed)
+        )
         for field, prefix in (("estimate", ""), ("lower", "lower"), ("upper", "upper")):
             limit = f", {prefix} {100 * (1 - alpha):g}% limit" * bool(prefix)
             labelled[field] = described(labelled[field], words + limit, units)

@@ -13,8 +13,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sm_extremes._arrays import Array, apply, outer
-from sm_extremes.inference.base import BOUNDARY, BREAKDOWN, OK, Record
+from sm_extremes._arrays import Array, Record, apply, outer
+from sm_extremes.inference.base import BOUNDARY, BREAKDOWN, OK
 from sm_extremes.inference.path import Path, Position
 from sm_extremes.inference.step import Geometry
 

@@ -12,8 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sm_extremes._arrays import Array, apply, dot, take
-from sm_extremes.inference.base import Record
+from sm_extremes._arrays import Array, Record, apply, dot, take
 from sm_extremes.inference.corrections import Corrections
 from sm_extremes.inference.groups import Inflation
 from sm_extremes.inference.path import Path
@@ -134,7 +133,10 @@ def solve(
             tasks.theta = likelihood.feasible(tasks.theta, np.where(size > 0.05, 0.98, np.inf))
 
         shapes = likelihood.shapes(tasks.theta)
-        sound = ((shapes > _USUAL_SHAPES[0]) & (shapes < _USUAL_SHAPES[1])).all(axis=1)
+        sound = (
+            (likelihood.distribution.folded(shapes) > _USUAL_SHAPES[0])
+            & (shapes < _USUAL_SHAPES[1])
+        ).all(axis=1)
         sound &= (tasks.t > low[tasks.task]) & (tasks.t < high[tasks.task]) & (np.abs(shift) < 2)
         # Where t runs fast, as for a huge return period, the same error in R matters more.
         size /= np.clip(rate * speed, 0.01, 1)

@@ -33,16 +33,16 @@ class Estimation(Batched):
         """Return the reported parameters, NaN where there is no estimate."""
         theta, layout = self.point.theta, self.coordinates.layout
         boundary = self.point.status == BOUNDARY
-        if boundary.any() and self.sample.exog[2] is None:
-            # Finish the last 1e-9 of the way to -1, keeping the endpoint in place.
+        if boundary.any() and self.sample.exog["shape"] is None:
+            # Finish the last 1e-9 of the way to the bound, keeping the endpoint in place.
             theta = theta.copy()
-            factor = -1 / theta[boundary, layout.slices[2]]
-            theta[boundary, layout.slices[2]] = -1.0
-            if layout.log_scale:
-                lifts = take(self.coordinates.lifts[1], boundary)
-                theta[boundary, layout.slices[1]] += np.log(factor) * lifts
+            shapes = theta[boundary, layout.slices["shape"]]
+            factor, theta[boundary, layout.slices["shape"]] = 1 / np.abs(shapes), np.sign(shapes)
+            if "scale" in layout.logged:
+                lifts = take(self.coordinates.lifts["scale"], boundary)
+                theta[boundary, layout.slices["scale"]] += np.log(factor) * lifts
             else:
-                theta[boundary, layout.slices[1]] *= factor
+                theta[boundary, layout.slices["scale"]] *= factor
         return self.coordinates.params(theta)
 
     def llf(self) -> Array:
@@ -64,8 +64,8 @@ class Estimation(Batched):
         """Return the inverse information of ``theta``, NaN unless the fit is regular."""
         regular = (self.point.status == OK)[:, None, None]
         information = np.where(regular, -self.point.hessian, np.nan)
-        if self.penalty is not None and self.coordinates.layout.sizes[2]:
-            place = self.coordinates.layout.slices[2].start
+        if self.penalty is not None and self.coordinates.layout.sizes["shape"]:
+            place = self.coordinates.layout.slices["shape"].start
             information[:, place, place] += self.penalty.corner(self.point.theta[:, place])
         return np.linalg.inv(information)
 
@@ -96,11 +96,11 @@ def prepare(
     """Return the working coordinates of a sample, its likelihood and a start."""
     rough = sample.start_given(fixed)
     if penalty is not None:
-        low, high = np.clip(penalty.support, -1, 6)
+        low, high = np.clip(penalty.support, -1, min(sample.distribution.shape_range[1], 6))
         margin = min(0.2 * (high - low), 0.2)
         rough = rough._replace(shape=np.clip(rough.shape, low + margin, high - margin))
     coordinates, start = standard_coordinates(
-        rough, sample.exog, sample.present, sample.has_loc, sign, fixed
+        sample.distribution, rough, sample.exog, sample.present, sign, fixed
     )
     return coordinates, sample.likelihood(coordinates).penalised(penalty), start
 
@@ -132,7 +132,7 @@ def restore(
     theta = coordinates.theta(params)
     if (status == BOUNDARY).any():
         inside = theta.copy()
-        inside[:, coordinates.layout.slices[2]] *= 1 - 1e-9
+        inside[:, coordinates.layout.slices["shape"]] *= 1 - 1e-9
         theta = np.where((status == BOUNDARY)[:, None], inside, theta)
     value, gradient, hessian = likelihood.evaluate(theta)
     point = Point(theta, value, gradient, hessian, status, np.zeros_like(status), None)

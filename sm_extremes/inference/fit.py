@@ -21,8 +21,9 @@ TOLERANCE = 1e-14
 _SHAPES = np.array(
     [-0.97, -0.93, -0.88, -0.82, -0.75, -0.65, -0.5, -0.3, 0.02, 0.4, 0.8, 1.3, 2, 3, 4.5]
 )
-_SPACING = np.gradient(_SHAPES)
 _MIDDLE = int(np.abs(_SHAPES).argmin())
+# With a bound at 1 too, the upper half mirrors the lower.
+_SYMMETRIC_SHAPES = np.append(_SHAPES[: _MIDDLE + 1], -_SHAPES[_MIDDLE - 1 :: -1])
 # Second peaks turn up only in tiny samples, or beside an unusual or a flat first one.
 _USUAL_SHAPES = (-0.75, 1.0)
 _FEW_PER_PARAMETER = 5
@@ -50,7 +51,7 @@ def fit(
     if not any_of(doubtful):
         return best
     index = np.flatnonzero(doubtful & ~((best.iterations == maxiter) & (maxiter < MAXITER)))
-    if len(index) and likelihood.layout.sizes[2]:
+    if len(index) and likelihood.layout.sizes["shape"]:
         # The survey multiplies the batch, so long records take it in turns.
         group = max(2**18 // likelihood.width // len(_SHAPES), 1) * 8
         for begin in range(0, len(index), group):
@@ -66,42 +67,47 @@ def _doubtful(likelihood: Likelihood, best: Point, counts: Array) -> Array:
     """Return the series whose first search may have missed the answer."""
     shapes, size = likelihood.shapes(best.theta), best.theta.shape[1]
     doubtful = (best.status != OK) | (counts < _FEW_PER_PARAMETER * size)
-    doubtful |= ((shapes < _USUAL_SHAPES[0]) | (shapes > _USUAL_SHAPES[1])).any(axis=1)
+    unusual = (likelihood.distribution.folded(shapes) < _USUAL_SHAPES[0]) | (
+        shapes > _USUAL_SHAPES[1]
+    )
+    doubtful |= unusual.any(axis=1)
     small = np.flatnonzero(~doubtful & (counts < 3 * _FEW_PER_PARAMETER * size))
-    if len(small) and likelihood.layout.sizes[2]:
-        last = likelihood.layout.slices[2].stop - 1
+    if len(small) and likelihood.layout.sizes["shape"]:
+        last = likelihood.layout.slices["shape"].stop - 1
         variance = -np.linalg.inv(best.hessian[small])[:, last, last]
         doubtful[small] = variance > _FLAT * np.maximum(1 + shapes[small].mean(axis=1), 1) ** 2
     return doubtful
 
 
-def _profile(likelihood: Likelihood, start: Array) -> Point:
+def _profile(likelihood: Likelihood, start: Array, surveyed: Array) -> Point:
     """Return the fits at each of the survey's shapes, series by series."""
-    series = np.repeat(np.arange(len(start)), len(_SHAPES))
+    series = np.repeat(np.arange(len(start)), len(surveyed))
     likelihood = likelihood.take(series)
-    shapes = np.tile(_SHAPES, len(start))
-    theta = likelihood.with_shape(start[series], shapes, 1 - 0.2 * np.minimum(1 + shapes, 1))
-    weights = np.zeros((len(likelihood.lifts[2]), start.shape[1]))
-    weights[:, likelihood.layout.slices[2]] = likelihood.lifts[2]
+    shapes = np.tile(surveyed, len(start))
+    theta = likelihood.with_shape(start[series], shapes)
+    weights = np.zeros((len(likelihood.lifts["shape"]), start.shape[1]))
+    weights[:, likelihood.layout.slices["shape"]] = likelihood.lifts["shape"]
     # A shape without an intercept is surveyed along its first coefficient.
-    weights[~weights.any(axis=1), likelihood.layout.slices[2].start] = 1.0
+    weights[~weights.any(axis=1), likelihood.layout.slices["shape"].start] = 1.0
     constraint = Constraint(Linear(weights), dot(theta, weights))
     return maximize(likelihood, theta, constraint, tolerance=1e-6, maxiter=40)
 
 
 def _survey(likelihood: Likelihood, start: Array, first: Point, tolerance: float) -> Point:
     """Improve on the first search's result with the peaks of the shape's profile."""
-    profile = _profile(likelihood, start)
+    two_bounds = likelihood.distribution.has_two_bounds
+    surveyed = _SYMMETRIC_SHAPES if two_bounds else _SHAPES
+    profile = _profile(likelihood, start, surveyed)
     assert profile.geometry is not None
-    grid = (len(start), len(_SHAPES))
+    grid = (len(start), len(surveyed))
     slope = np.where(profile.status == OK, profile.geometry.multiplier, np.nan).reshape(grid)
     curvature = profile.geometry.curvature.reshape(grid)
-    peak = np.abs(slope) < 0.75 * _SPACING * curvature
+    peak = np.abs(slope) < 0.75 * np.gradient(surveyed) * curvature
     # A peak between two shapes is approached from both sides.
     turn = (slope[:, :-1] > 0) & (slope[:, 1:] < 0)
     peak[:, :-1] |= turn
     peak[:, 1:] |= turn
-    rising = slope[:, _MIDDLE] > 0
+    rising = (slope[:, _MIDDLE] > 0) & (not two_bounds)
     peak[:, -1] |= slope[:, -1] > 0
     peak[:, 0] |= (slope[:, 0] < 0) & ~rising & (first.status > BOUNDARY)
 

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sm_extremes._arrays import Array, all_of, any_of, apply, dot
-from sm_extremes.inference.base import BOUNDARY, NO_MAXIMUM, NOT_CONVERGED, OK, Record
-from sm_extremes.inference.jet import Jet
+from sm_extremes._arrays import Array, Record, all_of, any_of, apply, dot
+from sm_extremes.inference.base import BOUNDARY, NO_MAXIMUM, NOT_CONVERGED, OK
 from sm_extremes.inference.step import (
     LEAST_SLACK,
     Bound,
@@ -18,10 +17,19 @@ from sm_extremes.inference.step import (
     free_step,
 )
 from sm_extremes.inference.target import Constraint
+from sm_extremes.likelihood.jet import Jet
 from sm_extremes.likelihood.total import Likelihood
 
 MAXITER = 100
 _MOST_BACKTRACKS = 20
+# One step changes a shape by at most this, and goes at most this share of the way to a bound.
+_LONGEST_SHAPE_STEP, _TO_THE_BOUND = 0.45, 0.901
+# Every so many iterations, searches that have run off beyond these sizes are stopped.
+_CHECK_EVERY, _WILD_SHAPE, _WILD_THETA = 8, 12, 1e9
+# A search that ends beyond any of these has no maximum to find.
+_RUNAWAY_SHAPE, _RUNAWAY_LOG_SCALE, _RUNAWAY_THETA = 8, 13, 1e6
+# A step must gain this share of what it promised (Armijo's rule).
+_ENOUGH_GAIN = 1e-4
 # Below this decrement, progress can be lost in rounding error.
 _NOISE = 1e-7
 # With very large weights, this share of the log likelihood is more.
@@ -64,7 +72,7 @@ def maximize(
     tolerance: float = 1e-11,
     maxiter: int = MAXITER,
 ) -> Point:
-    """Climb from feasible starts to the nearest maxima with shape at least -1.
+    """Climb from feasible starts to the nearest maxima with a shape in its range.
 
     A start that is a ``Point`` lends its derivatives. A search is
     ``OK`` only if the Newton decrement is below ``tolerance`` and the likelihood
@@ -75,12 +83,11 @@ def maximize(
     previous: Array | float = np.inf
     stuck, noise = None, max(_NOISE, tolerance)
     finished: list[tuple[Array, Point]] = []
-    free_shape = likelihood.layout.sizes[2] > 0
+    free_shape = likelihood.layout.sizes["shape"] > 0
     for iteration in range(maxiter + 1):
         shapes, bound = likelihood.shapes(state.theta), None
-        if free_shape and any_of(shapes < -0.5):
-            lowest, edge = likelihood.lowest_shape(state.theta)
-            bound = Bound(1 + lowest, edge)
+        if free_shape and any_of(likelihood.distribution.is_irregular(shapes)):
+            bound = Bound(*likelihood.slack(state.theta))
         if state.constraint is None:
             step = free_step(state.gradient, state.hessian, bound)
         else:
@@ -89,13 +96,16 @@ def maximize(
             )
 
         # Usually every series is still well on its way, and nothing needs sorting out.
-        routine = all_of(step.decrement > noise) and iteration % 8 != 7 and iteration < maxiter
+        checking = (iteration + 1) % _CHECK_EVERY == 0
+        routine = all_of(step.decrement > noise) and not checking and iteration < maxiter
         if not routine or stuck is not None:
             flat, done = _progress(state, step, bound, previous, tolerance)
             if stuck is not None:
                 done |= stuck
-            if iteration % 8 == 7:
-                done |= (shapes.max(axis=1) > 12) | (np.abs(state.theta).max(axis=1) > 1e9)
+            if checking:
+                done |= (shapes.max(axis=1) > _WILD_SHAPE) | (
+                    np.abs(state.theta).max(axis=1) > _WILD_THETA
+                )
                 if constraint is not None:
                     done |= constraint.target.is_shared(state.theta) & (step.decrement > _NOISE)
             if iteration == maxiter or all_of(done):
@@ -152,10 +162,12 @@ def _begin(
 def _longest(likelihood: Likelihood, theta: Array, step: Step, shapes: Array, near: bool) -> Array:
     """Return the fraction of the step that changes no shape by too much."""
     change = likelihood.shapes(theta + step.direction) - shapes
-    if not near and all_of(np.abs(change) < 0.45):
+    if not near and all_of(np.abs(change) < _LONGEST_SHAPE_STEP):
         return np.ones(len(theta))
-    allowed = np.where(change < 0, np.minimum(0.901 * (1 + shapes), 0.45), 0.45)
-    allowed += 0.25 * np.maximum(shapes, 0)
+    low, high = likelihood.distribution.shape_range
+    room = np.where(change < 0, shapes - low, high - shapes)
+    # Heavy tails may move faster, since the likelihood is flatter there.
+    allowed = np.minimum(_TO_THE_BOUND * room, _LONGEST_SHAPE_STEP + 0.25 * np.maximum(shapes, 0))
     return np.fmin((allowed / np.abs(change)).min(axis=1), 1.0)
 
 
@@ -176,12 +188,12 @@ def _line_search(
 ) -> tuple[_State, Array]:
     """Shorten each step until it gains enough; length 0 means that none did."""
     theta = state.theta + length[:, None] * step.direction
-    if constraint is not None and max(likelihood.layout.sizes) > 1:
+    if constraint is not None and likelihood.layout.has_slopes:
         theta = _slide(likelihood, state.theta, theta)
     trial = _evaluate(likelihood, constraint, theta)
     gain = _merit(trial, step.geometry) - _merit(state, step.geometry)
     noise = np.maximum(10 * _NOISE, _RELATIVE_NOISE * np.abs(state.value))
-    enough = (gain >= 1e-4 * length * step.decrement) | (step.decrement < noise)
+    enough = (gain >= _ENOUGH_GAIN * length * step.decrement) | (step.decrement < noise)
     good = enough & np.isfinite(gain)
     if all_of(good):
         return trial, length
@@ -215,7 +227,7 @@ def _slide(likelihood: Likelihood, start: Array, theta: Array) -> Array:
     With covariates and a shape near -1, several rows touch the edge at once. It
     is curved, so a search that only shortened its steps would jam there.
     """
-    short_tailed = likelihood.shapes(start).min(axis=1) < -0.5
+    short_tailed = likelihood.distribution.is_irregular(likelihood.shapes(start)).any(axis=1)
     if not short_tailed.any():
         return theta
     here = likelihood.reach(start)
@@ -230,17 +242,17 @@ def _finish(
     theta, direction = state.theta, step.direction
     settled = np.abs(direction).max(axis=1) < 1e-2 * (1 + np.abs(theta).max(axis=1))
     shapes = likelihood.shapes(theta)
-    lowest = shapes.min(axis=1)
-    at_bound = (lowest < 100 * LEAST_SLACK - 1) & (likelihood.layout.sizes[2] > 0)
+    lowest = likelihood.distribution.folded(shapes).min(axis=1)
+    at_bound = (lowest < 100 * LEAST_SLACK - 1) & (likelihood.layout.sizes["shape"] > 0)
     regular = flat & step.concave & settled & ~at_bound & np.isfinite(state.value)
     status = np.full(len(theta), OK)
     if not all_of(regular):
-        scales = likelihood.terms[0].design.parameters(theta)[1]
+        scales = likelihood.scales(theta)
         runaway = (
             (flat & step.concave & ~settled)
-            | (shapes.max(axis=1) > 8)
-            | (np.abs(np.log(scales)).max(axis=1) > 13)
-            | (np.abs(theta).max(axis=1) > 1e6)
+            | (shapes.max(axis=1) > _RUNAWAY_SHAPE)
+            | (np.abs(np.log(scales)).max(axis=1) > _RUNAWAY_LOG_SCALE)
+            | (np.abs(theta).max(axis=1) > _RUNAWAY_THETA)
         )
         status = np.select(
             [regular, flat & at_bound & np.isfinite(state.value), runaway],

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sm_extremes._arrays import Array, any_of, apply, dot, take
-from sm_extremes.inference.base import BOUNDARY, OK, UNDEFINED, Record
+from sm_extremes._arrays import Array, Record, any_of, apply, dot, take
+from sm_extremes.inference.base import BOUNDARY, OK, UNDEFINED
 from sm_extremes.inference.newton import Point, maximize
 from sm_extremes.inference.target import Constraint, Target
 from sm_extremes.likelihood.total import Likelihood
@@ -112,7 +112,7 @@ class Path:
                 return
             likelihood, target = self.likelihood.take(series), self.target.take(series)
             theta = self.fit.theta[series]
-            theta[:, likelihood.layout.slices[2]] *= factor
+            theta[:, likelihood.layout.slices["shape"]] *= factor
             theta = likelihood.feasible(theta)
             t = target.position(theta)
             point = maximize(likelihood, theta, Constraint(target, t), maxiter=_MAXITER)
@@ -221,11 +221,11 @@ def restart(
     likelihood: Likelihood, constraint: Constraint, theta: Array, at: tuple[float, ...] = _RESTARTS
 ) -> Point:
     """Return the highest of the maxima that are found from some shapes."""
-    count = len(theta)
+    count, at = len(theta), likelihood.distribution.on_both_sides(at)
     series = np.tile(np.arange(count), len(at))
     shapes = np.repeat(at, count)
     likelihood = likelihood.take(series)
-    starts = likelihood.with_shape(theta[series], shapes, 1 - 0.2 * np.minimum(1 + shapes, 1))
+    starts = likelihood.with_shape(theta[series], shapes)
     points = maximize(likelihood, starts, constraint.take(series), maxiter=_MAXITER)
     heights = np.where(points.status <= BOUNDARY, points.value, -np.inf).reshape(-1, count)
     return points.take(heights.argmax(axis=0) * count + np.arange(count))

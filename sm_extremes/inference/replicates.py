@@ -59,8 +59,10 @@ def replicate_roots(
         top, free, first = point.value, point.theta, likelihood.feasible(warm[1], 0.99)
     constraint = Constraint(target, np.full(count, t))
     held = maximize(likelihood, first, constraint, tolerance=_TOLERANCE, maxiter=40)
-    again = np.flatnonzero((held.status > BOUNDARY) | (likelihood.shapes(theta).min() < -0.99))
-    if len(again) and likelihood.layout.sizes[2]:
+    again = np.flatnonzero(
+        (held.status > BOUNDARY) | (likelihood.folded_shapes(theta).min() < -0.99)
+    )
+    if len(again) and likelihood.layout.sizes["shape"]:
         held.put(again, restart(likelihood.take(again), constraint.take(again), start[again]))
     roots = np.sign(target.position(free) - t) * np.sqrt(2 * np.maximum(top - held.value, 0))
     return np.where(held.status <= BOUNDARY, roots, np.nan), np.array([free, held.theta]) - theta
@@ -68,7 +70,7 @@ def replicate_roots(
 
 def _usable(likelihood: Likelihood, start: Array, warm: Array) -> Array:
     """Return the warm starts that are well within the model, and otherwise the cold ones."""
-    _, scales, shapes = likelihood.terms[0].design.parameters(warm)
+    scales, shapes = likelihood.scales(warm), likelihood.folded_shapes(warm)
     return np.where(((scales > 0) & (shapes > -0.7)).all(axis=1, keepdims=True), warm, start)
 
 
@@ -170,7 +172,7 @@ class Replicates:
             self.estimation, sample, likelihood, self.target, *truth, hints
         )
         if self._smooth:
-            shapes = [likelihood.shapes(position.point.theta + hint) for hint in hints]
+            shapes = [likelihood.folded_shapes(position.point.theta + hint) for hint in hints]
             # Roots jump, or fits fail, with censoring, truncation, tiny samples or shapes near -1.
             self._smooth = not (
                 any(isinstance(term, Probability) for term in likelihood.terms)

@@ -27,7 +27,7 @@ def _to_root(path: Path, start: Position, roots: Array) -> tuple[Array, Array, P
 
 def has_few_values(likelihood: Likelihood) -> Array:
     """Return which series are so short that their paths need care."""
-    return likelihood.counts < max(_FEW, _FEW_PER_PARAMETER * len(likelihood.layout.owner))
+    return likelihood.counts < max(_FEW, _FEW_PER_PARAMETER * likelihood.layout.size)
 
 
 def look_again(path: Path, t: Array, status: Array, last: Position, roots: Array) -> None:
@@ -36,13 +36,13 @@ def look_again(path: Path, t: Array, status: Array, last: Position, roots: Array
     Any point that is found has at least its likelihood, so the outermost limit stands.
     """
     layout, few = path.likelihood.layout, take(has_few_values(path.likelihood), last.series)
-    if not layout.sizes[2] or not (few.any() or status.any()):
+    if not layout.sizes["shape"] or not (few.any() or status.any()):
         return
     of_profile = ~np.isnan(roots)
     roots = np.where(of_profile, roots, last.root)
     lost = of_profile & np.isin(status, (NO_MAXIMUM, NOT_CONVERGED))
     found = few & (status == OK) & np.isfinite(t) & (np.abs(roots) > 0.5)
-    jammed = found & (last.point.status == BOUNDARY) & (max(layout.sizes) > 1)
+    jammed = found & (last.point.status == BOUNDARY) & (layout.has_slopes)
 
     def lengthen(tasks: Array, other: Array, reason: Array) -> None:
         outer = np.where(roots[tasks] > 0, np.fmin(t[tasks], other), np.fmax(t[tasks], other))
@@ -65,7 +65,10 @@ def look_again(path: Path, t: Array, status: Array, last: Position, roots: Array
     for strength in _STRENGTHS:
         if len(unsure):
             other, reason = _with_barrier(
-                path, last.series[unsure], roots[unsure], Barrier(strength)
+                path,
+                last.series[unsure],
+                roots[unsure],
+                Barrier(strength, path.likelihood.distribution.has_two_bounds),
             )
             lengthen(unsure, other, reason)
             unsure = unsure[reason != OK]
@@ -82,7 +85,12 @@ def _higher_branches(path: Path, last: Position, tasks: Array) -> tuple[Array, P
     edge = np.flatnonzero(here.point.status == BOUNDARY)
     if len(edge):
         some, held = likelihood.take(edge), constraint.take(edge)
-        inside = restart(some.penalised(Barrier(1.0)), held, here.point.theta[edge], (-0.5,))
+        inside = restart(
+            some.penalised(Barrier(1.0, some.distribution.has_two_bounds)),
+            held,
+            here.point.theta[edge],
+            (-0.5,),
+        )
         inside = maximize(some, inside.theta, held)
         best = np.where(other.status <= BOUNDARY, other.value, -np.inf)[edge]
         better = (inside.status == OK) & (inside.value > best)
@@ -100,7 +108,9 @@ def _with_barrier(path: Path, series: Array, roots: Array, barrier: Barrier) -> 
     status = np.full(len(series), NOT_CONVERGED)
     plain, top = path.likelihood.take(series), path.fit.value[series]
     likelihood, theta = plain.penalised(barrier), path.fit.theta[series]
-    theta[:, plain.layout.slices[2]] *= np.where(path.fit.status[series] == OK, 1, 0.97)[:, None]
+    theta[:, plain.layout.slices["shape"]] *= np.where(path.fit.status[series] == OK, 1, 0.97)[
+        :, None
+    ]
     fit = maximize(likelihood, likelihood.feasible(theta, 0.995), maxiter=200)
     t, usable = np.full(len(series), np.nan), np.flatnonzero(fit.status == OK)
     if not len(usable):

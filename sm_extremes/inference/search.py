@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sm_extremes._arrays import Array
-from sm_extremes.inference.base import BREAKDOWN, NOT_CONVERGED, OK, UNDEFINED, Record
+from sm_extremes._arrays import Array, Record
+from sm_extremes.inference.base import BREAKDOWN, NOT_CONVERGED, OK, UNDEFINED
 from sm_extremes.inference.path import LEAST_TRUST, Path, Position
 from sm_extremes.inference.pivots import POLE, PROFILE, Pivots
 

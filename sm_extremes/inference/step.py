@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from sm_extremes._arrays import Array, Mask, all_of, apply, dot, outer
-from sm_extremes.inference.base import Record
-from sm_extremes.inference.jet import Jet
+from sm_extremes._arrays import Array, Mask, Record, all_of, apply, dot, outer
+from sm_extremes.likelihood.jet import Jet
 
 # The search stops this far above shape -1, where the likelihood still has digits.
 LEAST_SLACK = 1e-9

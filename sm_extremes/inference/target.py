@@ -8,7 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sm_extremes._arrays import Array, Batched, Index
-from sm_extremes.inference.jet import Jet
+from sm_extremes.likelihood.jet import Jet
+
+# A path can reach the top of its range, so that stands just short of a bound of the shape.
+_SHORT_OF_THE_TOP = 1e-5
 
 
 class Target(Batched, ABC):
@@ -95,6 +98,7 @@ class Linear(Target):
     """The function ``origin + unit * (weights @ theta)``."""
 
     batched = ("weights", "origin", "unit", "low", "known")
+    _top = np.inf
 
     def __init__(
         self,
@@ -102,8 +106,11 @@ class Linear(Target):
         origin: Array | None = None,
         unit: Array | None = None,
         low: float = -np.inf,
+        high: float = np.inf,
     ) -> None:
         self.weights, self.low = weights, np.full(1, low)
+        if high < np.inf:
+            self.high, self._top = np.full(1, high - _SHORT_OF_THE_TOP), high
         self.known = np.count_nonzero(weights, axis=1) == 0
         self.origin = np.zeros(1) if origin is None else origin
         self.unit = np.ones(1) if unit is None else unit
@@ -118,7 +125,7 @@ class Linear(Target):
 
     def to_value(self, t: Array) -> Array:
         """Return the function at ``t``."""
-        return self.origin + self.unit * np.maximum(t, self.low)
+        return self.origin + self.unit * np.clip(t, self.low, self._top)
 
     def to_working(self, value: Array) -> Array:
         """Return ``t`` at a value of the function."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,11 +13,8 @@ from sm_extremes._arrays import Array, Batched
 from sm_extremes._validation import name_rows
 from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inputs.columns import as_numbers
-from sm_extremes.inputs.formulas import Formulas
-from sm_extremes.likelihood.coordinates import Exog
-from sm_extremes.likelihood.design import PARAMETERS, PREDICTORS
-
-PREFIXES = ("loc_", "log_scale_", "shape_", "log_factor_")
+from sm_extremes.inputs.formulas import Columns, Formulas
+from sm_extremes.likelihood.predictors import PREDICTORS, Exog
 
 
 class Rows(NamedTuple):
@@ -33,8 +30,8 @@ class Covariates(Batched):
 
     Attributes
     ----------
-    columns : tuple
-        The column names of each design, or None where there are no covariates.
+    columns : dict
+        The column names of each predictor's design, or None where there are no covariates.
     ones : list of str
         The parameters whose column is 1 throughout, which users need not supply.
     ambiguous : list of str
@@ -47,8 +44,7 @@ class Covariates(Batched):
         Each series' place among them.
     """
 
-    has_loc: bool
-    columns: tuple[list[str] | None, ...]
+    columns: Columns
     ones: list[str] = field(default_factory=list)
     ambiguous: list[str] = field(default_factory=list)
     threshold_name: str = "threshold"
@@ -58,69 +54,78 @@ class Covariates(Batched):
     batched = ("which",)
 
     @classmethod
-    def of(cls, exog: Exog, columns: tuple[list[str] | None, ...], has_loc: bool) -> Covariates:
+    def of(cls, exog: Exog, columns: Columns) -> Covariates:
         """Describe some designs."""
-        described = cls(has_loc, columns)
+        described = cls(columns)
         seen: dict[str, Array] = {}
-        for prefix, names, matrix in zip(PREFIXES, columns, exog, strict=False):
+        for predictor, matrix in exog.items():
             parts = () if matrix is None else np.moveaxis(matrix, 2, 0)
-            for name, column in zip(names or [], parts, strict=True):
+            for name, column in zip(columns[predictor] or [], parts, strict=True):
                 if ((column == 1) | np.isnan(column)).all():
-                    described.ones.append(prefix + name)
+                    described.ones.append(PREDICTORS[predictor].prefix + name)
                 other = seen.setdefault(name, column)
                 if other is not column and (np.abs(other - column) > 0).any():
                     described.ambiguous.append(name)
         return described
 
+    @property
+    def has_covariates(self) -> bool:
+        """Whether any predictor has a design matrix."""
+        return any(self.columns.values())
+
     @cached_property
-    def groups(self) -> list[list[str]]:
-        """The names of the coefficients of loc, scale, shape and any factor."""
-        groups = [
-            [parameter] if names is None else [prefix + name for name in names]
-            for parameter, prefix, names in zip(PREDICTORS, PREFIXES, self.columns, strict=False)
-        ]
-        return groups if self.has_loc else [[], *groups[1:]]
+    def coefficients(self) -> dict[str, list[str]]:
+        """The names of each predictor's coefficients."""
+        named = {}
+        for predictor, names in self.columns.items():
+            prefix = PREDICTORS[predictor].prefix
+            named[predictor] = [predictor] if names is None else [prefix + name for name in names]
+        return named
 
     @property
     def names(self) -> list[str]:
         """The names of all parameters."""
-        return [name for group in self.groups for name in group]
+        return [name for names in self.coefficients.values() for name in names]
 
     @property
     def placeholder(self) -> Exog:
         """Designs without rows, enough to lay out the parameters."""
-        return tuple(None if c is None else np.zeros((1, 0, len(c))) for c in self.columns)
+        return {k: None if c is None else np.zeros((1, 0, len(c))) for k, c in self.columns.items()}
+
+    def constant(self) -> Covariates:
+        """Return the description of the same model without covariates."""
+        columns: Columns = {name: None for name in self.columns if PREDICTORS[name].has_intercept}
+        return replace(self, columns=columns, ones=[], formulas=())
 
     def terms(self) -> dict[str, list[int]]:
         """Return the positions of the coefficients of each term of each formula."""
         names = self.names
         terms: dict[str, list[int]] = {}
-        for which, group in enumerate(self.groups):
-            if not self.formulas or self.columns[which] is None:
-                terms |= {name: [names.index(name)] for name in group}
+        for predictor, coefficients in self.coefficients.items():
+            if not self.formulas or self.columns[predictor] is None:
+                terms |= {name: [names.index(name)] for name in coefficients}
                 continue
-            info = self.formulas[0].infos[which]
+            info, prefix = self.formulas[0].infos[predictor], PREDICTORS[predictor].prefix
             for term, part in info.term_name_slices.items():
-                own = [PREFIXES[which] + name for name in info.column_names[part]]
-                terms[PREFIXES[which] + term] = [names.index(name) for name in own if name in names]
+                own = [prefix + name for name in info.column_names[part]]
+                terms[prefix + term] = [names.index(name) for name in own if name in names]
         return terms
 
     def designs(self, table: pd.DataFrame, argument: str) -> Exog:
         """Return the designs for new covariates; an incomplete row is NaN."""
-        if all(names is None for names in self.columns):
-            return (None, None, None)
-        if self.formulas:
-            built = self._transform(table, argument)
-            return tuple(None if c is None else x for c, x in zip(self.columns, built, strict=True))
+        exog = self.placeholder
+        if self.formulas and self.has_covariates:
+            return exog | self._transform(table, argument)
         table = table.rename(columns=str)
-        return tuple(
-            None
-            if names is None
-            else np.dstack([self._lookup(table, prefix, name, argument) for name in names])
-            for prefix, names in zip(PREFIXES, self.columns, strict=False)
-        )
+        for predictor, names in self.columns.items():
+            if names is not None:
+                prefix = PREDICTORS[predictor].prefix
+                exog[predictor] = np.dstack(
+                    [self._lookup(table, prefix, n, argument) for n in names]
+                )
+        return exog
 
-    def _transform(self, table: pd.DataFrame, argument: str) -> list[Array]:
+    def _transform(self, table: pd.DataFrame, argument: str) -> Exog:
         """Apply to new covariates what each series has learnt."""
         used, which = np.unique(self.which, return_inverse=True)
         built = []
@@ -130,12 +135,12 @@ class Covariates(Batched):
             except ValueError as error:
                 # One series' spline may end where another's does not.
                 raise UnfittableError(str(error), self.which == place) from error
-        return [
-            np.array(parts)[which if len(used) > 1 else [0]] for parts in zip(*built, strict=True)
-        ]
+        series = which if len(used) > 1 else [0]
+        varying = [predictor for predictor, names in self.columns.items() if names is not None]
+        return {name: np.array([each[name] for each in built])[series] for name in varying}
 
     def _lookup(self, table: pd.DataFrame, prefix: str, name: str, argument: str) -> Array:
-        for key in [prefix + name] + [name] * (name not in self.ambiguous):
+        for key in [prefix + name] if name in self.ambiguous else [prefix + name, name]:
             if key in table:
                 return as_numbers(table[key], repr(key))
         if prefix + name in self.ones:
@@ -148,14 +153,14 @@ class Covariates(Batched):
         for key in (self.threshold_name, "threshold"):
             if table is not None and key in table:
                 return as_numbers(table[key], repr(key))[None]
-        if self.has_loc:
+        if "loc" in self.columns:
             return None
         raise ValueError(f"The threshold varies, so {argument} must give {self.threshold_name!r}.")
 
     def rows(self, table: Any, argument: str, *, with_threshold: bool) -> Rows:
         """Return the designs, and the threshold if asked, for a measure's ``at`` or ``over``."""
         if table is None:
-            varying = [name for name in self.names if name not in (*PARAMETERS, *self.ones)]
+            varying = [name for name in self.names if name not in (*self.columns, *self.ones)]
             if varying:
                 raise ValueError(
                     f"The measure depends on covariates (through {varying[0]}): give "
@@ -164,10 +169,10 @@ class Covariates(Batched):
             table = pd.DataFrame(index=range(1)) if self.ones else None
         threshold = self.threshold(table, f"{argument}=") if with_threshold else None
         if table is None:
-            return Rows((None, None, None), None)
+            return Rows(self.placeholder, None)
         exog = self.designs(table, f"{argument}=")
         wrong = np.zeros((1, len(table)), bool) if threshold is None else ~np.isfinite(threshold)
-        for matrix in exog:
+        for matrix in exog.values():
             wrong = wrong if matrix is None else wrong | ~np.isfinite(matrix).all(axis=2)
         if wrong.any():
             raise ValueError(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,7 +25,7 @@ from sm_extremes.inputs.expressions import (
     trees,
     whole_factors,
 )
-from sm_extremes.inputs.formulas import Formulas, evaluate, learn
+from sm_extremes.inputs.formulas import Columns, Formulas, evaluate, learn
 from sm_extremes.inputs.frames import NamedGrid
 from sm_extremes.inputs.matrices import side_by_side
 from sm_extremes.inputs.namespace import Namespace
@@ -33,6 +33,7 @@ from sm_extremes.inputs.options import Option
 from sm_extremes.inputs.origin import read_origin
 from sm_extremes.inputs.reader import Designs, Reader, make_reader
 from sm_extremes.inputs.table import Finding
+from sm_extremes.likelihood.predictors import Exog, Predictor
 
 # The names of a batch's parameters are learnt from about this many rows at most.
 _TEMPLATE_ROWS = 100_000
@@ -43,22 +44,23 @@ class ModelFormulas:
 
     Attributes
     ----------
-    texts : list of str or None
-        Those of loc, scale, shape and any factor. The first that is there holds the response.
+    texts : dict
+        That of each predictor, or None. The first holds the response too.
     responses, covariates : dict
         The names on the left and on the right, and whether each is only ever a category.
     """
 
-    def __init__(self, has_loc: bool, formula: Any, scale: Any, shape: Any, factor: Any) -> None:
-        if not has_loc and scale is not None:
-            raise ValueError("Without a location the main formula models the scale; omit scale=.")
+    def __init__(
+        self, predictors: Sequence[Predictor], formula: Any, others: Mapping[str, Any]
+    ) -> None:
         main = parse(formula, "formula", response=True)
         terms = [*main.rhs_termlist]
-        for argument, text in (("scale=", scale), ("shape=", shape), ("factor=", factor)):
-            terms += [] if text is None else parse(text, argument).rhs_termlist
-        self.has_loc, self.formula = has_loc, formula
-        self.texts = [formula, scale, shape] if has_loc else [None, formula, shape]
-        self.texts += [] if factor is None else [factor]
+        self.formula, self.texts = formula, {predictors[0].name: formula}
+        for predictor in predictors[1:]:
+            if (text := others.get(predictor.name)) is not None:
+                terms += parse(text, f"{predictor.name}=").rhs_termlist
+            if text is not None or predictor.has_intercept:
+                self.texts[predictor.name] = text
         self.left, self.right = list(trees(main.lhs_termlist)), list(trees(terms))
         self.responses, self.covariates = names_in(self.left), names_in(self.right)
 
@@ -170,10 +172,10 @@ class FormulaRecipe:
         assert columns is not None
         exog = _blank(columns, len(usable) if len(groups) > 1 else 1, chunk.rows)
         for series, rows, made in matrices:
-            for matrix, design in zip(exog, made, strict=True):
+            for predictor, matrix in exog.items():
                 if matrix is not None:
-                    matrix[np.ix_(series, rows)] = design
-        covariates = Covariates.of(exog, columns, self.parsed.has_loc)
+                    matrix[np.ix_(series, rows)] = made[predictor]
+        covariates = Covariates.of(exog, columns)
         covariates = replace(covariates, formulas=tuple(learnt), which=which)
         return Designs(exog, covariates, tuple(faults))
 
@@ -186,15 +188,15 @@ class FormulaRecipe:
             for name, known in template.training.items():
                 if isinstance(known.dtype, pd.CategoricalDtype):
                     frame[name] = frame[name].cat.set_categories(known.dtype.categories)
-            for matrix, design in zip(exog, template.designs(frame), strict=True):
-                if matrix is not None:
+            for predictor, design in template.designs(frame).items():
+                if (matrix := exog[predictor]) is not None:
                     matrix[needed] = design
-        covariates = Covariates.of(exog, template.columns, self.parsed.has_loc)
+        covariates = Covariates.of(exog, template.columns)
         return Designs(exog, replace(covariates, formulas=(template,)))
 
 
-def _blank(columns: tuple[list[str] | None, ...], *shape: int) -> tuple[Array | None, ...]:
-    return tuple(None if c is None else np.full((*shape, len(c)), np.nan) for c in columns)
+def _blank(columns: Columns, *shape: int) -> Exog:
+    return {k: None if c is None else np.full((*shape, len(c)), np.nan) for k, c in columns.items()}
 
 
 def _alike(values: Array, usable: Mask) -> Iterator[list[int]]:
@@ -206,11 +208,11 @@ def _alike(values: Array, usable: Mask) -> Iterator[list[int]]:
     return iter(groups.values())
 
 
-def _same_columns(
-    own: tuple[list[str] | None, ...], shared: tuple[list[str] | None, ...] | None
-) -> tuple[list[str] | None, ...]:
+def _same_columns(own: Columns, shared: Columns | None) -> Columns:
     if shared is not None and own != shared:
-        mine, theirs = ({name for names in c for name in names or []} for c in (own, shared))
+        mine, theirs = (
+            {name for names in c.values() for name in names or []} for c in (own, shared)
+        )
         raise ValueError(
             "The series of a batch must have the same parameters, but this one differs from the "
             f"others in {listing(sorted(mine ^ theirs))}. It may lack a category; fit it alone."

@@ -22,6 +22,10 @@ from sm_extremes.inputs.columns import like
 from sm_extremes.inputs.containers import column_of, is_model_calendar
 from sm_extremes.inputs.expressions import is_row_wise, names_in, parse, parts_of, tree_of, trees
 from sm_extremes.inputs.namespace import Namespace
+from sm_extremes.likelihood.predictors import PREDICTORS
+
+# The names of the columns of each predictor's design; None for one without covariates.
+Columns = dict[str, list[str] | None]
 
 _TIMES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period)
 _WHOLE_COLUMN = (
@@ -152,19 +156,19 @@ def _agree(first: Array, second: Array) -> bool:
 
 
 class Formulas:
-    """The right sides for loc, scale, shape and any factor, able to transform new covariates.
+    """The right side for each predictor, able to transform new covariates.
 
     Patsy's state cannot be pickled, so it is learnt on first use from
     ``training``, the covariates of the fit.
 
     Parameters
     ----------
-    texts : list of str or None
-        The formulas as given; None where a model lacks the parameter.
+    texts : dict
+        The formulas as given; None for a predictor without covariates.
     """
 
     def __init__(
-        self, texts: list[str | None], training: pd.DataFrame, namespace: Namespace
+        self, texts: dict[str, str | None], training: pd.DataFrame, namespace: Namespace
     ) -> None:
         self.texts, self.training, self.namespace = texts, training, namespace
 
@@ -173,20 +177,24 @@ class Formulas:
 
     @cached_property
     def _termlists(self) -> list[Any]:
-        return [parse(text or "~ 1", "", response=None).rhs_termlist for text in self.texts]
+        return [
+            parse(text or "~ 1", "", response=None).rhs_termlist for text in self.texts.values()
+        ]
 
     @cached_property
-    def infos(self) -> list[Any]:
-        """Patsy's state for each parameter."""
-        return learn(self._termlists, self.training, self.namespace)
+    def infos(self) -> dict[str, Any]:
+        """Patsy's state for each predictor."""
+        return dict(
+            zip(self.texts, learn(self._termlists, self.training, self.namespace), strict=True)
+        )
 
     @property
     def _factors(self) -> list[tuple[Any, Any]]:
         """Each factor of each formula, with patsy's state for it."""
-        return [item for info in self.infos for item in info.factor_infos.items()]
+        return [item for info in self.infos.values() for item in info.factor_infos.items()]
 
     @cached_property
-    def columns(self) -> tuple[list[str] | None, ...]:
+    def columns(self) -> Columns:
         """The names of each design's columns; None for an intercept alone."""
         for factor, state in self._factors:
             first = state.categories[0] if state.type == "categorical" else None
@@ -197,25 +205,27 @@ class Formulas:
                     f"category. Convert it to numbers, as in {factor.code}.dt.year, or write "
                     f"C({factor.code})."
                 )
-        names = [info.column_names for info in self.infos]
-        if not all(names):
-            raise ValueError("A formula must have at least one term.")
-        if names[3:] == [["Intercept"]]:
-            raise ValueError("factor= has no intercept, so it needs a covariate.")
-        names[3:] = [columns[columns[0] == "Intercept" :] for columns in names[3:]]
-        return tuple(None if columns == ["Intercept"] else columns for columns in names)
+        columns: Columns = {}
+        for predictor, info in self.infos.items():
+            names = info.column_names[self._skipped(predictor) :]
+            if not info.column_names:
+                raise ValueError("A formula must have at least one term.")
+            if not names:
+                raise ValueError(f"{predictor}= has no intercept, so it needs a covariate.")
+            columns[predictor] = None if names == ["Intercept"] else names
+        return columns
 
-    def designs(self, frame: pd.DataFrame) -> list[Array]:
+    def _skipped(self, predictor: str) -> int:
+        """Return 1 if a formula's intercept serves only to choose its contrasts, else 0."""
+        has_one = self.infos[predictor].column_names[:1] == ["Intercept"]
+        return int(has_one and not PREDICTORS[predictor].has_intercept)
+
+    def designs(self, frame: pd.DataFrame) -> dict[str, Array]:
         """Return the design matrices of complete rows that have the training's types."""
-        designs = [evaluate(info, frame) for info in self.infos]
-        if len(designs) > 3 and self.infos[3].column_names[0] == "Intercept":
-            # The factor's intercept is in loc and scale; it served only to choose the contrasts.
-            designs[3] = designs[3][:, 1:]
-        return designs
+        return {k: evaluate(info, frame)[:, self._skipped(k) :] for k, info in self.infos.items()}
 
-    @cached_property
-    def _joined(self) -> Array:
-        return np.hstack(self.designs(self.training))
+    def _joined(self, frame: pd.DataFrame) -> Array:
+        return np.hstack(list(self.designs(frame).values()))
 
     @cached_property
     def plain(self) -> bool:
@@ -231,7 +241,7 @@ class Formulas:
         if any(self._summarises(tree_of(factor.code)) for factor, _ in self._factors):
             return False
         # A function of the user's is tried on the rows likeliest to give it away.
-        whole, count = self._joined, len(self.training)
+        whole, count = self._joined(self.training), len(self.training)
         numbers = np.nan_to_num(
             np.hstack([whole, self.training.select_dtypes("number")]).astype(float)
         )
@@ -239,9 +249,7 @@ class Formulas:
         shuffled = np.random.default_rng(0).permutation(count)
         trials: list[Any] = [*([row] for row in singles), shuffled[: count // 3 + 1]]
         try:
-            return all(
-                _agree(np.hstack(self.designs(self._rows(rows))), whole[rows]) for rows in trials
-            )
+            return all(_agree(self._joined(self._rows(rows)), whole[rows]) for rows in trials)
         except ValueError:
             # It worked on the whole column, so it needs the whole column.
             return False
@@ -263,7 +271,7 @@ class Formulas:
                 return True
         return False
 
-    def transform(self, table: pd.DataFrame, argument: str) -> list[Array]:
+    def transform(self, table: pd.DataFrame, argument: str) -> dict[str, Array]:
         """Return the designs for new covariates; an incomplete row is NaN."""
         absent = [repr(n) for n in self.training if n not in table and n not in table.index.names]
         if absent:
@@ -274,14 +282,17 @@ class Formulas:
             n: like(column_of(table, n, argument), known) for n, known in self.training.items()
         }
         complete = np.all([np.ones(len(table), bool), *(c.notna() for c in columns.values())], 0)
-        matrices = [np.full((len(table), len(names or "1")), np.nan) for names in self.columns]
+        matrices = {
+            k: np.full((len(table), 1 if c is None else len(c)), np.nan)
+            for k, c in self.columns.items()
+        }
         if complete.any():
             frame = pd.DataFrame(
                 {name: column[complete].infer_objects().array for name, column in columns.items()},
                 index=range(complete.sum()),
             )
-            for matrix, design in zip(matrices, self.designs(frame), strict=True):
-                matrix[complete] = design
+            for predictor, design in self.designs(frame).items():
+                matrices[predictor][complete] = design
         return matrices
 
     def reduced(self) -> Formulas:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,18 +15,20 @@ from sm_extremes.inputs.chunks import Chunk, Variables
 from sm_extremes.inputs.columns import as_array, as_numbers
 from sm_extremes.inputs.containers import is_dataset, is_lazy, is_xarray, unwrap
 from sm_extremes.inputs.covariates import Covariates
+from sm_extremes.inputs.formulas import Columns
 from sm_extremes.inputs.grid import Grid
 from sm_extremes.inputs.options import Option
 from sm_extremes.inputs.origin import read_origin
 from sm_extremes.inputs.reader import Designs, Reader, make_reader
 from sm_extremes.inputs.sources import Source
-from sm_extremes.likelihood.design import PREDICTORS
+from sm_extremes.likelihood.predictors import Exog, Predictor
 
 
-def design_arguments(has_loc: bool) -> tuple[str | None, ...]:
-    """Return the arguments that give the designs of loc, scale, shape and the factor."""
-    first = ("exog", "exog_scale") if has_loc else (None, "exog")
-    return (*first, "exog_shape", "exog_factor")
+def design_arguments(predictors: Sequence[Predictor]) -> dict[str, str]:
+    """Return the argument that gives each predictor's design."""
+    return {predictors[0].name: "exog"} | {
+        each.name: f"exog_{each.name}" for each in predictors[1:]
+    }
 
 
 def side_by_side(columns: list[Array], rows: int) -> Array:
@@ -42,8 +44,7 @@ class Matrices:
     """The recipe for a response and designs that need only be put together."""
 
     response_names: list[str]
-    columns: tuple[list[str] | None, ...]
-    has_loc: bool
+    columns: Columns
 
     def response(self, chunk: Chunk) -> Array:
         """Return the response's columns on the last axis."""
@@ -59,31 +60,33 @@ class Matrices:
 
     def designs(self, chunk: Chunk, usable: Mask) -> Designs:
         """Return the designs."""
-        exog = tuple(
-            names and side_by_side([chunk.variables[role, name] for name in names], chunk.rows)
-            for role, names in zip(PREDICTORS, self.columns, strict=False)
-        )
-        return Designs(exog, Covariates.of(exog, self.columns, self.has_loc))  # type: ignore[arg-type]
+        exog: Exog = dict.fromkeys(self.columns)
+        for role, names in self.columns.items():
+            if names is not None:
+                exog[role] = side_by_side([chunk.variables[role, n] for n in names], chunk.rows)
+        return Designs(exog, Covariates.of(exog, self.columns))
 
 
 def read_matrices(
-    source: Source, has_loc: bool, declared: tuple[Option, ...], given: Mapping[str, Any]
+    source: Source,
+    predictors: Sequence[Predictor],
+    declared: tuple[Option, ...],
+    given: Mapping[str, Any],
 ) -> tuple[Reader, Variables]:
     """Return the reader and the variables for the arguments of a model's constructor."""
     grid, response, names, attrs = source
     variables: Variables = {("response", j): column for j, column in enumerate(response)}
-    columns = []
-    for role, argument in zip(PREDICTORS, design_arguments(has_loc), strict=True):
-        exog = given.get(argument or "")
-        design = {} if exog is None else _read_design(unwrap(exog), str(argument), grid)
-        variables |= {(role, name): column for name, column in design.items()}
-        columns.append(list(design) or None)
-    if columns[3] is None:
-        if given.get("exog_factor") is not None:
-            raise ValueError("exog_factor has no intercept, so it needs a covariate.")
-        del columns[3]
+    columns: Columns = {}
+    for predictor, argument in zip(predictors, design_arguments(predictors).values(), strict=True):
+        exog = given.get(argument)
+        design = {} if exog is None else _read_design(unwrap(exog), argument, grid)
+        variables |= {(predictor.name, name): column for name, column in design.items()}
+        if design or predictor.has_intercept:
+            columns[predictor.name] = list(design) or None
+        elif exog is not None:
+            raise ValueError(f"{argument} has no intercept, so it needs a covariate.")
     recipe, origin = (
-        Matrices(names, tuple(columns), has_loc),
+        Matrices(names, columns),
         read_origin(attrs, names[0], response[0], grid),
     )
     reader, options = make_reader(recipe, grid, declared, given, origin)

@@ -22,7 +22,7 @@ from sm_extremes.inputs.origin import Origin
 from sm_extremes.inputs.precision import snap
 from sm_extremes.inputs.scales import looks_raw
 from sm_extremes.inputs.table import Finding, Table
-from sm_extremes.likelihood.coordinates import Exog
+from sm_extremes.likelihood.predictors import Exog
 
 
 class Designs(NamedTuple):
@@ -136,7 +136,7 @@ class Reader:
         for finding in unmade:
             faults.add(finding)
         later: dict[str, Mask] = {}
-        for matrix, columns in zip(exog, covariates.columns, strict=True):
+        for matrix, columns in zip(exog.values(), covariates.columns.values(), strict=True):
             if matrix is not None and columns is not None and not np.isfinite(matrix).all():
                 for name, column in zip(columns, np.moveaxis(matrix, 2, 0), strict=True):
                     faults.in_rows(np.isinf(column) & usable, f"The covariate {name!r} is infinite")

@@ -24,7 +24,7 @@ from sm_extremes._validation import MOST_VALUES, MOST_WEIGHT, name_rows, within_
 from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inputs.covariates import Covariates
 from sm_extremes.inputs.origin import Origin
-from sm_extremes.likelihood.coordinates import Exog, select_rows
+from sm_extremes.likelihood.predictors import Exog, select_rows
 
 
 @dataclass(frozen=True)
@@ -174,8 +174,8 @@ class Table(Batched):
 
     def without_covariates(self) -> Table:
         """Return the same rows for a model without covariates."""
-        covariates = replace(self.covariates, columns=(None,) * 3, ones=[], formulas=())
-        return replace(self, exog=(None,) * 3, covariates=covariates)
+        covariates = self.covariates.constant()
+        return replace(self, exog=covariates.placeholder, covariates=covariates)
 
     def row_labels(self) -> pd.Index | None:
         """Return the labels of a single series' rows."""

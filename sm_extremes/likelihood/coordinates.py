@@ -8,20 +8,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sm_extremes._arrays import Array, Batched, apply, dot, take_rows
-from sm_extremes.likelihood.design import Design, Layout, Triple, make_layout
+from sm_extremes._arrays import Array, Batched, apply, dot
+from sm_extremes.likelihood.design import Design, Layout, Parameters, make_layout
+from sm_extremes.likelihood.distributions.base import Distribution
 from sm_extremes.likelihood.factor import ScaledDesign
+from sm_extremes.likelihood.kernel import Triple
+from sm_extremes.likelihood.predictors import PREDICTORS, Exog
 
-# The design matrices of loc, scale, shape and any factor, each (series, rows, columns), with
-# one series if all share it. None stands for a parameter without covariates.
-Exog = tuple[Array | None, ...]
-NO_EXOG: Exog = (None, None, None)
-
-_ONE, _NONE = np.ones((1, 1, 1)), np.ones((1, 1, 0))
+_ONE, _NONE, _ABSENT = np.ones((1, 1, 1)), np.ones((1, 1, 0)), np.ones((1, 0, 0))
 
 
 class Start(NamedTuple):
@@ -38,100 +36,131 @@ class Start(NamedTuple):
     pivot: Array | None = None
 
 
-def select_rows(exog: Exog, rows: Array) -> Exog:
-    """Select each series' own ``rows`` (series, k) of the design matrices."""
-    return tuple(None if matrix is None else take_rows(matrix, rows) for matrix in exog)
+def column_counts(exog: Exog) -> dict[str, int]:
+    """Return the number of coefficients of each predictor; 0 for one of the kernel's that lacks."""
+    counts = dict.fromkeys(Parameters._fields, 0)
+    for name, matrix in exog.items():
+        counts[name] = 1 if matrix is None else matrix.shape[-1]
+    return counts
 
 
-def column_counts(exog: Exog, has_loc: bool) -> list[int]:
-    """Return the numbers of coefficients of loc, scale and shape."""
-    counts = [1 if matrix is None else matrix.shape[-1] for matrix in exog]
-    return counts if has_loc else [0, *counts[1:]]
+def held_by_predictor(exog: Exog, fixed: Array | None) -> dict[str, Array | None]:
+    """Split the fixed values, which are NaN for a free parameter, among the predictors."""
+    held, begin = {}, 0
+    for name, count in column_counts(exog).items():
+        held[name] = None if fixed is None else fixed[begin : begin + count]
+        begin += count
+    return held
+
+
+def _logged(exog: Exog) -> frozenset[str]:
+    return frozenset(k for k, x in exog.items() if x is not None and PREDICTORS[k].link == "log")
 
 
 @dataclass(frozen=True)
 class Coordinates(Batched):
     """Working coordinates ``theta`` for a batch of series.
 
-    A working level is ``(y - center) / unit``. The coefficients of predictor
-    ``j`` are ``origins[j] + factor * bases[j] @ theta[j]``, where the factor is
-    ``unit`` for a location or an unlinked scale and 1 otherwise. ``lifts[j]``
-    is the step in ``theta[j]`` that best adds 1 to the predictor in every row.
-    ``sign`` is -1 where the sample holds negated minima.
+    A working level is ``(y - center) / unit``. The coefficients of a predictor are
+    ``origins[name] + size * bases[name] @ theta[name]``, where the size is ``unit`` for a
+    location or an unlinked scale and 1 otherwise. ``lifts[name]`` is the step in
+    ``theta[name]`` that best adds 1 to the predictor in every row. ``sign`` is -1 where the
+    sample holds negated minima.
 
     A factor is measured from the covariates ``pivot``, since from zero it can be
     enormous. The reported loc and scale are then not affine in ``theta``.
     """
 
+    distribution: Distribution
     layout: Layout
     center: Array
     unit: Array
-    bases: list[Array]
-    origins: list[Array]
-    lifts: list[Array]
+    bases: dict[str, Any]
+    origins: dict[str, Array]
+    lifts: dict[str, Array]
     sign: float
     pivot: Array | None = None
 
     batched = ("center", "unit", "bases", "origins", "lifts", "pivot")
 
     def level(self, values: Array) -> Array:
-        """Standardise levels of shape (series, rows)."""
+        """Standardise a sample's levels, of shape (series, rows)."""
         return (values - self.center) / self.unit
+
+    def standardised(self, levels: Array) -> Array:
+        """Standardise one level for each series, in the response's own units."""
+        return self.level(self.sign * self.distribution.transform(levels)[:, None])[:, 0]
 
     def design(self, exog: Exog, threshold: Array | None = None) -> Design:
         """Return the working design for any rows of covariates.
 
         ``threshold`` stands in for the location where the model has none.
         """
-        matrices: list[Array | None] = []
-        offsets: list[Array | None] = []
-        for which, matrix in enumerate(exog):
-            origin, basis = self.origins[which], self.bases[which]
+        matrices: dict[str, Any] = {}
+        offsets: dict[str, Array | None] = {}
+        for name, basis in self.bases.items():
+            matrix, origin = exog.get(name), self.origins[name]
             offset: Array | None
-            if not basis.shape[1]:
-                offset = threshold
+            if name not in exog:
+                offset = threshold if name == "loc" else None
             elif matrix is None:
-                offset = None if basis.shape[2] else origin
+                offset = None if self.layout.sizes[name] else origin
             else:
-                if which == 3 and self.pivot is not None:
+                if name == "factor" and self.pivot is not None:
                     matrix = matrix - self.pivot[:, None]
                 offset = apply(matrix, origin)
                 matrix = np.ascontiguousarray((matrix @ basis).swapaxes(1, 2))
-            matrices.append(matrix)
-            offsets.append(None if offset is None else self._standardise(which, offset))
-        if len(exog) > 3:
-            return ScaledDesign(self.layout, matrices, offsets, self.level(np.zeros((1, 1))))
-        return Design(self.layout, matrices, offsets)
+            matrices[name] = matrix
+            offsets[name] = None if offset is None else self._standardise(name, offset)
+        parts = self.distribution, self.layout, matrices, offsets
+        if "factor" in exog:
+            return ScaledDesign(*parts, zero=self.level(np.zeros((1, 1))))
+        return Design(*parts)
 
-    def _standardise(self, which: int, predictor: Array) -> Array:
-        if which == 0:
+    def _standardise(self, name: str, predictor: Array) -> Array:
+        if name == "loc":
             return self.level(predictor)
-        if which > 1:
+        if name != "scale":
             return predictor
-        if self.layout.log_scale:
+        if name in self.layout.logged:
             return predictor - np.log(self.unit)
         return predictor / self.unit
 
-    def natural(self, theta: Array, exog: Exog, threshold: Array | None = None) -> Triple:
+    def natural(self, theta: Array, exog: Exog, threshold: Array | None = None) -> Parameters:
         """Return loc, scale and shape for each row, in the sample's own units."""
         loc, scale, shape = self.design(exog, threshold).parameters(theta)
-        return self.center + self.unit * loc, self.unit * scale, shape
+        return Parameters(self.center + self.unit * loc, self.unit * scale, shape)
+
+    @cached_property
+    def rows(self) -> dict[str, slice]:
+        """Where each predictor's coefficients are among the reported ones, fixed or not."""
+        rows, begin = {}, 0
+        for name, basis in self.bases.items():
+            rows[name] = slice(begin, begin + basis.shape[1])
+            begin += basis.shape[1]
+        return rows
 
     @cached_property
     def affine(self) -> tuple[Array, Array]:
         """The ``origin`` and ``jacobian`` of ``params = origin + jacobian @ theta``."""
-        size = sum(basis.shape[1] for basis in self.bases)
+        size = sum(basis.shape[1] for basis in self.bases.values())
         origin = np.empty((len(self.unit), size))
-        jacobian = np.zeros((len(self.unit), size, len(self.layout.owner)))
-        unit = self.unit[..., None]
-        factors = (self.sign * unit, 1.0 if self.layout.log_scale else unit, 1.0, 1.0)
-        begin = 0
-        for which, basis in enumerate(self.bases):
-            rows = slice(begin, begin + basis.shape[1])
-            origin[:, rows] = self.origins[which] * (1.0 if which else self.sign)
-            jacobian[:, rows, self.layout.slices[which]] = factors[which] * basis
-            begin = rows.stop
+        jacobian = np.zeros((len(self.unit), size, self.layout.size))
+        for name, rows in self.rows.items():
+            basis, origin[:, rows] = self.bases[name], self.origins[name]
+            if name == "loc":
+                basis, origin[:, rows] = (
+                    self.sign * self.unit[..., None] * basis,
+                    self.sign * origin[:, rows],
+                )
+            elif name == "scale" and name not in self.layout.logged:
+                basis = self.unit[..., None] * basis
+            jacobian[:, rows, self.layout.slices[name]] = basis
         return origin, jacobian
+
+    def is_affine(self, position: int) -> bool:
+        """Return whether a reported parameter is an affine function of ``theta``."""
+        return self.pivot is None or position >= self.rows["scale"].stop
 
     def params(self, theta: Array) -> Array:
         """Return the reported parameters, fixed ones included."""
@@ -143,28 +172,30 @@ class Coordinates(Batched):
         jacobian = self.affine[1]
         if self.pivot is None:
             return jacobian
-        params, (multiplied, constant) = self.params(theta), self._parts
-        count = self.pivot.shape[1]
-        moved = -(self.pivot[:, None] @ jacobian[:, -count:])
-        factor = np.exp(-dot(self.pivot, params[:, -count:]))[:, None]
+        params, (multiplied, constant), own = self.params(theta), self._parts, self.rows["factor"]
+        moved = -(self.pivot[:, None] @ jacobian[:, own])
+        factor = np.exp(-dot(self.pivot, params[:, own]))[:, None]
         rates = params * multiplied + constant
         return np.where(multiplied, factor, 1.0)[..., None] * jacobian + rates[..., None] * moved
 
     @cached_property
     def _parts(self) -> tuple[Array, Array]:
         """Which parameters a factor multiplies, and how much of its log it adds to each."""
-        owner = np.repeat(np.arange(4), [basis.shape[1] for basis in self.bases])
-        constant = np.zeros((len(self.bases[1]), len(owner)))
-        if self.layout.log_scale:
-            constant[:, owner == 1] = apply(self.bases[1], self.lifts[1])
-        return owner < 2 - self.layout.log_scale, constant
+        size, basis = self.rows["factor"].stop, self.bases["scale"]
+        multiplied, constant = np.zeros(size, bool), np.zeros((len(basis), size))
+        multiplied[self.rows["loc"]] = True
+        if "scale" in self.layout.logged:
+            constant[:, self.rows["scale"]] = apply(basis, self.lifts["scale"])
+        else:
+            multiplied[self.rows["scale"]] = True
+        return multiplied, constant
 
     def _moved(self, params: Array, direction: float) -> Array:
         """Carry loc and scale to the factor's pivot (1), or from it to zero (-1)."""
         if self.pivot is None:
             return params
         multiplied, constant = self._parts
-        log_factor = direction * dot(self.pivot, params[:, -self.pivot.shape[1] :])[:, None]
+        log_factor = direction * dot(self.pivot, params[:, self.rows["factor"]])[:, None]
         return params * np.where(multiplied, np.exp(log_factor), 1.0) + constant * log_factor
 
     def theta(self, params: Array) -> Array:
@@ -174,25 +205,31 @@ class Coordinates(Batched):
         return np.linalg.solve(jacobian[:, free], (params - origin)[:, free, None])[..., 0]
 
 
-def plain_coordinates(exog: Exog, has_loc: bool, sign: float) -> Coordinates:
+def reported_coordinates(distribution: Distribution, exog: Exog, sign: float) -> Coordinates:
     """Return coordinates in the data's own units, with every parameter free.
 
     They are the reported parameters, except that the location has ``sign``.
     """
-    counts = column_counts(exog, has_loc)
+    counts = column_counts(exog)
     return Coordinates(
-        make_layout(tuple(counts), exog[1] is not None),
+        distribution,
+        make_layout(tuple(counts.items()), _logged(exog)),
         np.zeros((1, 1)),
         np.ones((1, 1)),
-        [np.eye(count)[None] for count in counts],
-        [np.zeros((1, count)) for count in counts],
-        [np.zeros((1, count)) for count in counts],
+        {name: np.eye(count)[None] for name, count in counts.items()},
+        {name: np.zeros((1, count)) for name, count in counts.items()},
+        {name: np.zeros((1, count)) for name, count in counts.items()},
         sign,
     )
 
 
 def standard_coordinates(
-    start: Start, exog: Exog, present: Array, has_loc: bool, sign: float, fixed: Array | None
+    distribution: Distribution,
+    start: Start,
+    exog: Exog,
+    present: Array,
+    sign: float,
+    fixed: Array | None,
 ) -> tuple[Coordinates, Array]:
     """Return coordinates in which the start has unit size, and that start.
 
@@ -203,40 +240,34 @@ def standard_coordinates(
     center = loc
     if loc.shape[1] > 1:
         center = np.where(present, loc, 0).sum(axis=1, keepdims=True) / present.sum(1)[:, None]
-    log_scale = exog[1] is not None
-    bases, origins, lifts = [], [], []
-    begin = 0
-    for which, count in enumerate(column_counts(exog, has_loc)):
-        held = None if fixed is None else fixed[begin : begin + count]
-        if held is not None and which == 0:
+    bases, origins, lifts = {}, {}, {}
+    for name, held in held_by_predictor(exog, fixed).items():
+        matrix = exog.get(name)
+        if held is not None and name == "loc":
             held = sign * held
-        begin += count
-        matrix = exog[which]
-        if which == 3:
-            assert matrix is not None
+        if name not in exog:
+            basis, origin, lift = _ABSENT, _NONE[0], _NONE[0]
+        elif matrix is None and (held is None or np.isnan(held[0])):
+            basis, origin, lift = _ONE, center if name == "loc" else 0 * _ONE[0], _ONE[0]
+        elif matrix is None:
+            basis, origin, lift = _NONE, held[None], _NONE[0]  # type: ignore[index]
+        elif name == "factor":
             assert start.factor is not None
             matrix = matrix if start.pivot is None else matrix - start.pivot[:, None]
             basis, origin, lift = _orthonormal(matrix, present, held, apply(matrix, start.factor))
             # Far from zero, a small factor moves the location a long way.
             basis = basis / np.hypot(1, center / unit)[..., None]
-        elif matrix is not None:
-            wanted = (loc, np.log(unit), np.zeros((1, 1)))[which]
-            basis, origin, lift = _orthonormal(matrix, present, held, wanted)
-        elif not count:
-            basis, origin, lift = np.ones((1, 0, 0)), _NONE[0], _NONE[0]
-        elif held is None or np.isnan(held[0]):
-            basis, origin, lift = _ONE, center if which == 0 else 0 * _ONE[0], _ONE[0]
         else:
-            basis, origin, lift = _NONE, held[None], _NONE[0]
-        bases.append(basis)
-        origins.append(origin)
-        lifts.append(lift)
-    layout = make_layout(tuple(lift.shape[1] for lift in lifts), log_scale)
-    theta = np.zeros((len(unit), len(layout.owner)))
-    if not log_scale:
-        theta[:, layout.slices[1]] = 1.0
-    theta[:, layout.slices[2]] = start.shape[:, None] * lifts[2]
-    return Coordinates(layout, center, unit, bases, origins, lifts, sign, start.pivot), theta
+            wanted = {"loc": loc, "scale": np.log(unit), "shape": np.zeros((1, 1))}[name]
+            basis, origin, lift = _orthonormal(matrix, present, held, wanted)
+        bases[name], origins[name], lifts[name] = basis, origin, lift
+    layout = make_layout(tuple((k, lift.shape[1]) for k, lift in lifts.items()), _logged(exog))
+    theta = np.zeros((len(unit), layout.size))
+    if "scale" not in layout.logged:
+        theta[:, layout.slices["scale"]] = 1.0
+    theta[:, layout.slices["shape"]] = start.shape[:, None] * lifts["shape"]
+    parts = center, unit, bases, origins, lifts, sign, start.pivot
+    return Coordinates(distribution, layout, *parts), theta
 
 
 def _orthonormal(matrix: Array, present: Array, held: Array | None, wanted: Array) -> Triple:

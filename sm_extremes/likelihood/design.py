@@ -6,40 +6,58 @@ import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from sm_extremes._arrays import Array, Batched, all_of
-from sm_extremes.likelihood.kernel import FIRST, SCALE, SECOND, VALUE
+from sm_extremes.likelihood.distributions.base import Distribution
+from sm_extremes.likelihood.jet import Jet
+from sm_extremes.likelihood.kernel import FIRST, SCALE, SECOND, VALUE, Triple
 
-PARAMETERS = ("loc", "scale", "shape")
-# Only a model with a factor has the fourth; lists of designs may stop short of it.
-PREDICTORS = (*PARAMETERS, "factor")
 
-Triple = tuple[Array, Array, Array]
+class Parameters(NamedTuple):
+    """The kernel's parameters in each row, of shape (series, rows or 1)."""
+
+    loc: Array
+    scale: Array
+    shape: Array
 
 
 @dataclass(frozen=True)
 class Layout:
-    """How many free coefficients each predictor has, and where they sit."""
+    """How many free coefficients each predictor has, and where they sit.
 
-    sizes: tuple[int, ...]
-    log_scale: bool
-    slices: tuple[slice, ...]
-    owner: Array  # the predictor of each coefficient
+    The kernel's three predictors always come first, with no coefficients where a model lacks one.
+    """
+
+    sizes: dict[str, int]
+    logged: frozenset[str]  # the predictors whose log is linear
+    slices: dict[str, slice]
+    owner: Array  # the place, among the predictors, of each coefficient's
     first: Array  # the stack entries of a stationary gradient
     second: Array  # and of its Hessian
 
+    @property
+    def size(self) -> int:
+        """The number of free coefficients."""
+        return len(self.owner)
+
+    @property
+    def has_slopes(self) -> bool:
+        """Whether any predictor has several free coefficients."""
+        return max(self.sizes.values()) > 1
+
 
 @cache
-def make_layout(sizes: tuple[int, ...], log_scale: bool) -> Layout:
-    """Return the layout for the given numbers of free coefficients."""
-    ends = np.cumsum(sizes).tolist()
-    slices = tuple(slice(end - k, end) for end, k in zip(ends, sizes, strict=True))
-    owner = np.repeat(np.arange(len(sizes)), sizes)
-    plain = owner[owner < 3]
-    return Layout(sizes, log_scale, slices, owner, plain + 1, SECOND[np.ix_(plain, plain)])
+def make_layout(sizes: tuple[tuple[str, int], ...], logged: frozenset[str]) -> Layout:
+    """Return the layout for the given predictors and their numbers of free coefficients."""
+    counts = [count for _, count in sizes]
+    ends = np.cumsum(counts).tolist()
+    slices = {name: slice(end - k, end) for (name, k), end in zip(sizes, ends, strict=True)}
+    owner = np.repeat(np.arange(len(sizes)), counts)
+    kernel = owner[owner < len(Parameters._fields)]
+    return Layout(dict(sizes), logged, slices, owner, kernel + 1, SECOND[np.ix_(kernel, kernel)])
 
 
 @lru_cache(8)
@@ -49,58 +67,69 @@ def _ones(count: int) -> Array:
 
 
 class Design(Batched):
-    """The three predictors on a set of rows.
+    """A distribution's predictors on a set of rows.
 
     Parameters
     ----------
-    layout : Layout
-    matrices : list
+    matrices : dict
         For each predictor, an array of shape (series, coefficients, rows), or
         None where it has no covariates. The series axis may have length 1.
-    offsets : list
+    offsets : dict
         For each predictor, an array that broadcasts to (series, rows), or None.
     """
 
     batched: ClassVar[tuple[str, ...]] = ("matrices", "offsets")
 
     def __init__(
-        self, layout: Layout, matrices: list[Array | None], offsets: list[Array | None]
+        self,
+        distribution: Distribution,
+        layout: Layout,
+        matrices: dict[str, Any],
+        offsets: dict[str, Array | None],
     ) -> None:
-        self.layout = layout
-        self.matrices = matrices
-        self.offsets = offsets
-        self.stationary = not layout.log_scale and all(m is None for m in matrices)
+        self.distribution, self.layout = distribution, layout
+        self.matrices, self.offsets = matrices, offsets
+        self.stationary = not layout.logged and all(x is None for x in matrices.values())
 
     def rows(self, columns: Array) -> Design:
         """Select rows, the same ones in every series."""
 
-        def select(array: Array | None) -> Array | None:
+        def select(array: Any) -> Any:
             return array if array is None or array.shape[-1] == 1 else array[..., columns]
 
         part = copy.copy(self)
-        part.matrices, part.offsets = [*map(select, self.matrices)], [*map(select, self.offsets)]
+        part.matrices = {name: select(matrix) for name, matrix in self.matrices.items()}
+        part.offsets = {name: select(offset) for name, offset in self.offsets.items()}
         return part
 
-    def predictor(self, which: int, theta: Array) -> Array:
+    def predictor(self, name: str, theta: Array) -> Array:
         """Return one linear predictor, of shape (series, rows or 1)."""
-        matrix, offset = self.matrices[which], self.offsets[which]
-        coefficients = theta[:, self.layout.slices[which]]
+        matrix, offset = self.matrices[name], self.offsets[name]
+        coefficients = theta[:, self.layout.slices[name]]
         if matrix is not None:
             coefficients = (coefficients[:, None, :] @ matrix)[:, 0]
-        elif not self.layout.sizes[which]:
+        elif not self.layout.sizes[name]:
             coefficients = np.zeros((len(theta), 1))
         return coefficients if offset is None else coefficients + offset
 
-    def parameters(self, theta: Array) -> Triple:
-        """Return loc, scale and shape; a scale that is not positive becomes NaN."""
-        scale = self.predictor(1, theta)
-        if self.layout.log_scale:
-            scale = np.exp(scale)
-        elif not all_of(scale > 0):
-            scale = np.where(scale > 0, scale, np.nan)
-        return self.predictor(0, theta), scale, self.predictor(2, theta)
+    def positive(self, name: str, theta: Array) -> Array:
+        """Return a parameter such as the scale, which is NaN where it is not positive."""
+        values = self.predictor(name, theta)
+        if name in self.layout.logged:
+            return np.exp(values)
+        return values if all_of(values > 0) else np.where(values > 0, values, np.nan)
 
-    def expand(self, first: Array, parameters: Triple) -> Array:
+    def parameters(self, theta: Array) -> Parameters:
+        """Return loc, scale and shape."""
+        scale = self.positive("scale", theta)
+        return Parameters(self.predictor("loc", theta), scale, self.predictor("shape", theta))
+
+    def jets(self, predictors: dict[str, Jet]) -> tuple[Jet, Jet, Jet]:
+        """Return loc, scale and shape with their derivatives, given those of the predictors."""
+        scale = predictors["scale"].exp() if "scale" in self.layout.logged else predictors["scale"]
+        return predictors["loc"], scale, predictors["shape"]
+
+    def expand(self, first: Array, parameters: Parameters) -> Array:
         """Turn derivatives in (loc, scale, shape) into (series, coefficients, rows)."""
         if self.stationary:
             return first[self.layout.owner].transpose(1, 0, 2)
@@ -110,22 +139,25 @@ class Design(Batched):
         """Turn derivatives in the predictors into (series, coefficients, rows)."""
         blocks = [
             block[:, None] if matrix is None else block[:, None] * matrix
-            for block, matrix, size in zip(first, self.matrices, self.layout.sizes, strict=True)
-            if size
+            for block, (name, matrix) in zip(first, self.matrices.items(), strict=True)
+            if self.layout.sizes[name]
         ]
         return np.concatenate(blocks, axis=1)
 
-    def _first(self, first: Array, parameters: Triple) -> Sequence[Array] | Array:
+    def _first(self, first: Array, parameters: Parameters) -> Sequence[Array] | Array:
         """Return the derivatives in the predictors."""
-        return (first[0], first[1] * parameters[1], first[2]) if self.layout.log_scale else first
+        if "scale" not in self.layout.logged:
+            return first
+        by_loc, by_scale, by_shape = first
+        return by_loc, by_scale * parameters.scale, by_shape
 
-    def _both(self, stack: Array, parameters: Triple) -> tuple[Any, Any]:
+    def _both(self, stack: Array, parameters: Parameters) -> tuple[Any, Any]:
         """Return the first and second derivatives in the predictors; the stack is spent."""
-        if self.layout.log_scale:
-            stack = _to_log_scale(stack, parameters[1])
+        if "scale" in self.layout.logged:
+            stack = _to_log_scale(stack, parameters.scale)
         return stack[FIRST], [[stack[entry] for entry in row] for row in SECOND]
 
-    def total(self, stack: Array, parameters: Triple) -> Triple:
+    def total(self, stack: Array, parameters: Parameters) -> Triple:
         """Sum a stack over rows into a value, a gradient and a Hessian."""
         layout = self.layout
         if self.stationary:
@@ -133,13 +165,12 @@ class Design(Batched):
             return sums[:, VALUE], sums[:, layout.first], sums[:, layout.second]
         first, second = self._both(stack, parameters)
         ones = _ones(stack.shape[-1])[None, None]
-        size = len(layout.owner)
-        gradient = np.empty((stack.shape[1], size))
-        hessian = np.empty((stack.shape[1], size, size))
+        gradient = np.empty((stack.shape[1], layout.size))
+        hessian = np.empty((stack.shape[1], layout.size, layout.size))
         blocks = [
-            (which, layout.slices[which], ones if matrix is None else matrix)
-            for which, matrix in enumerate(self.matrices)
-            if layout.sizes[which]
+            (place, layout.slices[name], ones if matrix is None else matrix)
+            for place, (name, matrix) in enumerate(self.matrices.items())
+            if layout.sizes[name]
         ]
         for position, (j, rows, left) in enumerate(blocks):
             gradient[:, rows] = (left @ first[j][..., None])[..., 0]

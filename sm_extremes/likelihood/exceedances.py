@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from sm_extremes._arrays import Array, representative, weighted_count
 from sm_extremes.likelihood.censoring import record
-from sm_extremes.likelihood.coordinates import NO_EXOG, Coordinates, Exog, Start
-from sm_extremes.likelihood.design import Triple
+from sm_extremes.likelihood.coordinates import Coordinates, Start
+from sm_extremes.likelihood.design import Parameters
+from sm_extremes.likelihood.distributions.extreme_value import GP_DISTRIBUTION
 from sm_extremes.likelihood.kernel import level_at, variate
 from sm_extremes.likelihood.moments import gp_start
+from sm_extremes.likelihood.predictors import SCALE, SHAPE, Exog, without_covariates
 from sm_extremes.likelihood.sample import Sample, present_rows, typical_value
 from sm_extremes.likelihood.terms import Intensity, Probability, Term
 
@@ -29,14 +31,14 @@ class Exceedances(Sample):
 
     values: Array
     threshold: Array
-    exog: Exog = NO_EXOG
+    exog: Exog = field(default_factory=lambda: without_covariates(SCALE, SHAPE))
     upper: Array | None = None
     floor: Array | None = None
     ceiling: Array | None = None
     follow_up: tuple[Array | None, Array | None] = (None, None)
     weights: Array | None = None
 
-    has_loc = False
+    distribution = GP_DISTRIBUTION
     batched = ("values", "threshold", "exog", "upper", "floor", "ceiling", "follow_up", "weights")
 
     @property
@@ -109,7 +111,7 @@ class Exceedances(Sample):
                 return [terms[-1], *terms[1:-1]]
         return terms
 
-    def _window(self, coordinates: Coordinates, theta: Array) -> tuple[Triple, Array, Array]:
+    def _window(self, coordinates: Coordinates, theta: Array) -> tuple[Parameters, Array, Array]:
         """Return the parameters, and the reduced variates of the two bounds."""
         parameters = coordinates.natural(theta, self.exog, self.threshold)
         floor = self.threshold if self.floor is None else self.floor

@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 
 from sm_extremes._arrays import Array, apply
-from sm_extremes.likelihood.design import Design, Layout, Triple
+from sm_extremes.likelihood.design import Design, Parameters
+from sm_extremes.likelihood.jet import Jet
 from sm_extremes.likelihood.kernel import FIRST
 
 
-class _Scaled(tuple[Array, Array, Array]):
+class _Scaled(Parameters):
     """Loc, scale and shape, with the factor that went into them."""
 
     factor: Array
 
 
 class ScaledDesign(Design):
-    """A design whose fourth predictor is the log of the factor.
+    """A design with a further predictor, the log of the factor.
 
     ``zero`` (series, 1) is the data's own origin, about which the factor acts, as a
     standardised level.
@@ -26,39 +27,45 @@ class ScaledDesign(Design):
 
     batched = (*Design.batched, "zero")
 
-    def __init__(
-        self, layout: Layout, matrices: list[Array | None], offsets: list[Array | None], zero: Array
-    ) -> None:
-        super().__init__(layout, matrices, offsets)
+    def __init__(self, *design: Any, zero: Array) -> None:
+        super().__init__(*design)
         self.zero, self.stationary = zero, False
 
-    def parameters(self, theta: Array) -> Triple:
+    def parameters(self, theta: Array) -> Parameters:
         """Return loc, scale and shape."""
         loc, scale, shape = super().parameters(theta)
-        log_factor = self.predictor(3, theta)
+        log_factor = self.predictor("factor", theta)
         factor = np.exp(log_factor)
-        scaled = _Scaled((loc * factor - self.zero * np.expm1(log_factor), scale * factor, shape))
+        scaled = _Scaled(loc * factor - self.zero * np.expm1(log_factor), scale * factor, shape)
         scaled.factor = factor
         return scaled
+
+    def jets(self, predictors: dict[str, Jet]) -> tuple[Jet, Jet, Jet]:
+        """Return loc, scale and shape with their derivatives."""
+        loc, scale, shape = super().jets(predictors)
+        factor, zero = predictors["factor"].exp(), self.zero[:, 0]
+        return (loc - zero) * factor + zero, scale * factor, shape
 
     def _slopes(self, parameters: Any) -> tuple[Array, ...]:
         """Return the derivatives of loc and scale in their own predictors, then in the factor's."""
         loc, scale, _ = parameters
-        by_scale = scale if self.layout.log_scale else parameters.factor
+        by_scale = scale if "scale" in self.layout.logged else parameters.factor
         return parameters.factor, by_scale, loc - self.zero, scale
 
-    def _first(self, first: Array, parameters: Triple) -> list[Array]:
+    def _first(self, first: Array, parameters: Parameters) -> list[Array]:
         factor, by_scale, loc, scale = self._slopes(parameters)
         both = loc * first[0] + scale * first[1]
         return [factor * first[0], by_scale * first[1], first[2] + 0 * both, both]
 
-    def _both(self, stack: Array, parameters: Triple) -> tuple[Any, Any]:
+    def _both(self, stack: Array, parameters: Parameters) -> tuple[Any, Any]:
         factor, by_scale, loc, scale = self._slopes(parameters)
         first = self._first(stack[FIRST], parameters)
         loc_loc, loc_scale, loc_shape, scale_scale, scale_shape, shape_shape = stack[4:]
         with_loc = loc * loc_loc + scale * loc_scale + stack[1]
         with_scale = loc * loc_scale + scale * scale_scale + stack[2]
-        twice = by_scale * by_scale * scale_scale + (first[1] if self.layout.log_scale else 0)
+        twice = by_scale * by_scale * scale_scale + (
+            first[1] if "scale" in self.layout.logged else 0
+        )
         second = [
             [
                 factor**2 * loc_loc,

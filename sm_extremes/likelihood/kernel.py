@@ -16,6 +16,8 @@ import numpy as np
 
 from sm_extremes._arrays import Array, Mask, any_of, take
 
+Triple = tuple[Array, Array, Array]
+
 VALUE, LOC, SCALE, SHAPE = 0, 1, 2, 3
 FIRST = slice(1, 4)
 LOC_SECOND = slice(4, 7)
@@ -121,11 +123,6 @@ def level_at(h: Array, loc: Array, scale: Array, shape: Array) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         z = np.where(np.abs(shape) < 1e-200, h, np.expm1(shape * h) / shape)
     return loc + scale * z
-
-
-def maximum_variate(residual: Array) -> Array:
-    """Return the ``h`` that a block's maximum passes with probability ``exp(-residual)``."""
-    return -np.log(-np.log1p(-np.exp(-residual)))
 
 
 def growth(h: Array, shape: Array) -> tuple[Array, Array, Array]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,14 @@ from scipy import special
 
 from sm_extremes._arrays import Array, apply, representative, weighted_count
 from sm_extremes.likelihood.censoring import record
-from sm_extremes.likelihood.coordinates import NO_EXOG, Coordinates, Exog, Start, column_counts
-from sm_extremes.likelihood.design import Design, Triple
+from sm_extremes.likelihood.coordinates import Coordinates, Start, held_by_predictor
+from sm_extremes.likelihood.design import Design, Parameters
+from sm_extremes.likelihood.distributions.base import Distribution, gumbel_variate
+from sm_extremes.likelihood.distributions.extreme_value import GEV_DISTRIBUTION
 from sm_extremes.likelihood.factor import factor_start
-from sm_extremes.likelihood.kernel import level_at, maximum_variate, variate
-from sm_extremes.likelihood.moments import gev_start
+from sm_extremes.likelihood.predictors import LOC, SCALE, SHAPE, Exog, without_covariates
 from sm_extremes.likelihood.sample import Draw, Sample, present_rows, rounded, typical_value
-from sm_extremes.likelihood.terms import Intensity, Probability, Term, Tied
+from sm_extremes.likelihood.terms import Density, Intensity, Probability, Term, Tied
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,14 @@ class Maxima(Sample):
     """
 
     values: Array
-    exog: Exog = NO_EXOG
+    exog: Exog = field(default_factory=lambda: without_covariates(LOC, SCALE, SHAPE))
     upper: Array | None = None
     first_unit: int = 0
     resolution: Array | None = None
     stopping_level: Array | None = None
     conditioning: str = "none"
     weights: Array | None = None
+    distribution: Distribution = GEV_DISTRIBUTION
     batched = ("values", "exog", "upper", "resolution", "stopping_level", "weights")
 
     @property
@@ -83,10 +85,10 @@ class Maxima(Sample):
         ]
 
     def start(self) -> Start:
-        """Return L-moment estimates, after taking out a least-squares trend."""
+        """Return rough estimates, after taking out a least-squares trend."""
         values = typical_value(self.values[..., 0], self.upper)
-        trend = np.zeros((1, 1)) if self.exog[0] is None else _trend(values, self.exog[0])
-        loc, scale, shape = gev_start(representative(values - trend, self.weights))
+        trend = np.zeros((1, 1)) if self.exog["loc"] is None else _trend(values, self.exog["loc"])
+        loc, scale, shape = self.distribution.start(representative(values - trend, self.weights))
         if not scale.min() > 0:
             # The maxima are all alike, or lie on the trend: any spread will do.
             spread = np.nanstd(np.where(np.isinf(self.values), 0, self.values), axis=(1, 2))
@@ -97,21 +99,18 @@ class Maxima(Sample):
 
     def start_given(self, fixed: Array | None) -> Start:
         """Return rough estimates, after dividing by a rough factor if there is one."""
-        if len(self.exog) == 3:
+        if (matrix := self.exog.get("factor")) is None:
             return self.start()
-        scale_design, matrix = self.exog[1], self.exog[3]
-        assert matrix is not None
-        values, count = typical_value(self.values[..., 0], self.upper), matrix.shape[2]
-        coefficients, pivot = factor_start(
-            values, matrix, None if fixed is None else fixed[-count:]
-        )
+        scale_design, held = self.exog["scale"], held_by_predictor(self.exog, fixed)
+        values = typical_value(self.values[..., 0], self.upper)
+        coefficients, pivot = factor_start(values, matrix, held["factor"])
         # A pivot changes the meaning of loc and scale, so both must be free to follow it.
-        free = fixed is None or np.isnan(fixed[: sum(column_counts(self.exog, True)[:2])]).all()
+        free = fixed is None or np.isnan(np.hstack([held["loc"], held["scale"]])).all()  # type: ignore[list-item]
         if free and scale_design is not None:
             ones = np.where(self.present, 1.0, np.nan)
             free = np.nanmax(np.abs(_trend(ones, scale_design) - ones)) < 1e-8
         factor = np.exp(apply(matrix - free * pivot[:, None], coefficients))
-        start = Maxima((values / factor)[..., None], self.exog[:3], weights=self.weights).start()
+        start = replace(self, values=(values / factor)[..., None], upper=None).start()
         return start._replace(factor=coefficients, pivot=pivot if free else None)
 
     def _bounds(self, conditioning: str) -> tuple[Array, Array] | tuple[None, None]:
@@ -163,8 +162,9 @@ class Maxima(Sample):
                 return terms
             level = np.where(exact, level, np.nan)
         closing = np.ones((1, 1))
+        exact_term = Intensity if self.distribution.is_extreme_value else Density
         return [
-            Intensity(design, level, units, closing=closing, floor=floor, ceiling=ceiling),
+            exact_term(design, level, units, closing=closing, floor=floor, ceiling=ceiling),
             *terms,
         ]
 
@@ -206,14 +206,14 @@ class Maxima(Sample):
         self, coordinates: Coordinates, theta: Array, residuals: Array, rng: np.random.Generator
     ) -> Maxima:
         """Give each block's maximum its residual, and the later values spacings of 1."""
-        first = np.exp(-maximum_variate(residuals))[..., None]
+        first = np.exp(-gumbel_variate(residuals))[..., None]
         return self._at_points(coordinates, theta, first + np.arange(self.values.shape[2]), rng)
 
     def simulate_with(
         self, coordinates: Coordinates, theta: Array, draw: Draw, rng: np.random.Generator
     ) -> Maxima:
         """Draw each block's maximum, and then each of its spacings."""
-        draws = [maximum_variate(draw()) for _ in range(self.values.shape[2])]
+        draws = [gumbel_variate(draw()) for _ in range(self.values.shape[2])]
         return self._at_points(coordinates, theta, np.exp(-np.dstack(draws)).cumsum(axis=2), rng)
 
     def _at_points(
@@ -223,7 +223,7 @@ class Maxima(Sample):
         if self.stopping_level is not None:
             # Every likelihood is judged under the rule that really held.
             points = self._within(points[..., 0], parameters, "full")[..., None]
-        values = level_at(-np.log(points), *(p[..., None] for p in parameters))
+        values = self.distribution.level(-np.log(points), *(p[..., None] for p in parameters))
         if self.resolution is not None:
             values = rounded(values, self.values[..., :1], self.resolution[..., None])
         if self.upper is None:
@@ -231,11 +231,14 @@ class Maxima(Sample):
         lower, upper = record(values[..., 0], self.values[0, :, 0], self.upper[0], rng)
         return replace(self, values=lower[..., None], upper=upper)
 
-    def _survivals(self, parameters: Triple, conditioning: str) -> list[Array]:
-        """Return the chances of passing each block's floor and its ceiling."""
-        return [_survival(end, parameters) for end in self._bounds(conditioning)]  # type: ignore[arg-type]
+    def _survival(self, level: Array, parameters: Parameters) -> Array:
+        return -np.expm1(-np.exp(-self.distribution.variate(level, *parameters)))
 
-    def _within(self, tail: Array, parameters: Triple, conditioning: str) -> Array:
+    def _survivals(self, parameters: Parameters, conditioning: str) -> list[Array]:
+        """Return the chances of passing each block's floor and its ceiling."""
+        return [self._survival(end, parameters) for end in self._bounds(conditioning)]  # type: ignore[arg-type]
+
+    def _within(self, tail: Array, parameters: Parameters, conditioning: str) -> Array:
         """Carry values of Lambda to the same places within the stopping rule's bounds."""
         low, high = self._survivals(parameters, conditioning)
         return -np.log1p(np.expm1(-tail) * (low - high) - high)
@@ -247,7 +250,7 @@ class Maxima(Sample):
         ends = lower, lower if self.upper is None else self.upper
         if self.resolution is not None:
             ends = lower - self.resolution / 2, lower + self.resolution / 2
-        chances = [_survival(end, parameters) for end in ends]
+        chances = [self._survival(end, parameters) for end in ends]
         if self.conditioning != "none":
             floor, ceiling = self._survivals(parameters, self.conditioning)
             chances = [np.clip((each - ceiling) / (floor - ceiling), 0, 1) for each in chances]
@@ -256,10 +259,10 @@ class Maxima(Sample):
 
     def level_of(self, coordinates: Coordinates, theta: Array, residual: Array) -> Array:
         """Return the level at which each block's maximum has the given residual."""
-        parameters, h = coordinates.natural(theta, self.exog), maximum_variate(residual)
+        parameters, h = coordinates.natural(theta, self.exog), gumbel_variate(residual)
         if self.conditioning != "none":
             h = -np.log(self._within(np.exp(-h), parameters, self.conditioning))
-        return level_at(h, *parameters)
+        return self.distribution.level(h, *parameters)
 
     def spacings(self, coordinates: Coordinates, theta: Array, rng: np.random.Generator) -> Array:
         """Return the gaps between successive values of Lambda in each block.
@@ -268,9 +271,14 @@ class Maxima(Sample):
         """
         parameters = [p[..., None] for p in coordinates.natural(theta, self.exog)]
         if self.resolution is None:
-            return np.diff(np.exp(-variate(self.values, *parameters)), axis=-1, prepend=0.0)
+            return np.diff(
+                np.exp(-self.distribution.variate(self.values, *parameters)), axis=-1, prepend=0.0
+            )
         half = self.resolution[..., None] / 2
-        near, far = (np.exp(-variate(self.values + side * half, *parameters)) for side in (1, -1))
+        near, far = (
+            np.exp(-self.distribution.variate(self.values + side * half, *parameters))
+            for side in (1, -1)
+        )
         places = rng.random(near.shape)
         # The last reading holds only the first points of its interval, which come at rate 1.
         last = self.values < np.fmin.reduce(self.values, axis=2, keepdims=True) + half
@@ -279,10 +287,6 @@ class Maxima(Sample):
         places = np.where(self._is_last(), 1.0, rng.random(near.shape))
         points = near + places * np.where(last, reach, far - near)
         return np.diff(np.sort(points, axis=2), axis=-1, prepend=0.0)
-
-
-def _survival(level: Array, parameters: Triple) -> Array:
-    return -np.expm1(-np.exp(-variate(level, *parameters)))
 
 
 def _trend(values: Array, exog: Array) -> Array:

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import special
 
 from sm_extremes._arrays import Array
-from sm_extremes.likelihood.design import Triple
-from sm_extremes.likelihood.kernel import level_at
+from sm_extremes.likelihood.kernel import Triple, level_at
 
 _LOG_2, _LOG_3 = np.log(2), np.log(3)
 

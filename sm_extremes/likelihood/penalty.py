@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from sm_extremes._arrays import Array
-from sm_extremes.likelihood.design import Triple
-from sm_extremes.likelihood.kernel import SHAPE, VALUE
+from sm_extremes.likelihood.kernel import SHAPE, VALUE, Triple
 from sm_extremes.likelihood.terms import Term
 
 
@@ -109,15 +108,22 @@ class Prior(Penalty):
 
 @dataclass(frozen=True)
 class Barrier(Penalty):
-    """A faint ``log(1 + shape)`` that holds a search just off shape -1."""
+    """A faint ``log(1 + shape)`` that holds a search just off shape -1, and perhaps off 1 too."""
 
     strength: float
+    both_sides: bool = False
     support = (-1.0, np.inf)
 
     def __call__(self, shape: Array) -> Triple:
         """Return the penalty and its two derivatives."""
-        slope = self.strength / (1 + shape)
-        return self.strength * np.log1p(shape), slope, -slope / (1 + shape)
+        value, first, second = np.log1p(shape), 1 / (1 + shape), -1 / (1 + shape) ** 2
+        if self.both_sides:
+            value, first, second = (
+                value + np.log1p(-shape),
+                first - 1 / (1 - shape),
+                second - 1 / (1 - shape) ** 2,
+            )
+        return self.strength * value, self.strength * first, self.strength * second
 
 
 class PenaltyTerm(Term):
@@ -127,7 +133,7 @@ class PenaltyTerm(Term):
 
     def __init__(self, other: Term, penalty: Penalty) -> None:
         design = other.design
-        self.width = 1 if design.matrices[2] is None else design.matrices[2].shape[2]
+        self.width = 1 if design.matrices["shape"] is None else design.matrices["shape"].shape[2]
         self.design = design if self.width > 1 else design.rows(np.zeros(1, int))
         self.penalty, self.units = penalty, None
 

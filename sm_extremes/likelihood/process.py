@@ -10,11 +10,13 @@ import numpy as np
 from scipy import stats
 
 from sm_extremes._arrays import Array, representative, take_rows
-from sm_extremes.likelihood.coordinates import Coordinates, Exog, Start, select_rows
+from sm_extremes.likelihood.coordinates import Coordinates, Start
+from sm_extremes.likelihood.distributions.extreme_value import GEV_DISTRIBUTION
 from sm_extremes.likelihood.exceedances import Exceedances
 from sm_extremes.likelihood.kernel import FIRST, level_at, variate
 from sm_extremes.likelihood.maxima import Maxima
 from sm_extremes.likelihood.moments import gp_start
+from sm_extremes.likelihood.predictors import Exog, select_rows
 from sm_extremes.likelihood.sample import Sample, SimulationError, rounded
 from sm_extremes.likelihood.terms import Exposure, Term
 
@@ -48,6 +50,7 @@ class Process(Sample):
     stopping_column: Array | None = None
     resolution: Array | None = None
     weights: Array | None = None
+    distribution = GEV_DISTRIBUTION
     batched = (
         *("values", "periods", "threshold", "years", "exog"),
         *("maxima", "stopping_level", "stopping_column", "resolution", "weights"),
@@ -156,6 +159,12 @@ class Process(Sample):
             periods=np.maximum(periods, 0),
             stopping_column=np.zeros((1, 1), int),
         )
+
+    def variates(self, coordinates: Coordinates, theta: Array) -> tuple[Array, Array]:
+        """Return the variates of a single series' events, and those of its periods' thresholds."""
+        parameters, periods = coordinates.natural(theta, self.exog, self.threshold), self.periods[0]
+        events = variate(self.values, *(p[:, periods % p.shape[1]] for p in parameters))
+        return events[0], variate(self.threshold, *parameters)[0]
 
     def rates(self, coordinates: Coordinates, theta: Array) -> Array:
         """Return the events a year in each period."""

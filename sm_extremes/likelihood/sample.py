@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from sm_extremes._arrays import Array, Batched
-from sm_extremes.likelihood.coordinates import Coordinates, Exog, Start
+from sm_extremes.likelihood.coordinates import Coordinates, Start
+from sm_extremes.likelihood.distributions.base import Distribution
+from sm_extremes.likelihood.predictors import Exog
 from sm_extremes.likelihood.terms import Term, Weighted
 from sm_extremes.likelihood.total import Likelihood
 
@@ -29,7 +31,7 @@ class Sample(Batched, ABC):
     each unit occurred; a sample that has them cannot be simulated.
     """
 
-    has_loc: ClassVar[bool] = True
+    distribution: Distribution
     values: Array
     exog: Exog
     weights: Array | None

@@ -13,20 +13,21 @@ import numpy as np
 from scipy import special
 
 from sm_extremes._arrays import Array, Batched
-from sm_extremes.likelihood.design import Design, Triple
+from sm_extremes.likelihood.design import Design
+from sm_extremes.likelihood.distributions.base import Distribution
 from sm_extremes.likelihood.kernel import (
     FIRST,
     LOC,
     LOC_SECOND,
     SCALE,
+    SECOND,
     SHAPE,
     VALUE,
+    Triple,
     add_outer,
     bounded_variate,
     compose,
-    level_at,
     reduced_variate,
-    variate,
 )
 
 
@@ -69,15 +70,21 @@ class Term(Batched, ABC):
 
 
 def _moving_level(
-    level: Array, floor: Array | None, ceiling: Array | None, parameters: Triple, of_maximum: bool
+    distribution: Distribution,
+    level: Array,
+    bounds: tuple[Array | None, Array | None],
+    parameters: Triple,
+    of_maximum: bool,
 ) -> Array:
     """Return dy/dtheta for levels that keep their place in a truncated tail."""
-    loc, scale, shape = parameters
+    (floor, ceiling), (loc, scale, shape) = bounds, parameters
     at_level = reduced_variate(level - loc, scale, shape)
+    if floor is not None and not distribution.is_extreme_value:
+        at_level = distribution.variate_stack(level - loc, scale, shape)
     drift = -at_level[FIRST]
     if floor is not None and of_maximum:
         assert ceiling is not None
-        stacks = [bounded_variate(end - loc, scale, shape) for end in (floor, ceiling)]
+        stacks = [distribution.variate_stack(end - loc, scale, shape) for end in (floor, ceiling)]
         tails = [np.minimum(np.exp(-stack[VALUE]), 700) for stack in (*stacks, at_level)]
         share = np.expm1(tails[0] - tails[2]) / np.expm1(tails[0] - tails[1])
         for stack, tail, weight in zip(stacks, tails, (1 - share, share), strict=False):
@@ -124,7 +131,7 @@ class Intensity(Term):
         self.floor, self.ceiling = floor, ceiling
         # Whether the rows of a series all have one distribution.
         self.alike = design.stationary and all(
-            o is None or o.shape[-1] == 1 for o in design.offsets
+            o is None or o.shape[-1] == 1 for o in design.offsets.values()
         )
         self.ends = None
         if self.alike and self.weight is None and len(level) > 1 and level.size:
@@ -171,7 +178,13 @@ class Intensity(Term):
     def directions(self, loc: Array, scale: Array, shape: Array) -> Array:
         """Return the rows of V in (loc, scale, shape)."""
         bounds = self.floor, self.ceiling
-        rows = _moving_level(self.level, *bounds, (loc, scale, shape), self.closing is not None)
+        rows = _moving_level(
+            self.design.distribution,
+            self.level,
+            bounds,
+            (loc, scale, shape),
+            self.closing is not None,
+        )
         return rows if self.weight is None else np.where(self.weight > 0, rows, 0.0)
 
     def reach(self, loc: Array, shape: Array) -> Array:
@@ -180,6 +193,30 @@ class Intensity(Term):
             # Rows with one distribution come nearest to the edge at their extremes.
             return shape * (loc - np.where(shape > 0, self.ends[:, :1], self.ends[:, 1:]))
         return -shape * self._residual(loc)
+
+
+class Density(Intensity):
+    """The log density of blocks' values whose ``h`` is not Gumbel.
+
+    It is ``log p(h) - shape * h - log(scale)``, with ``p`` the density of ``h``.
+    """
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.alike = False
+
+    def stack(self, loc: Array, scale: Array, shape: Array) -> Array:
+        """Return each row's contribution and its derivatives."""
+        h = reduced_variate(self._residual(loc), scale, shape)
+        value, first, second = self.design.distribution.log_density(h[VALUE])
+        stack = compose(h, value - shape * h[VALUE] - np.log(scale), first - shape, second)
+        # What remains comes from the shape in shape * h, and from the log of the scale.
+        stack[SHAPE] -= h[VALUE]
+        stack[SECOND[2]] -= h[FIRST]
+        stack[SECOND[2, 2]] -= h[SHAPE]
+        stack[SCALE] -= 1 / scale
+        stack[SECOND[1, 1]] += 1 / (scale * scale)
+        return stack if self.weight is None else stack * self.weight
 
 
 class Exposure(Term):
@@ -262,9 +299,10 @@ class Probability(Term):
     def stack(self, loc: Array, scale: Array, shape: Array) -> Array:
         """Return each row's contribution and its derivatives."""
         # In both cases the probability is exp(-near) - exp(-far).
-        near = bounded_variate(self.lower - loc, scale, shape)
+        distribution = self.design.distribution
+        near = distribution.variate_stack(self.lower - loc, scale, shape)
         if self.two_sided:
-            far = bounded_variate(self.upper - loc, scale, shape)
+            far = distribution.variate_stack(self.upper - loc, scale, shape)
             if self.of_maximum:
                 near, far = _tail(far), _tail(near)
             far -= near
@@ -284,13 +322,14 @@ class Probability(Term):
         """Return V: a bounded interval moves with its median, any other stays."""
         if self.truncation or not self.bounded.any():
             return None
-        ends = [np.exp(-variate(y, loc, scale, shape)) for y in (self.lower, self.upper)]
+        distribution, parameters = self.design.distribution, (loc, scale, shape)
+        ends = [np.exp(-distribution.variate(y, *parameters)) for y in (self.lower, self.upper)]
         if self.of_maximum:
             tail = np.log(2) - np.logaddexp(-ends[0], -ends[1])
         else:
             tail = (ends[0] + ends[1]) / 2
-        median = level_at(-np.log(tail), loc, scale, shape)
-        rows = _moving_level(median, self.floor, self.ceiling, (loc, scale, shape), self.of_maximum)
+        median, bounds = distribution.level(-np.log(tail), *parameters), (self.floor, self.ceiling)
+        rows = _moving_level(distribution, median, bounds, parameters, self.of_maximum)
         return np.where(self.bounded, rows, 0.0)
 
     def reach(self, loc: Array, shape: Array) -> Array:

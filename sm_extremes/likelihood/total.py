@@ -9,8 +9,8 @@ import numpy as np
 
 from sm_extremes._arrays import Array, Batched, Index, any_of, apply, take
 from sm_extremes.likelihood import alike
-from sm_extremes.likelihood.design import Triple
-from sm_extremes.likelihood.kernel import FIRST, VALUE
+from sm_extremes.likelihood.design import Parameters
+from sm_extremes.likelihood.kernel import FIRST, VALUE, Triple
 from sm_extremes.likelihood.penalty import Penalty, PenaltyTerm
 from sm_extremes.likelihood.terms import Intensity, Term, Weighted
 
@@ -39,7 +39,7 @@ class Likelihood(Batched):
     ----------
     terms : list of Term
         The first must have a row for every shape that the model can take.
-    lifts : list of ndarray
+    lifts : dict
         The steps that add 1 to each predictor; see ``Coordinates``.
     n_units : int
         The number of independent units, absent ones included.
@@ -54,14 +54,14 @@ class Likelihood(Batched):
     def __init__(
         self,
         terms: list[Term],
-        lifts: list[Array],
+        lifts: dict[str, Array],
         n_units: int,
         counts: Array,
         weights: Array | None = None,
     ) -> None:
         self.terms, self.lifts, self.n_units, self.counts = terms, lifts, n_units, counts
         self.weights = weights
-        self.layout = terms[0].design.layout
+        self.layout, self.distribution = terms[0].design.layout, terms[0].design.distribution
         self.width = sum(term.width for term in terms)
 
     def penalised(self, penalty: Penalty | None) -> Likelihood:
@@ -134,17 +134,25 @@ class Likelihood(Batched):
 
     def shapes(self, theta: Array) -> Array:
         """Return the shape of each row, or one column if all share it."""
-        return self.terms[0].design.predictor(2, theta)
+        return self.terms[0].design.predictor("shape", theta)
 
-    def lowest_shape(self, theta: Array) -> tuple[Array, Array]:
-        """Return the smallest shape of any row, and its gradient."""
-        shapes, matrix = self.shapes(theta), self.terms[0].design.matrices[2]
-        gradient = np.zeros_like(theta)
-        series, lowest = np.arange(len(theta)), shapes.argmin(axis=1)
-        gradient[:, self.layout.slices[2]] = (
-            1.0 if matrix is None else matrix[series % len(matrix), :, lowest]
-        )
-        return shapes[series, lowest], gradient
+    def scales(self, theta: Array) -> Array:
+        """Return the scale of each row, which is NaN where it is not positive."""
+        return self.terms[0].design.parameters(theta).scale
+
+    def folded_shapes(self, theta: Array) -> Array:
+        """Return the shapes, mirrored if need be so that the nearer bound is at -1."""
+        return self.distribution.folded(self.shapes(theta))
+
+    def slack(self, theta: Array) -> tuple[Array, Array]:
+        """Return how near any row's shape comes to a bound, and the gradient of that."""
+        shapes, matrix = self.shapes(theta), self.terms[0].design.matrices["shape"]
+        folded, gradient = self.distribution.folded(shapes), np.zeros_like(theta)
+        series, nearest = np.arange(len(theta)), folded.argmin(axis=1)
+        slopes = 1.0 if matrix is None else matrix[series % len(matrix), :, nearest]
+        inward = np.where(folded == shapes, 1.0, -1.0)[series, nearest, None]
+        gradient[:, self.layout.slices["shape"]] = inward * slopes
+        return 1 + folded[series, nearest], gradient
 
     def reach(self, theta: Array) -> Array:
         """Return how near the data are to the support's edge: 1 is on it."""
@@ -154,10 +162,13 @@ class Likelihood(Batched):
             nearest = np.maximum(nearest, (term.reach(loc, shape) / scale).max(axis=1))
         return nearest
 
-    def with_shape(self, theta: Array, shape: Array, reach: Array) -> Array:
+    def with_shape(self, theta: Array, shape: Array, reach: Array | None = None) -> Array:
         """Return a feasible point like ``theta`` whose rows all have this shape."""
         theta = theta.copy()
-        theta[:, self.layout.slices[2]] = np.reshape(shape, (-1, 1)) * self.lifts[2]
+        theta[:, self.layout.slices["shape"]] = np.reshape(shape, (-1, 1)) * self.lifts["shape"]
+        if reach is None:
+            # Near a bound of the shape, the best fit has its endpoint close to the data.
+            reach = 1 - 0.2 * np.minimum(1 + self.distribution.folded(shape), 1)
         return self.feasible(theta, reach)
 
     def feasible(self, theta: Array, reach: Array | float = 0.9) -> Array:
@@ -166,17 +177,17 @@ class Likelihood(Batched):
         if not any_of(excess > 1):
             return theta
         theta = theta.copy()
-        loc, scale, shape = self.layout.slices[:3]
-        if self.layout.sizes[1] and self.layout.log_scale:
-            theta[:, scale] += np.log(excess) * self.lifts[1]
-        elif self.layout.sizes[1]:
+        loc, scale, shape = (self.layout.slices[name] for name in Parameters._fields)
+        if self.layout.sizes["scale"] and "scale" in self.layout.logged:
+            theta[:, scale] += np.log(excess) * self.lifts["scale"]
+        elif self.layout.sizes["scale"]:
             theta[:, scale] *= excess
-        elif self.layout.sizes[2]:
+        elif self.layout.sizes["shape"]:
             theta[:, shape] /= excess
         else:
             _, scales, shapes = self.terms[0].design.parameters(theta)
             shift = -(excess - 1) * (scales / shapes).mean(axis=1, keepdims=True)
-            theta[:, loc] += shift * self.lifts[0]
+            theta[:, loc] += shift * self.lifts["loc"]
         return theta
 
 
@@ -207,7 +218,7 @@ def _total(term: Term, theta: Array, directions: Array | None, canonical: bool) 
     if not (isinstance(term, Intensity) and term.alike and len(term.level) <= len(theta)):
         return _sweep(_by_rows, term, theta, directions)
     parameters, layout = term.design.parameters(theta), term.design.layout
-    (near,) = (np.abs(parameters[2][:, 0]) < alike.LEAST_SHAPE).nonzero()
+    (near,) = (np.abs(parameters.shape[:, 0]) < alike.LEAST_SHAPE).nonzero()
     if len(near) == len(theta):
         return _sweep(_by_rows, term, theta, directions)
     stack, *rest = alike.total(term, *parameters, directions)
@@ -220,7 +231,9 @@ def _total(term: Term, theta: Array, directions: Array | None, canonical: bool) 
     return sums
 
 
-def _phi(term: Term, stack: Array, parameters: Triple, directions: Array | None) -> tuple[Any, Any]:
+def _phi(
+    term: Term, stack: Array, parameters: Parameters, directions: Array | None
+) -> tuple[Any, Any]:
     """Return a term's part of phi and of its Jacobian."""
     if directions is None:
         return 0.0, 0.0

@@ -24,6 +24,7 @@ from sm_extremes.inputs.frames import TableGrid
 from sm_extremes.inputs.matrices import read_matrices
 from sm_extremes.inputs.sources import one_series
 from sm_extremes.inputs.table import Table
+from sm_extremes.likelihood.predictors import PREDICTORS
 from sm_extremes.likelihood.total import Likelihood
 from sm_extremes.models.storage import save_model
 from sm_extremes.problem import Family, Problem
@@ -65,7 +66,7 @@ class ExtremeValueModel(GenericLikelihoodModel):
         family, table = self._family, arguments["endog"]
         if not isinstance(table, Table):
             source = one_series(table, family.wide, list(arguments.values()))
-            reader, variables = read_matrices(source, family.has_loc, family.options, arguments)
+            reader, variables = read_matrices(source, family.predictors, family.options, arguments)
             table = reader.single(source.grid, variables)
         self._attach(family.pose(table))
         for caution in family.cautions(self._problem):
@@ -92,7 +93,7 @@ class ExtremeValueModel(GenericLikelihoodModel):
         self.nobs, self.n_missing = int(problem.nobs[0]), int(problem.n_missing[0])
         self.minima, self.nparams = problem.sign < 0, len(problem.names)
         self.k_constant = 1
-        self.k_extra = 1 + problem.family.has_loc
+        self.k_extra = sum(each.has_intercept for each in problem.family.predictors) - 1
         self.df_model = self.nparams - self.k_constant - self.k_extra
         self.df_resid = self.nobs - self.nparams
         if units is None:
@@ -103,15 +104,14 @@ class ExtremeValueModel(GenericLikelihoodModel):
     @cached_property
     def _rows(self) -> dict[str, Any]:
         """The response and the designs of the fitted rows, each repeat included."""
-        names = ("endog", "exog", "exog_scale", "exog_shape", "exog_factor")
+        found: dict[str, Any] = dict.fromkeys(["endog", "exog", *(f"exog_{k}" for k in PREDICTORS)])
         if self._problem.stored is None:
-            return dict.fromkeys(names)
+            return found
         family, units = self._problem.family, self._problem.by_repeat.data.units
-        designs = [None if matrix is None else matrix[0] for matrix in units.exog]
-        main, values = designs[0 if family.has_loc else 1], units.response[0].copy()
-        main = np.ones((self.nobs, 1)) if main is None else main
-        found = values if family.wide else values[:, 0], main, *[*designs, None][1:4]
-        return dict(zip(names, found, strict=True))
+        found |= {f"exog_{name}": x[0] for name, x in units.exog.items() if x is not None}
+        main, values = found[f"exog_{family.predictors[0].name}"], units.response[0].copy()
+        found["exog"] = np.ones((self.nobs, 1)) if main is None else main
+        return found | {"endog": values if family.wide else values[:, 0]}
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith(("endog", "exog")) and name in self._rows:
@@ -151,7 +151,7 @@ class ExtremeValueModel(GenericLikelihoodModel):
         scale, shape : str, optional
             Right sides such as ``"~ x"``. Covariates act on the log of the scale.
         factor : str, optional
-            For ``GEV`` and ``RLargest``, the right side for the log of a factor that
+            For a model of blocks, the right side for the log of a factor that
             multiplies both location and scale. It has no intercept.
         missing : {"drop", "raise", "none"}
             Whether to drop and count incomplete rows, or to refuse them.
@@ -174,13 +174,18 @@ class ExtremeValueModel(GenericLikelihoodModel):
         """
         family = cls._family
         declared = [option.name for option in family.options]
+        others = {"scale": scale, "shape": shape, "factor": factor}
+        others |= {
+            each.name: options.pop(each.name)
+            for each in family.predictors[1:]
+            if each.name in options
+        }
         # A subclass may have arguments of its own.
         own = {name: options.pop(name) for name in list(options) if name not in declared}
         if own and not own.keys() <= _keywords(cls):
             refuse_keywords(cls, own, [*declared, "scale", "shape"])
-        if factor is not None and not family.has_factor:
-            raise TypeError(f"{cls.__name__} takes no factor=, which is for GEV and RLargest.")
-        parsed = ModelFormulas(family.has_loc, formula, scale, shape, factor)
+        family.refuse_formulas(cls.__name__, [k for k, text in others.items() if text is not None])
+        parsed = ModelFormulas(family.predictors, formula, others)
         grid = TableGrid(data, subset)
         reader, variables = read_formulas(
             grid, parsed, caller_scope(eval_env), family.options, options | {"missing": missing}
@@ -191,7 +196,7 @@ class ExtremeValueModel(GenericLikelihoodModel):
     def formula(self) -> str | None:
         """The main formula, or None for a model built from arrays."""
         formulas = self._problem.covariates.formulas
-        return next(text for text in formulas[0].texts if text) if formulas else None
+        return next(iter(formulas[0].texts.values())) if formulas else None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _storage.load_model, (save_model(type(self), self._problem),)
@@ -212,7 +217,7 @@ class ExtremeValueModel(GenericLikelihoodModel):
 
     @cached_property
     def _likelihood(self) -> Likelihood:
-        return self._problem.data.sample.likelihood(self._problem.plain)
+        return self._problem.data.sample.likelihood(self._problem.coordinates)
 
     @quietly
     def loglikeobs(self, params: ArrayLike) -> Array:
@@ -221,6 +226,7 @@ class ExtremeValueModel(GenericLikelihoodModel):
         A point process's expected count is divided equally among them.
         """
         values = self._likelihood.by_unit(self._problem.theta(params))[0][0]
+        values = values + self._problem.log_jacobians()[0]
         return self._by_repeat(np.where(values < np.inf, values, -np.inf))
 
     def _by_repeat(self, values: Array) -> Array:
@@ -233,6 +239,7 @@ class ExtremeValueModel(GenericLikelihoodModel):
     def loglike(self, params: ArrayLike) -> float:
         """Return the log likelihood, with every constant of the densities."""
         value = self._likelihood.evaluate(self._problem.theta(params))[0][0]
+        value += (self._problem.log_jacobians() * self._problem.data.units.repeats()).sum()
         return float(value) if value < np.inf else -np.inf
 
     def nloglikeobs(self, params: ArrayLike) -> Array:
@@ -287,7 +294,8 @@ class ExtremeValueModel(GenericLikelihoodModel):
         exog_factor: Any = None,
     ) -> Any:
         """Return parameters or quantiles at ``params``; see the results' ``predict``."""
-        given = [exog, exog_scale, exog_shape, exog_factor]
+        given = {"exog": exog, "exog_scale": exog_scale, "exog_shape": exog_shape}
+        given["exog_factor"] = exog_factor
         return predict(self._problem, params, given, which, q)
 
     def fit(

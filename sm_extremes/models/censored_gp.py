@@ -9,7 +9,12 @@ import numpy as np
 
 from sm_extremes._arrays import Array, Mask
 from sm_extremes.inputs.table import Finding, Table
+from sm_extremes.likelihood.distributions.extreme_value import GP_DISTRIBUTION
 from sm_extremes.likelihood.exceedances import Exceedances
+from sm_extremes.likelihood.predictors import (
+    SCALE,
+    SHAPE,
+)
 from sm_extremes.models.censoring import (
     censoring_notes,
     check_intervals,
@@ -34,7 +39,8 @@ from sm_extremes.problem import Data, Problem, Rates
 class _CensoredGPFamily(ThresholdFamily):
     title = "Censored and truncated generalized Pareto"
     options = (*THRESHOLD_OPTIONS, LTRUNC, RTRUNC, CENSORED, UPPER, FOLLOW_UP, RATE)
-    has_loc, conditional = False, True
+    distribution, predictors = GP_DISTRIBUTION, (SCALE, SHAPE)
+    conditional = True
 
     def fitted_rows(self, table: Table) -> Mask:
         threshold = oriented_threshold(table)

@@ -8,7 +8,12 @@ from typing import Any
 import numpy as np
 
 from sm_extremes.inputs.table import Table
+from sm_extremes.likelihood.distributions.extreme_value import GP_DISTRIBUTION
 from sm_extremes.likelihood.exceedances import Exceedances
+from sm_extremes.likelihood.predictors import (
+    SCALE,
+    SHAPE,
+)
 from sm_extremes.models.options import EXTREMAL_INDEX
 from sm_extremes.models.rounding import centres
 from sm_extremes.models.threshold import (
@@ -23,7 +28,7 @@ from sm_extremes.problem import Data, Rates
 class _GPFamily(ThresholdFamily):
     title = "Generalized Pareto"
     options = (*THRESHOLD_OPTIONS, EXTREMAL_INDEX)
-    has_loc = False
+    distribution, predictors = GP_DISTRIBUTION, (SCALE, SHAPE)
 
     def build(self, table: Table) -> tuple[Data, Rates]:
         _, units, rates = self.exceedances(table)

@@ -30,7 +30,7 @@ def with_rate_checked(model: AnyModel, record: pd.DataFrame, passed: Array) -> A
     """
     problem = model._problem
     formulas = problem.covariates.formulas[0]
-    if not assumes_constant_rate(problem) or not any(problem.covariates.columns):
+    if not assumes_constant_rate(problem) or not problem.covariates.has_covariates:
         return model
     # The raw covariates serve, since the formula may not cover values that no peak had.
     known = record[[name for name in formulas.training if name in record]]

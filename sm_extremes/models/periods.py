@@ -24,7 +24,9 @@ def merge_rows(table: Table) -> tuple[Array, Array, Array]:
     A series with fewer periods than the others repeats its first, with no rows.
     """
     keys = [edges_of(table), table.options.get("width", np.zeros((1, 1)))]
-    keys += [column for x in table.exog if x is not None for column in np.moveaxis(x, 2, 0)]
+    keys += [
+        column for x in table.exog.values() if x is not None for column in np.moveaxis(x, 2, 0)
+    ]
     keys = [key for key in keys if key.shape[1] > 1 and (key != key[:, :1]).any()]
     present, count = table.present, len(table)
     exposure = np.where(present, exposure_of(table), 0.0) * table.repeats()

@@ -14,7 +14,14 @@ from sm_extremes._arrays import Array, take_rows, to_front
 from sm_extremes.inference.dependence import Cells
 from sm_extremes.inference.estimation import Estimation
 from sm_extremes.inputs.table import Table
-from sm_extremes.likelihood.coordinates import select_rows
+from sm_extremes.likelihood.distributions.extreme_value import GEV_DISTRIBUTION
+from sm_extremes.likelihood.predictors import (
+    LOC,
+    SCALE,
+    SHAPE,
+    has_covariates,
+    select_rows,
+)
 from sm_extremes.likelihood.process import OPEN_ENDED, Process
 from sm_extremes.models.options import CONDITIONING, EXPOSURE, MAXIMA, STOPPING_LEVEL
 from sm_extremes.models.periods import edges_of, exposure_of, merge_rows
@@ -36,6 +43,7 @@ _NEEDS_EVERY_ROW = (
 class _PointProcessFamily(ThresholdFamily):
     title = "Poisson process"
     options = (*THRESHOLD_OPTIONS, MAXIMA, STOPPING_LEVEL, CONDITIONING, EXPOSURE)
+    distribution, predictors = GEV_DISTRIBUTION, (LOC, SCALE, SHAPE)
 
     def build(self, table: Table) -> tuple[Data, Rates]:
         given = table
@@ -51,7 +59,7 @@ class _PointProcessFamily(ThresholdFamily):
         levels = take_rows(threshold, first) + np.zeros(sizes.shape)
         exog = select_rows(table.exog, first)
         varies = (levels != levels[:, :1]).any(axis=1)
-        for matrix in exog:
+        for matrix in exog.values():
             varies = (
                 varies if matrix is None else varies | (matrix != matrix[:, :1]).any(axis=(1, 2))
             )
@@ -62,7 +70,7 @@ class _PointProcessFamily(ThresholdFamily):
             "call clusters.model(PointProcess, formula).",
         )
         maxima, stopping = table.constants.get("maxima"), table.constants.get("stopping_level")
-        if maxima is not None and any(matrix is not None for matrix in table.exog):
+        if maxima is not None and has_covariates(table.exog):
             raise ValueError("maxima cannot join a model with covariates, since they have none.")
         if maxima is not None and width is not None and width.shape[1] > 1:
             table.refuse(
@@ -101,7 +109,7 @@ class _PointProcessFamily(ThresholdFamily):
         return notes
 
     def check_identified(self, problem: Problem, fixed: Collection[str]) -> None:
-        loc, scale, _ = problem.covariates.groups
+        loc, scale = (problem.covariates.coefficients[name] for name in ("loc", "scale"))
         if problem.settings["conditioning"] == "none" or any(
             set(group) <= set(fixed) for group in (loc, scale)
         ):

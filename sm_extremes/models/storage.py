@@ -15,10 +15,11 @@ from sm_extremes.inputs.origin import Origin
 from sm_extremes.inputs.plain import portable
 from sm_extremes.inputs.table import Table
 from sm_extremes.models.format_1 import upgrade_model
+from sm_extremes.models.format_2 import upgrade_model_2
 from sm_extremes.problem import Problem, Rates
 from sm_extremes.results.fit import Fit, FitRecord
 
-_COVARIATES = ("has_loc", "columns", "ones", "ambiguous", "threshold_name")
+_COVARIATES = ("columns", "ones", "ambiguous", "threshold_name")
 _TABLE = (
     *("response", "response_names", "present", "exog", "options", "constants"),
     *("rows", "labels", "positions", "n_given", "n_missing"),
@@ -64,7 +65,10 @@ def load_model(saved: dict[str, Any]) -> Any:
     """Return the model that was saved, in any format."""
     model_class = loaded_class(saved["class"])
     family = model_class._family
-    saved = upgrade_model(saved, family) if saved["format"] == 1 else saved
+    if saved["format"] == 1:
+        saved = upgrade_model(saved, family)
+    if saved.get("format", 2) == 2:
+        saved = upgrade_model_2(saved, family)
     formulas = tuple(
         Formulas(each["texts"], each["training"], Namespace.from_saved(each["namespace"]))
         for each in saved["formulas"]
@@ -74,8 +78,7 @@ def load_model(saved: dict[str, Any]) -> Any:
     settings = {o.name: o.default for o in family.options if o.varies == "never"} | saved[
         "settings"
     ]
-    # Format 2 knew only the rows in a year, and kept them among the settings.
-    origin = Origin(**saved.get("origin", {"rows_per_year": settings.pop("rows_per_year", None)}))
+    origin = Origin(**saved["origin"])
     if "table" in saved:
         table = Table(**saved["table"], covariates=covariates, settings=settings, origin=origin)
         problem = family.pose(table)

@@ -128,7 +128,7 @@ def attribution(
     designs = []
     for table, argument in ((at, "at"), (reference, "reference")):
         exog, threshold = problem.rows_at(with_parts(table, argument, parts, "within"), argument)
-        designs.append([*exog, None if problem.family.has_loc else threshold])
+        designs.append([*exog.values(), None if problem.family.has_loc else threshold])
     if all(np.array_equal(a, b) for a, b in zip(*designs, strict=True)):
         raise ValueError("at and reference give the same distribution: no covariate differs.")
     if level is None:
@@ -169,7 +169,10 @@ def attribution(
 def _explanations(frame: pd.DataFrame, fit: Fit) -> list[str]:
     """Say in words what is odd in the table; limits that mean nothing become NaN."""
     notes = ["The change in size is at the same return period."]
-    if len(fit.problem.covariates.columns) < 4:
+    if (
+        "factor" not in fit.problem.covariates.columns
+        and not fit.problem.family.distribution.is_transformed
+    ):
         notes[0] += " Its percentage needs data with a true zero."
     if (np.isinf(frame["mle"]) & np.isfinite(frame["estimate"])).any():
         notes.append(_CORRECTED)

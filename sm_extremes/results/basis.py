@@ -36,7 +36,7 @@ def basis_in_years(problem: Problem) -> str:
 def is_one_season(problem: Problem, measure: Measure) -> bool:
     """Return whether a simple measure gives the same covariates to several parts of a year."""
     has_parts = problem.family.has_threshold or problem.rates.blocks is not None
-    if measure._subject != "year" or not has_parts or not any(problem.covariates.columns):
+    if measure._subject != "year" or not has_parts or not problem.covariates.has_covariates:
         return False
     return getattr(measure, "_within", None) is None
 

@@ -15,13 +15,13 @@ from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.inference.base import quietly
 from sm_extremes.inference.bootstrap import seed_from
 from sm_extremes.inference.estimation import Estimation
-from sm_extremes.likelihood.kernel import maximum_variate
+from sm_extremes.likelihood.distributions.base import gumbel_variate
 from sm_extremes.results.fit import Fit
 
 _SCALES: dict[str, Callable[[Array], Array]] = {
     "exponential": np.positive,
     "uniform": lambda e: -np.expm1(-e),
-    "gumbel": maximum_variate,
+    "gumbel": gumbel_variate,
     "normal": lambda e: -special.ndtri_exp(-e),
 }
 
@@ -30,7 +30,7 @@ _SCALES: dict[str, Callable[[Array], Array]] = {
 def levels_at(fit: Fit, residual: Array | float) -> Array:
     """Return the level at which each fitted row would have a given residual."""
     found, each = fit.estimation, residual + np.zeros((1, fit.problem.nobs[0]))
-    return fit.problem.sign * found.sample.level_of(found.coordinates, found.point.theta, each)[0]
+    return fit.problem.levels(found.sample.level_of(found.coordinates, found.point.theta, each)[0])
 
 
 @quietly

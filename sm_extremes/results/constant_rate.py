@@ -15,7 +15,9 @@ FALSE_ALARMS = 1e-3
 
 def assumes_constant_rate(problem: Problem) -> bool:
     """Return whether a model has covariates or thresholds that its rate takes no account of."""
-    return not problem.family.has_loc and (any(problem.covariates.columns) or problem.rates.varying)
+    return not problem.family.has_loc and (
+        problem.covariates.has_covariates or problem.rates.varying
+    )
 
 
 def has_uneven_rate(problem: Problem) -> Mask:
@@ -23,7 +25,9 @@ def has_uneven_rate(problem: Problem) -> Mask:
     if not assumes_constant_rate(problem):
         return np.zeros(len(problem.nobs), bool)
     table = problem.data.table
-    columns = [x for x in table.exog if x is not None] + [table.options["threshold"][..., None]]
+    columns = [x for x in table.exog.values() if x is not None] + [
+        table.options["threshold"][..., None]
+    ]
     codes = table.group_codes() if "groups" in table.options else None
     passed, weights = problem.family.fitted_rows(table), table.repeats()
     # Clusters of mean size 1 / index inflate the variance of a count by about 2 / index - 1.

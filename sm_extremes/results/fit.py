@@ -16,7 +16,12 @@ from sm_extremes.inference.base import STATUS_NAMES
 from sm_extremes.inference.dependence import Dependence
 from sm_extremes.inference.estimation import Estimation, restore
 from sm_extremes.problem import Problem
-from sm_extremes.results.messages import IGNORES_GROUPS, NOT_ROBUST, fit_problem_message
+from sm_extremes.results.messages import (
+    IGNORES_GROUPS,
+    NOT_ROBUST,
+    fit_problem_message,
+    nonregular_message,
+)
 from sm_extremes.results.penalties import penalty_of
 from sm_extremes.results.reliability import Reliability, Sizes, Unreliable, kinds_in
 from sm_extremes.risk.base import Measure, analyse
@@ -25,7 +30,10 @@ from sm_extremes.risk.calculus.context import Context
 
 @dataclass(frozen=True)
 class FitRecord:
-    """Estimates in the data's units. The fields are part of the saved format."""
+    """Estimates in the data's units. The fields are part of the saved format.
+
+    ``lowest_shape`` is the shape that is nearest to a bound of its range.
+    """
 
     params: Array
     inverse_information: Array
@@ -49,6 +57,7 @@ class FitRecord:
     @classmethod
     def of(
         cls,
+        problem: Problem,
         estimation: Estimation,
         fixed: dict[str, float],
         method: str,
@@ -65,9 +74,11 @@ class FitRecord:
             estimation.params()[0],
             inverse,
             inverse if robust is None else estimation.covariance(robust)[0],
-            float(estimation.llf()[0]),
+            float(problem.llf(estimation)[0]),
             str(STATUS_NAMES[point.status[0]]),
-            float(estimation.likelihood.shapes(point.theta).min()),
+            float(
+                problem.family.distribution.steepest(estimation.likelihood.shapes(point.theta))[0]
+            ),
             fixed,
             method,
             int(point.iterations[0]),
@@ -148,11 +159,22 @@ class Fit:
         return notes
 
     @property
+    def irregular_note(self) -> str | None:
+        """The caution for a shape at which the usual theory fails."""
+        shape = self.record.lowest_shape
+        return (
+            nonregular_message(shape)
+            if self.problem.family.distribution.is_irregular(np.array(shape))
+            else None
+        )
+
+    @property
     def problem_message(self) -> str:
         """What is wrong with a fit whose status is not "ok", and what this model allows."""
         record, names = self.record, self.problem.names
         return fit_problem_message(
             record.status,
+            np.sign(np.nan_to_num(record.lowest_shape, nan=-1)),
             may_bootstrap="bootstrap" in self.reliability.available.methods,
             may_penalise=record.penalty is None and "shape" in set(names) - set(record.fixed),
         )

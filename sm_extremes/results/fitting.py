@@ -19,7 +19,7 @@ from sm_extremes.likelihood.total import Likelihood
 from sm_extremes.problem import Problem
 from sm_extremes.results.covariance import read_cov_type, sandwich
 from sm_extremes.results.fit import Fit, FitRecord
-from sm_extremes.results.messages import IGNORES_GROUPS, LEAST_REGULAR_SHAPE, NONREGULAR
+from sm_extremes.results.messages import IGNORES_GROUPS
 from sm_extremes.results.penalties import check_penalty, penalty_of, saved_penalty
 
 _SCIPY_METHODS = {
@@ -57,9 +57,11 @@ def fit_problem(
     first = None
     if start_params is not None:
         first = coordinates.theta(problem.vector(start_params, "start_params")[None])
-        _, scales, shapes = likelihood.terms[0].design.parameters(first)
+        scales, shapes = likelihood.scales(first), likelihood.folded_shapes(first)
         if not (np.isfinite(first).all() and (scales > 0).all() and (shapes > -1).all()):
-            raise ValueError("start_params must be finite, with scale above 0 and shape above -1.")
+            raise ValueError(
+                "start_params must be finite, with scale above 0 and a shape in its range."
+            )
     ran_out = False
     if method != "newton":
         first, ran_out = _run_scipy(likelihood, start if first is None else first, method, maxiter)
@@ -76,12 +78,14 @@ def fit_problem(
 
     estimation = Estimation(sample, coordinates, likelihood, point, held, penalty)
     robust, cov_kwds = sandwich(problem, estimation, cov_type, cov_kwds)
-    record = FitRecord.of(estimation, fixed, method, robust, cov_type, cov_kwds, bool(use_t), saved)
+    record = FitRecord.of(
+        problem, estimation, fixed, method, robust, cov_type, cov_kwds, bool(use_t), saved
+    )
     fitted = Fit(problem, record, estimation)
     if record.status != "ok":
         warn(fitted.problem_message, FitWarning)
-    elif record.lowest_shape < LEAST_REGULAR_SHAPE:
-        warn(NONREGULAR.format(record.lowest_shape), ReliabilityWarning)
+    elif fitted.irregular_note is not None:
+        warn(fitted.irregular_note, ReliabilityWarning)
     if fitted.ignores_groups:
         warn(IGNORES_GROUPS.format(cov_type), ReliabilityWarning)
     return fitted
@@ -98,7 +102,7 @@ def _run_scipy(
 
     def objective(theta: Array) -> Any:
         value, gradient, _ = likelihood.evaluate(theta[None])
-        if not (value[0] > -worst and likelihood.shapes(theta[None]).min() > -1):
+        if not (value[0] > -worst and likelihood.folded_shapes(theta[None]).min() > -1):
             value, gradient = np.array([-worst]), np.zeros_like(gradient)
         value, gradient = value[0] / likelihood.width, gradient[0] / likelihood.width
         return (-value, -gradient) if with_gradient else -value

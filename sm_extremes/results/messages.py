@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 
-def fit_problem_message(status: str, *, may_bootstrap: bool, may_penalise: bool) -> str:
+def fit_problem_message(
+    status: str, bound: float, *, may_bootstrap: bool, may_penalise: bool
+) -> str:
     """Return what a status means, with only such advice as the model can follow."""
     penalty = ", fix the shape, or fit with penalty='martins_stedinger'" if may_penalise else ""
     limits = "profile or bootstrap" if may_bootstrap else "profile"
     return {
         "boundary": (
             "Status 'boundary': the likelihood has no regular maximum and rises all the way to "
-            "shape -1, where the endpoint meets the most extreme value. There are no standard "
-            f"errors, but there are {limits} limits. Use more data{penalty}."
+            f"shape {bound:g}, where the endpoint meets the most extreme value. There are no "
+            f"standard errors, but there are {limits} limits. Use more data{penalty}."
         ),
         "no_maximum": (
             "Status 'no_maximum': the likelihood keeps rising as the parameters run off, so "
@@ -26,15 +28,19 @@ def fit_problem_message(status: str, *, may_bootstrap: bool, may_penalise: bool)
     }[status]
 
 
-# Below this shape the information is infinite.
-LEAST_REGULAR_SHAPE = -0.5
-NONREGULAR = (
-    "The shape is {:.2f}. Below -0.5 the usual likelihood theory fails, so standard errors "
-    "and intervals may not have their stated error rates."
-)
+def nonregular_message(shape: float) -> str:
+    """Return the caution for a shape near a bound of its range."""
+    side = "Below -0.5" if shape < 0 else "Above 0.5"
+    return (
+        f"The shape is {shape:.2f}. {side} the usual likelihood theory fails, so standard errors "
+        "and intervals may not have their stated error rates."
+    )
+
 
 LIMIT_PROBLEMS = {
-    "boundary": "the fit or the constrained fit is at shape -1, where the method is not defined",
+    "boundary": (
+        "the fit or the constrained fit is at a bound of the shape, where the method is not defined"
+    ),
     "no_maximum": "the likelihood or the constrained likelihood has no maximum",
     "not_converged": "a fit or a constrained fit did not converge",
     "breakdown": "the higher-order correction breaks down (Q and R differ in sign, or a "
@@ -43,8 +49,6 @@ LIMIT_PROBLEMS = {
     "empty": "there are no data",
     "invalid": "the data cannot be fitted",
 }
-
-SIGN_CONVENTION = "A positive shape is a heavy tail (scipy.stats.genextreme has c = -shape)."
 
 NOT_ROBUST = (
     "Likelihood intervals do not use the {} covariance: they assume that the model, and "

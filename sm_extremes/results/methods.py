@@ -51,7 +51,7 @@ class AvailableMethods:
         if penalised:
             methods, reason = ("wald", "profile"), "has no theory for a penalised likelihood"
         skewed = problem.family.has_threshold and "shape" not in fixed
-        return cls(methods, reason, skewed, not any(problem.covariates.columns))
+        return cls(methods, reason, skewed, not problem.covariates.has_covariates)
 
     @property
     def best(self) -> str:

@@ -10,6 +10,7 @@ from scipy import linalg, stats
 
 from sm_extremes._arrays import Array
 from sm_extremes.exceptions import ReliabilityWarning, warn
+from sm_extremes.likelihood.predictors import PREDICTORS
 from sm_extremes.results.fit import Fit
 from sm_extremes.results.reliability import LEAST_GROUPS, few_groups_message
 
@@ -36,26 +37,30 @@ class _Predictor(NamedTuple):
         return bool(missed <= 1e-7 * np.linalg.norm(wanted) + 1e-12)
 
 
-def _predictors(fit: Fit) -> list[_Predictor]:
-    """Return the predictors of loc, the log of the scale, the shape and the log of the factor."""
-    problem, predictors = fit.problem, []
-    rows = problem.data.units.present.shape[1]
-    for names, matrix in zip(problem.covariates.groups, problem.data.units.exog, strict=True):
-        columns = np.ones((rows, len(names))) if matrix is None else matrix[0]
+def _predictors(fit: Fit) -> dict[str, _Predictor]:
+    """Return every predictor on its link's scale; one that the model lacks is 0."""
+    problem, rows = fit.problem, fit.problem.data.units.present.shape[1]
+    found = dict.fromkeys(PREDICTORS, _Predictor(np.zeros((rows, 0)), np.zeros(rows)))
+    for predictor, names in problem.covariates.coefficients.items():
+        matrix = problem.data.units.exog[predictor]
+        columns = np.ones((rows, 1)) if matrix is None else matrix[0]
         held = np.array([fit.record.fixed.get(name, np.nan) for name in names])
-        held, free = np.log(held) if names == ["scale"] else held, np.isnan(held)
-        predictors.append(_Predictor(columns[:, free], columns[:, ~free] @ held[~free]))
-    return [*predictors, _Predictor(np.zeros((rows, 0)), np.zeros(rows))][:4]
+        if matrix is None and PREDICTORS[predictor].link == "log":
+            held = np.log(held)
+        free = np.isnan(held)
+        found[predictor] = _Predictor(columns[:, free], columns[:, ~free] @ held[~free])
+    return found
 
 
 def _is_nested(small: Fit, large: Fit) -> bool:
     """Return whether the large model can give the small one's rows at arbitrary coefficients."""
-    rng, own = np.random.default_rng(0), []
-    for columns, offset in _predictors(small):
+    rng, own = np.random.default_rng(0), {}
+    for name, (columns, offset) in _predictors(small).items():
         basis = np.linalg.qr(columns)[0] if columns.size else columns
-        own.append(offset + basis @ rng.uniform(0.5, 1, basis.shape[1]))
-    loc, log_scale, shape, log_factor = own
-    of_loc, of_scale, of_shape, of_factor = _predictors(large)
+        own[name] = offset + basis @ rng.uniform(0.5, 1, basis.shape[1])
+    others = _predictors(large)
+    loc, log_scale, log_factor = (own.pop(name) for name in ("loc", "scale", "factor"))
+    of_loc, of_scale, of_factor = (others.pop(name) for name in ("loc", "scale", "factor"))
     # The large model's factor takes what it can of the small one's, up to a constant; what is
     # left over multiplies loc and scale.
     with_constant = np.column_stack([of_factor.columns, np.ones(len(loc))])
@@ -65,7 +70,7 @@ def _is_nested(small: Fit, large: Fit) -> bool:
     ]
     if of_factor.holds(log_factor):
         rests.append(0 * log_factor)
-    return of_shape.holds(shape) and any(
+    return all(others[name].holds(own[name]) for name in own) and any(
         of_loc.holds(loc * np.exp(rest)) and of_scale.holds(log_scale + rest) for rest in rests
     )
 
@@ -73,7 +78,8 @@ def _is_nested(small: Fit, large: Fit) -> bool:
 def _same_data(first: Fit, second: Fit) -> bool:
     """Compare the likelihoods' data: everything in the samples but the covariates."""
     samples = [fit.problem.data.sample for fit in (first, second)]
-    if type(samples[0]) is not type(samples[1]) or samples[0].n_units != samples[1].n_units:
+    kinds = [(type(each), each.distribution, each.n_units) for each in samples]
+    if kinds[0] != kinds[1]:
         return False
     for pair in zip(*(sample.observed() for sample in samples), strict=True):
         # A value that all rows share is kept once, unless covariates part the rows.
@@ -92,7 +98,7 @@ def _row_slopes(fit: Fit) -> Array:
     parameters, ones = design.parameters(found.point.theta), np.ones(units.present.shape)
     sizes = np.eye(3)[..., None, None] * ones
     sizes[0] *= found.coordinates.unit
-    sizes[1] /= parameters[1]
+    sizes[1] /= parameters.scale
     return np.hstack([design.expand(each, parameters)[0] for each in sizes]).T
 
 

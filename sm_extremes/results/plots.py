@@ -21,7 +21,7 @@ from sm_extremes.graphics.risk import plot_band
 from sm_extremes.inference.base import quietly
 from sm_extremes.inputs.columns import as_numbers
 from sm_extremes.inputs.containers import as_table
-from sm_extremes.likelihood.kernel import level_at, maximum_variate, variate
+from sm_extremes.likelihood.distributions.base import gumbel_variate
 from sm_extremes.likelihood.maxima import Maxima
 from sm_extremes.likelihood.process import Process
 from sm_extremes.results.attribution import one_climate
@@ -121,8 +121,16 @@ def against_covariate(
         if is_one_season(problem, measure):
             label += ", if the whole year had these covariates"
         bands[label] = results.interval(measure, **options)
-    middle = "loc" if problem.family.has_loc else "median"
-    line = pd.Series(np.asarray(results.predict(rows, which=middle)), grid, name=_MIDDLES[middle])
+    middle = (
+        "loc"
+        if problem.family.has_loc and not problem.family.distribution.is_transformed
+        else "median"
+    )
+    line = pd.Series(
+        np.asarray(results.predict(rows, which=middle)),
+        grid,
+        name=_MIDDLES[middle] if middle == "loc" or problem.family.has_threshold else "Median",
+    )
     points, event = pd.Series(problem.data.units.exact()[0], x), None
     if level is not None:
         same = np.flatnonzero(np.isclose(points, number("level", level), rtol=1e-3))
@@ -140,7 +148,7 @@ def _fitted_covariates(fit: Fit) -> pd.DataFrame:
     covariates, units = fit.problem.covariates, fit.problem.data.units
     if covariates.formulas:
         return covariates.formulas[0].training.loc[units.rows[0]]
-    pairs = zip(covariates.columns, units.exog, strict=True)
+    pairs = zip(covariates.columns.values(), units.exog.values(), strict=True)
     columns = [
         dict(zip(names, x[0].T, strict=True)) for names, x in pairs if names and x is not None
     ]
@@ -174,15 +182,12 @@ def _plotting_positions(fit: Fit, at: pd.DataFrame | None) -> pd.Series:
     if "resolution" in problem.data.units.options:
         exact = ~np.isnan(problem.data.units.exact()[0])
     if isinstance(sample, Process):
-        events = sample.periods[0]
-        parameters = coordinates.natural(theta, sample.exog)
-        h = variate(sample.values, *(p[:, events % p.shape[1]] for p in parameters))[0]
+        h, thresholds = sample.variates(coordinates, theta)
         # Only events that would have been seen in every period can be ranked.
-        seen = h > variate(sample.threshold, *parameters).max()
-        h = h[seen]
+        h = h[h > thresholds.max()]
         exact = np.ones(len(h), bool)
     elif not problem.family.has_threshold:
-        h = maximum_variate(h)
+        h = gumbel_variate(h)
     rank = np.arange(len(h), 0, -1)
     share = rank / (len(h) + 1)
     if isinstance(sample, Process):
@@ -190,7 +195,8 @@ def _plotting_positions(fit: Fit, at: pd.DataFrame | None) -> pd.Series:
     elif problem.rates.blocks is not None:
         share = 1 - (1 - share) ** problem.rates.blocks[0]
     order = np.argsort(h)
-    levels = problem.sign * level_at(h[order], *coordinates.natural(theta, *problem.rows_at(at)))[0]
+    parameters = coordinates.natural(theta, *problem.rows_at(at))
+    levels = problem.levels(coordinates.distribution.level(h[order], *parameters)[0])
     adjusted = at is not None or getattr(sample, "floor", None) is not None
     points = pd.Series(
         levels, 1 / (share * _shortest_rate(fit)), name="Data" + ", adjusted" * adjusted
@@ -235,7 +241,7 @@ def sheet(
     problem = fit.problem
     timed = not problem.family.has_threshold or problem.rates.rate is not None
     timed &= not np.any(problem.rates.incomplete)
-    plain = not any(problem.covariates.columns) and not problem.rates.varying
+    plain = not problem.covariates.has_covariates and not problem.rates.varying
     if timed and (plain or at is not None):
         results.plot_return_levels(alpha=alpha, at=at, ax=axes[3])
     else:

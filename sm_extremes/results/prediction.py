@@ -15,10 +15,10 @@ from sm_extremes.inference.base import quietly
 from sm_extremes.inputs.columns import as_numbers
 from sm_extremes.inputs.containers import as_table, dimensions, is_pandas, unwrap
 from sm_extremes.inputs.labels import Axis
+from sm_extremes.inputs.matrices import design_arguments
 from sm_extremes.inputs.plain import Portable
-from sm_extremes.likelihood.coordinates import Exog
-from sm_extremes.likelihood.design import PARAMETERS, Design
-from sm_extremes.likelihood.kernel import growth
+from sm_extremes.likelihood.design import Design, Parameters
+from sm_extremes.likelihood.predictors import Exog
 from sm_extremes.problem import Problem
 from sm_extremes.results.interval import normal_quantiles
 
@@ -72,17 +72,18 @@ class PredictionResults(Portable):
         return pd.DataFrame(table, self.row_labels, ["predicted", "se", "ci_lower", "ci_upper"])
 
 
-def _matrices(problem: Problem, given: list[Any]) -> tuple[Exog, int, pd.Index | None]:
+def _matrices(problem: Problem, given: dict[str, Any]) -> tuple[Exog, int, pd.Index | None]:
     """Read ready-made designs, one for each parameter that has covariates."""
-    has_loc = problem.covariates.has_loc
-    first = ("exog", "exog_scale") if has_loc else ("exog_scale", "exog")
-    names = (*first, "exog_shape", "exog_factor")
-    given = given if has_loc else [given[1], given[0], *given[2:]]
-    if given[3] is not None and len(problem.covariates.columns) < 4:
-        raise ValueError("The model has no factor, so it takes no exog_factor.")
-    labels = next((value.index for value in given if is_pandas(value)), None)
-    matrices, counts, axis = [], set(), None
-    for name, columns, value in zip(names, problem.covariates.columns, given, strict=False):
+    arguments = design_arguments(problem.family.predictors)
+    own = [arguments[predictor] for predictor in problem.covariates.columns]
+    for name in given.keys() - set(own):
+        raise ValueError(f"The model takes no {name}; its designs are {', '.join(own)}.")
+    labels = next((value.index for value in given.values() if is_pandas(value)), None)
+    matrices: Exog = {}
+    counts, axis = set(), None
+    for predictor, columns in problem.covariates.columns.items():
+        name = arguments[predictor]
+        value = given.get(name)
         if value is None and columns is not None:
             raise ValueError(f"The model has covariates in {name}, so new values must be given.")
         matrix = None
@@ -101,26 +102,27 @@ def _matrices(problem: Problem, given: list[Any]) -> tuple[Exog, int, pd.Index |
             ):
                 matrix = matrix[order]
             counts.add(len(matrix))
-        matrices.append(None if columns is None else matrix[None])  # type: ignore[index]
+        matrices[predictor] = None if columns is None or matrix is None else matrix[None]
     if len(counts) > 1:
         raise ValueError(f"The new designs differ in their numbers of rows: {sorted(counts)}.")
-    return tuple(matrices), counts.pop(), labels
+    return matrices, counts.pop(), labels
 
 
-def _new_rows(problem: Problem, given: list[Any], transform: bool) -> _NewRows:
-    given = [unwrap(value) for value in given]
-    covariates, exog, threshold = problem.covariates, given[0], problem.rates.thresholds(None)
-    if all(value is None for value in given):
+def _new_rows(problem: Problem, given: dict[str, Any], transform: bool) -> _NewRows:
+    given = {name: unwrap(value) for name, value in given.items() if value is not None}
+    covariates, exog, threshold = (
+        problem.covariates,
+        given.get("exog"),
+        problem.rates.thresholds(None),
+    )
+    if not given:
         units = problem.by_repeat.data.units
         designs, count, labels = units.exog, problem.nobs[0], units.row_labels()
         threshold = problem.rates.thresholds(units.options.get("threshold"))
-    elif (
-        transform
-        and given[1] is given[2] is given[3] is None
-        and (is_pandas(exog) or isinstance(exog, Mapping))
-    ):
-        by_column = isinstance(exog, pd.Series) and exog.index.inferred_type != "string"
-        table = as_table(exog.to_frame() if by_column else exog, "exog")
+    elif transform and len(given) == 1 and (is_pandas(exog) or isinstance(exog, Mapping)):
+        if isinstance(exog, pd.Series) and exog.index.inferred_type != "string":
+            exog = exog.to_frame()
+        table = as_table(exog, "exog")
         assert table is not None
         designs, count, labels = covariates.designs(table, "exog"), len(table), table.index
         if problem.rates.varying:
@@ -132,10 +134,10 @@ def _new_rows(problem: Problem, given: list[Any], transform: bool) -> _NewRows:
                 "transform=False to give design matrices."
             )
         designs, count, labels = _matrices(problem, given)
-        if not covariates.has_loc and threshold is None:
+        if not problem.family.has_loc and threshold is None:
             raise ValueError("The threshold varies, so pass a DataFrame or a dict that gives it.")
     threshold = None if threshold is None else problem.sign * threshold
-    return _NewRows(problem.plain.design(designs, threshold), count, labels)
+    return _NewRows(problem.coordinates.design(designs, threshold), count, labels)
 
 
 def _probabilities(which: str, q: ArrayLike | None) -> Array:
@@ -148,30 +150,39 @@ def _evaluate(
     problem: Problem, rows: _NewRows, theta: Array, which: str, q: float
 ) -> tuple[Array, Array]:
     """Return one prediction a row, and its derivatives in (loc, scale, shape)."""
-    parameters = [p + np.zeros((1, rows.size)) for p in rows.design.parameters(theta)]
-    loc, scale, shape = parameters
-    if which in PARAMETERS:
-        position = PARAMETERS.index(which)
-        value, slopes = parameters[position], np.eye(3)[position, :, None, None] + 0 * loc
-    else:
-        h = -np.log(-np.log(q)) if problem.covariates.has_loc else -np.log1p(-q)
-        z, z_slope, _ = growth(np.array(h), shape)
-        value, slopes = loc + scale * z, np.stack([np.ones_like(z), z, scale * z_slope])
-    sign = 1.0 if which in ("scale", "shape") else problem.sign
-    return sign * value[0], sign * slopes
+    parameters = Parameters(*(p + np.zeros((1, rows.size)) for p in rows.design.parameters(theta)))
+    if which in Parameters._fields:
+        slopes = np.array([[[name == which]] for name in Parameters._fields]) + 0 * parameters.loc
+        sign = problem.sign if which == "loc" else 1.0
+        return sign * getattr(parameters, which)[0], sign * slopes
+    distribution = problem.family.distribution
+    level, *first = distribution.level_stack(distribution.variate_at(np.array(q)), *parameters)[:4]
+    value, slope, _ = distribution.restore(problem.sign * level)
+    return value[0], problem.sign * slope * np.array(first)
+
+
+def _parameters_of(problem: Problem) -> list[str]:
+    return [each.name for each in problem.family.predictors if each.has_intercept]
+
+
+def frozen_at(problem: Problem, params: ArrayLike, at: Any) -> Any:
+    """Return the distribution at some covariates, frozen for SciPy."""
+    found = problem.coordinates.natural(problem.theta(params), *problem.rows_at(as_table(at, "at")))
+    loc, scale, shape = (np.squeeze(parameter)[()] for parameter in found)
+    return problem.family.distribution.frozen(loc, scale, shape, problem.sign)
 
 
 @quietly
 def predict(
     problem: Problem,
     params: ArrayLike,
-    given: list[Any],
+    given: dict[str, Any],
     which: str,
     q: ArrayLike | None,
     transform: bool = True,
 ) -> Any:
-    """Return predictions; ``given`` holds exog and the other three designs."""
-    names = PARAMETERS if problem.covariates.has_loc else PARAMETERS[1:]
+    """Return predictions; ``given`` holds the arguments that are designs, by name."""
+    names = _parameters_of(problem)
     one_of("which", which, ("median", "quantile", "params", *names))
     probabilities, rows = _probabilities(which, q), _new_rows(problem, given, transform)
     theta = problem.theta(params)
@@ -191,14 +202,14 @@ def predict_with_errors(
     problem: Problem,
     params: ArrayLike,
     covariance: Array,
-    given: list[Any],
+    given: dict[str, Any],
     which: str,
     q: float | None,
     transform: bool,
     row_labels: Any,
 ) -> PredictionResults:
     """Return one prediction a row with its standard error."""
-    names = PARAMETERS if problem.covariates.has_loc else PARAMETERS[1:]
+    names = _parameters_of(problem)
     one_of("which", which, ("median", "quantile", *names))
     probability, rows = _probabilities(which, q), _new_rows(problem, given, transform)
     if probability.ndim:

@@ -71,7 +71,7 @@ class Reliability(NamedTuple):
 
         found, nobs = of_dependence(problem), problem.nobs
         # The errors come from the shape's skewed estimate.
-        if not of_risk or "shape" in self.fixed:
+        if not of_risk or "shape" in self.fixed or not problem.family.distribution.has_shape:
             return found
         of_maxima = not problem.family.has_threshold
         least = _LEAST_FOR_WALD["maxima" if of_maxima else "exceedances"]

@@ -21,7 +21,7 @@ def simulate(fit: Fit, size: int | None, rng: RandomState) -> Array:
         sample = sample.simulate(*place, count, generator)
     else:
         sample = fit.dependence.simulate(estimation, sample, count, generator)[0]
-    values = fit.problem.sign * sample.values
+    values = fit.problem.levels(sample.values)
     values = values if fit.problem.family.wide else values.reshape(count, -1)
     return values[0] if size is None else values
 

@@ -21,18 +21,21 @@ from sm_extremes._validation import number, one_of
 from sm_extremes.diagnostics import goodness, residuals
 from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.graphics import diagnostics as draw
-from sm_extremes.likelihood.design import PARAMETERS
 from sm_extremes.problem import Problem
 from sm_extremes.results import checks, plots, resampling
 from sm_extremes.results.attribution import AttributionSummary, attribution
 from sm_extremes.results.covariance import from_scores
 from sm_extremes.results.fit import Fit
 from sm_extremes.results.fitting import fit_problem
-from sm_extremes.results.frozen import frozen_at
 from sm_extremes.results.interval import Interval
 from sm_extremes.results.methods import METHODS
 from sm_extremes.results.nested import LikelihoodRatioTest, likelihood_ratio
-from sm_extremes.results.prediction import PredictionResults, predict, predict_with_errors
+from sm_extremes.results.prediction import (
+    PredictionResults,
+    frozen_at,
+    predict,
+    predict_with_errors,
+)
 from sm_extremes.results.profile import Profile, parameter_intervals
 from sm_extremes.results.summary import fit_summary, frame_summary
 from sm_extremes.results.tables import FrameSummary, Summary
@@ -51,8 +54,8 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
     params : Series or ndarray
         Location, scale and shape coefficients, labelled if the data were.
     status : str
-        "ok"; "boundary", at shape -1; or, with NaN estimates, "no_maximum" or
-        "not_converged".
+        "ok"; "boundary", at a bound of the shape such as -1; or, with NaN estimates,
+        "no_maximum" or "not_converged".
     fixed : dict
         The parameters that were held.
     nobs : int
@@ -76,7 +79,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         self.cov_params_default = record.covariance
         self.cov_type, self.cov_kwds, self._use_t = record.cov_type, record.cov_kwds, record.use_t
         self.k_constant = model.k_constant
-        held_constants = len(record.fixed.keys() & set(PARAMETERS))
+        held_constants = len(record.fixed.keys() & fit.problem.covariates.columns.keys())
         self.df_model = model.df_model - len(record.fixed) + held_constants
         self.df_resid = model.df_resid + len(record.fixed)
         if "n_groups" in record.cov_kwds:
@@ -198,7 +201,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
     @cached_property
     def _null(self) -> Fit:
         problem = self._fit.problem
-        if not any(problem.covariates.columns):
+        if not problem.covariates.has_covariates:
             return self._fit
         null = problem.without_covariates()
         fixed = {name: value for name, value in self.fixed.items() if name in null.names}
@@ -481,7 +484,8 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         >>> res.predict({"year": [1931, 1981]}, which="quantile", q=0.99).round().tolist()
         [161.0, 189.0]
         """
-        given = [exog, exog_scale, exog_shape, exog_factor]
+        given = {"exog": exog, "exog_scale": exog_scale, "exog_shape": exog_shape}
+        given["exog_factor"] = exog_factor
         return predict(self._fit.problem, self.params, given, which, q, transform)
 
     def get_prediction(
@@ -497,7 +501,8 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         exog_factor: Any = None,
     ) -> PredictionResults:
         """Return what :meth:`predict` does, with standard errors and Wald limits."""
-        problem, given = self._fit.problem, [exog, exog_scale, exog_shape, exog_factor]
+        problem, given = self._fit.problem, {"exog": exog, "exog_factor": exog_factor}
+        given |= {"exog_scale": exog_scale, "exog_shape": exog_shape}
         prediction = predict_with_errors(
             problem, self.params, self.cov_params_default, given, which, q, transform, row_labels
         )
@@ -529,7 +534,8 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         >>> round(float(res.to_scipy().ppf(0.99)), 3)
         4.688
         """
-        return frozen_at(self._fit, at)
+        self._fit.require_estimates()
+        return frozen_at(self._fit.problem, self.params, at)
 
     def simulate(self, size: int | None = None, rng: RandomState = None) -> Array:
         """Draw new responses for the fitted rows, within any truncation bounds.

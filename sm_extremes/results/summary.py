@@ -13,12 +13,9 @@ from sm_extremes.results.fit import Fit
 from sm_extremes.results.interval import Interval
 from sm_extremes.results.messages import (
     IGNORES_GROUPS,
-    LEAST_REGULAR_SHAPE,
     LIMIT_PROBLEMS,
-    NONREGULAR,
     NOT_ROBUST,
     PENALISED,
-    SIGN_CONVENTION,
 )
 from sm_extremes.results.penalties import penalty_name
 from sm_extremes.results.tables import FrameSummary, Summary, TextTable
@@ -39,8 +36,7 @@ def status_notes(fit: Fit) -> list[str]:
     notes = [] if fit.record.penalty is None else [PENALISED]
     if fit.record.status != "ok":
         return [*notes, fit.problem_message]
-    lowest = fit.record.lowest_shape
-    return [*notes, NONREGULAR.format(lowest)] if lowest < LEAST_REGULAR_SHAPE else notes
+    return notes if fit.irregular_note is None else [*notes, fit.irregular_note]
 
 
 def _overview(results: LikelihoodModelResults, yname: str | None) -> list[list[str]]:
@@ -70,9 +66,10 @@ def _notes(fit: Fit) -> list[str]:
     if record.penalty is not None:
         name = penalty_name(record.penalty)
         notes.append(f"Penalty on the shape: {name}; the log likelihood leaves it out.")
-    if len(problem.covariates.columns) > 3:
+    if "factor" in problem.covariates.columns:
         notes.append("The factor multiplies loc and scale, which hold where its covariates are 0.")
-    notes.append(SIGN_CONVENTION)
+    if problem.family.distribution.shape_note:
+        notes.append(problem.family.distribution.shape_note)
     if record.cov_type != "nonrobust" and problem.n_groups is None:
         notes.append(NOT_ROBUST.format(record.cov_type))
     if fit.ignores_groups:

@@ -19,13 +19,13 @@ from sm_extremes.inputs.chunks import Variables
 from sm_extremes.inputs.containers import as_table
 from sm_extremes.inputs.grid import Grid
 from sm_extremes.inputs.plain import Portable
-from sm_extremes.likelihood.coordinates import select_rows
 from sm_extremes.likelihood.design import Design
+from sm_extremes.likelihood.laws import DesignLife, Law, OneRow
+from sm_extremes.likelihood.predictors import select_rows
 from sm_extremes.likelihood.total import Likelihood
 from sm_extremes.problem import Family, Rates
 from sm_extremes.risk.arguments import as_vector, is_of_series, labelled_columns, lay, read_argument
 from sm_extremes.risk.calculus.context import Context
-from sm_extremes.risk.calculus.laws import DesignLife, Law, OneRow
 from sm_extremes.risk.calculus.odds import Odds
 from sm_extremes.risk.calculus.targets import LevelTarget, ProbabilityTarget
 
@@ -277,13 +277,19 @@ class FittedMeasure(Measure):
         weight = years * self._yearly(context) / self._parts
         return DesignLife(design, rows, weight, binomial=binomial and lowest is not None), lowest
 
+    def _standardised_level(self, context: Context) -> Array:
+        given = self._argument(context, "level")
+        level = context.coordinates.standardised(given)
+        if not context.is_batch and not np.isfinite(level).all():
+            raise ValueError(f"level must be one that the response can have, not {listing(given)}.")
+        return np.where(np.isfinite(level), level, np.nan)
+
     def _passing(
         self, context: Context, law: Law, odds: Odds, beyond: Array | None, **options: bool
     ) -> Target:
         """Return the chance of passing the level, which must be ``beyond`` any threshold."""
         if self._moving is None:
-            given = self._argument(context, "level")
-            level = context.coordinates.level(context.sign * given[:, None])[:, 0]
+            level = self._standardised_level(context)
             if beyond is not None:
                 level = self._require(context, level, level > beyond, "level", "is not beyond")
             return ProbabilityTarget(law, level, odds, **options)

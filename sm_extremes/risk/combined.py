@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from sm_extremes._arrays import Array
-from sm_extremes.inference.jet import Jet
 from sm_extremes.inference.target import Target
 from sm_extremes.inputs.chunks import Variables
 from sm_extremes.inputs.grid import Grid
+from sm_extremes.likelihood.jet import Jet
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.calculus.ratios import ProbabilityRatioTarget

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from sm_extremes._arrays import Array
-from sm_extremes.inference.jet import Jet
 from sm_extremes.inference.target import Target
+from sm_extremes.likelihood.jet import Jet
+from sm_extremes.likelihood.laws import Law, OneRow
 from sm_extremes.risk.base import FittedMeasure
 from sm_extremes.risk.calculus.context import Context
-from sm_extremes.risk.calculus.laws import Law, OneRow
 from sm_extremes.risk.calculus.targets import QuantileTarget
 from sm_extremes.risk.maximum import ReturnPeriod
 
@@ -21,7 +21,7 @@ class _EquivalentTarget(QuantileTarget):
 
     def __init__(self, context: Context, law: Law, source: Law, level: Array) -> None:
         super().__init__(context, law, level, None)
-        self.source, self.one_shape = source, law.design.matrices[2] is None
+        self.source, self.one_shape = source, law.design.matrices["shape"] is None
 
     def standardised(self, theta: Array) -> Jet:
         if not (
@@ -43,6 +43,5 @@ class EquivalentLevel(FittedMeasure):
         self._source = ReturnPeriod(level, at=at, within=within)
 
     def _bind(self, context: Context) -> Target:
-        level = context.coordinates.level(context.sign * self._argument(context, "level")[:, None])
         laws = (each._law(context, binomial=False)[0] for each in (self, self._source))
-        return _EquivalentTarget(context, next(laws), next(laws), level[:, 0])
+        return _EquivalentTarget(context, next(laws), next(laws), self._standardised_level(context))

@@ -13,9 +13,10 @@ import pandas as pd
 from sm_extremes._arrays import Array
 from sm_extremes._validation import one_of
 from sm_extremes.inference.base import BOUNDARY, OK
-from sm_extremes.inference.jet import Jet
 from sm_extremes.inference.target import Linear, Target
 from sm_extremes.likelihood.coordinates import Coordinates
+from sm_extremes.likelihood.jet import Jet
+from sm_extremes.likelihood.predictors import PREDICTORS
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.calculus.targets import ScaleTarget
@@ -80,9 +81,7 @@ class Parameter(Measure):
 
     def _bind(self, context: Context) -> Target:
         position = context.names.index(one_of("The parameter", self.name, context.names))
-        if context.coordinates.pivot is not None and position < sum(
-            map(len, context.covariates.groups[:2])
-        ):
+        if not context.coordinates.is_affine(position):
             # With a factor, the reported loc and scale are not linear in the working parameters.
             return FunctionTarget(itemgetter(self.name), context)
         origin, jacobian = (part[:, position] for part in context.coordinates.affine)
@@ -91,9 +90,10 @@ class Parameter(Measure):
         weights = jacobian / unit[:, None]
         if not length.any():
             return Linear(weights, origin)
-        if self.name == "scale":
+        if self.name in PREDICTORS and PREDICTORS[self.name].link == "log":
             return ScaleTarget(weights, unit=unit)
-        return Linear(weights, origin, unit, -1.0 if self.name == "shape" else -np.inf)
+        bounds = context.family.distribution.shape_range if self.name == "shape" else ()
+        return Linear(weights, origin, unit, *bounds)
 
 
 class Function(Measure):

@@ -11,11 +11,11 @@ from sm_extremes._arrays import Array
 from sm_extremes._validation import in_range
 from sm_extremes.inference.target import Target
 from sm_extremes.inputs.containers import as_table
+from sm_extremes.likelihood.laws import DesignLife, Law, OneRow
+from sm_extremes.likelihood.means import mean_of_maximum
 from sm_extremes.risk.arguments import read_argument
 from sm_extremes.risk.base import FittedMeasure, Measure, read_level
 from sm_extremes.risk.calculus.context import Context
-from sm_extremes.risk.calculus.laws import DesignLife, Law, OneRow
-from sm_extremes.risk.calculus.means import DesignLifeMean, Fraction, MaximumMeanFraction
 from sm_extremes.risk.calculus.odds import BinomialOdds, Odds, PoissonOdds
 from sm_extremes.risk.calculus.targets import MeanTarget, QuantileTarget
 
@@ -218,11 +218,7 @@ class MaximumMean(_OfMaximum):
 
     def _bind(self, context: Context) -> Target:
         law, odds, lowest = self._maximum(context)
-        fraction: Fraction
-        if isinstance(law, DesignLife):
-            fraction = DesignLifeMean(law)
-        else:
-            fraction = MaximumMeanFraction(law, odds.count, exceedances=lowest is not None)
+        fraction = mean_of_maximum(law, odds.count, context.unit, exceedances=lowest is not None)
         return MeanTarget(context, fraction, lowest)
 
 

@@ -11,12 +11,12 @@ from sm_extremes._arrays import Array
 from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inference.base import BOUNDARY
 from sm_extremes.inference.target import Target
+from sm_extremes.likelihood.laws import OneRow
+from sm_extremes.likelihood.means import EndpointFraction, MixtureMean, block_shortfall
 from sm_extremes.problem import Family, Rates
 from sm_extremes.risk.arguments import read_argument
 from sm_extremes.risk.base import FittedMeasure, Measure, read_level
 from sm_extremes.risk.calculus.context import Context
-from sm_extremes.risk.calculus.laws import OneRow
-from sm_extremes.risk.calculus.means import EndpointFraction, MixtureMean, gev_shortfall
 from sm_extremes.risk.calculus.odds import Odds, PoissonOdds
 from sm_extremes.risk.calculus.targets import (
     EndpointTarget,
@@ -191,7 +191,7 @@ class ExpectedShortfall(_OfObservation):
     def _bind(self, context: Context) -> Target:
         law, h, lowest = self._variate(context)
         if not context.family.has_threshold:
-            fraction = gev_shortfall(law, self._argument(context, "p"))
+            fraction = block_shortfall(law, self._argument(context, "p"), context.unit)
         else:
             fraction = MixtureMean(law, h[:, None], np.ones((1, 1)))
         return MeanTarget(context, fraction, lowest)

@@ -69,12 +69,19 @@ def _phrase(measure: Measure, name: str, minima: bool) -> str:
     return f"{text} at {where}" if where else text.rstrip(",")
 
 
-def units_of(measure: Measure, response: str | None) -> str | None:
-    """Return a measure's units, if they are known, given those of the response."""
+def units_of(measure: Measure, response: str | None, *, transformed: bool = False) -> str | None:
+    """Return a measure's units, if they are known, given those of the response.
+
+    The parameters of a ``transformed`` response have none.
+    """
     if isinstance(measure, Difference | Ratio):
-        first, second = (units_of(each, response) for each in (measure._a, measure._b))
+        first, second = (
+            units_of(each, response, transformed=transformed) for each in (measure._a, measure._b)
+        )
         return None if first != second else first if isinstance(measure, Difference) else "1"
     if isinstance(measure, FittedMeasure):
         return _UNITS.get(type(measure).__name__, response)
-    of_response = dict.fromkeys(("loc", "scale", "loc_Intercept", "loc_const"), response)
+    of_response = dict.fromkeys(
+        ("loc", "scale", "loc_Intercept", "loc_const"), None if transformed else response
+    )
     return (of_response | {"shape": "1"}).get(repr(measure))

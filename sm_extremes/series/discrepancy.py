@@ -9,8 +9,8 @@ import numpy as np
 from sm_extremes._arrays import Array
 from sm_extremes.inference.base import quietly
 from sm_extremes.inference.estimation import estimate
+from sm_extremes.likelihood.distributions.extreme_value import GP_DISTRIBUTION
 from sm_extremes.likelihood.exceedances import Exceedances
-from sm_extremes.likelihood.kernel import level_at
 
 _PROBABILITIES = np.arange(1, 501) / 501
 
@@ -24,7 +24,9 @@ def _gaps(excesses: Array) -> Array:
     places = _PROBABILITIES * (excesses.shape[1] - 1)
     below = places.astype(int)
     own = excesses[:, below] + (places - below) * np.diff(excesses)[:, below]
-    return level_at(-np.log1p(-_PROBABILITIES), zero, scale, shape) - own
+    return (
+        GP_DISTRIBUTION.level(GP_DISTRIBUTION.variate_at(_PROBABILITIES), zero, scale, shape) - own
+    )
 
 
 def discrepancies(

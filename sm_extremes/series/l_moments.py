@@ -10,8 +10,8 @@ from scipy import optimize, special
 
 from sm_extremes._arrays import Array
 from sm_extremes.exceptions import ReliabilityWarning, warn
-from sm_extremes.likelihood.kernel import variate
 from sm_extremes.likelihood.moments import gev_from_moments, l_moments
+from sm_extremes.models.base import family_of
 from sm_extremes.models.gev import GEV
 from sm_extremes.models.gp import GP
 
@@ -58,7 +58,7 @@ def lmoment_estimates(Model: type[GEV] | type[GP], endog: Any, **options: Any) -
     else:
         shape = _gev_shape(float(third[0] / second[0]))
         loc, scale = gev_from_moments(first, second, shape)
-    outside = np.isinf(variate(values, loc, scale, shape)).sum()
+    outside = np.isinf(family_of(Model).distribution.variate(values, loc, scale, shape)).sum()
     if outside:
         warn(f"{outside} of the values lie beyond the L-moment fit's endpoint.", ReliabilityWarning)
     estimates = np.concatenate([sign * loc, scale, shape])

@@ -5,39 +5,16 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import stats
 
-from sm_extremes._arrays import Array
 from sm_extremes._validation import MOST_ORDER, in_range, number, whole_number
 from sm_extremes.inference.base import quietly
-from sm_extremes.likelihood.coordinates import NO_EXOG, plain_coordinates
-from sm_extremes.likelihood.design import PARAMETERS
-from sm_extremes.likelihood.kernel import SECOND, level_at
-from sm_extremes.likelihood.terms import Intensity
+from sm_extremes.likelihood.information import block_information
 from sm_extremes.models.gev import GEV
 from sm_extremes.models.gp import GP
 from sm_extremes.models.r_largest import RLargest
-from sm_extremes.risk.calculus.means import gauss_legendre
 
-
-@quietly
-def _block_information(shape: float, r: int) -> Array:
-    """Integrate the Hessian's terms; Lambda at the j-th value is Gamma(j)."""
-    # Stop 1e-7 short of an endpoint; beyond that the integrand is one exponential.
-    far = min(60.0, 16 / -shape) if shape < 0 else min(60.0, 100 / max(shape, 1.0))
-    near = -np.log(stats.gamma.isf(1e-18, r + 2 * max(shape, 0)))
-    h, weights = gauss_legendre(np.linspace(near, far, int((far - near) * (1 + r**0.5))), 12)
-    h, weights = np.append(h, far), np.append(weights, 1 / (1 + 2 * min(shape, 0)))
-    parameters = np.zeros((1, 1)), np.ones((1, 1)), np.full((1, 1), shape)
-    design, level = plain_coordinates(NO_EXOG, True, 1.0).design(NO_EXOG), level_at(h, *parameters)
-    inner, last = (
-        Intensity(design, level, np.arange(len(h)), closing=closing).stack(*parameters)[:, 0]
-        for closing in (None, np.ones((1, 1)))
-    )
-    tail = np.exp(-h)
-    of_last = stats.gamma.pdf(tail, r)
-    of_others = stats.poisson.cdf(r - 2, tail)
-    return -((inner * of_others + last * of_last) @ (tail * weights))[SECOND]
+_block_information = quietly(block_information)
+_NAMES = ("loc", "scale", "shape")
 
 
 def expected_information(
@@ -85,7 +62,7 @@ def expected_information(
         matrix = np.array([[1 + shape, 1], [1, 2]]) / ((1 + shape) * (1 + 2 * shape))
     else:
         matrix = _block_information(shape, r)
-    units, names = np.array([scale, scale, 1.0])[-len(matrix) :], PARAMETERS[-len(matrix) :]
+    units, names = np.array([scale, scale, 1.0])[-len(matrix) :], _NAMES[-len(matrix) :]
     return pd.DataFrame(matrix / np.outer(units, units), names, names)
 
 
@@ -120,6 +97,4 @@ def variance_reduction(
     inverse = np.linalg.inv([[_block_information(value, r) for r in sizes] for value in shapes])
     variances = np.dstack([np.diagonal(inverse, axis1=2, axis2=3), np.cbrt(np.linalg.det(inverse))])
     index = pd.MultiIndex.from_product([shapes, sizes], names=["true_shape", "r"])
-    return pd.DataFrame(
-        (variances / variances[:, :1]).reshape(-1, 4), index, [*PARAMETERS, "overall"]
-    )
+    return pd.DataFrame((variances / variances[:, :1]).reshape(-1, 4), index, [*_NAMES, "overall"])

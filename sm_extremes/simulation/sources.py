@@ -50,7 +50,7 @@ class ParentSource:
             share = np.array([design.n_exceedances / design.n_values])
             family = family_of(GP)
             rates = Rates(found.coordinates.center[:, 0], None, share * design.obs_per_year, share)
-        covariates = Covariates(family.has_loc, (None,) * 3)
+        covariates = Covariates(dict.fromkeys(sample.exog))
         described = family, covariates, rates, True
         return found, Context(*described, found.coordinates, found.point, sample.largest)
 

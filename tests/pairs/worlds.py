@@ -27,8 +27,9 @@ AT = {"x": 0.5, "z": -0.5}
 def features_of(model):
     """Return the declared options of a model, and those of its formulas and its fit."""
     family = family_of(model)
-    others = ["covariate", *["scale"] * family.has_loc, *["factor"] * family.has_factor]
-    return [*others, "shape", "fixed", "penalty", *(option.name for option in family.options)]
+    formulas = ["covariate", *(predictor.name for predictor in family.predictors[1:])]
+    of_the_fit = ["fixed", "penalty"] if family.distribution.has_shape else []
+    return [*formulas, *of_the_fit, *(option.name for option in family.options)]
 
 
 @dataclass(frozen=True)

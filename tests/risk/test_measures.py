@@ -108,7 +108,7 @@ def test_derivatives_of_every_measure(case, shape):
         analysis = case.fit().profile(measure)._analysis
         target, theta = analysis.target, analysis.fit.theta.copy()
         if shape is not None:
-            theta[:, analysis.likelihood.layout.slices[2]] = shape
+            theta[:, analysis.likelihood.layout.slices["shape"]] = shape
         steps = 1e-5 * np.eye(theta.shape[1])
         with np.errstate(all="ignore"):
             t = target.position(theta)

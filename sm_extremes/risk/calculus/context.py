@@ -68,12 +68,17 @@ class Context(Batched):
         ]
         rates = replace(problem.rates, **dict.fromkeys(known, np.ones(1)) | {"incomplete": None})
         described = problem.family, problem.covariates, rates, problem.labelled
-        return cls(*described, problem.plain, point, np.zeros(1), is_batch=True)
+        return cls(*described, problem.coordinates, point, np.zeros(1), is_batch=True)
 
     @property
     def sign(self) -> float:
         """-1 for a model of minima, otherwise 1."""
         return self.coordinates.sign
+
+    @property
+    def unit(self) -> Array:
+        """What a standardised level is multiplied by, which is negative for minima."""
+        return self.sign * self.coordinates.unit[:, 0]
 
     @property
     def names(self) -> list[str]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sm_extremes._arrays import Array, Batched
-from sm_extremes.inference.jet import Jet
+from sm_extremes.likelihood.jet import Jet
 
 
 class Odds(Batched):

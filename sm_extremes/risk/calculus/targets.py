@@ -8,11 +8,11 @@ from typing import ClassVar
 import numpy as np
 
 from sm_extremes._arrays import Array
-from sm_extremes.inference.jet import Jet
 from sm_extremes.inference.target import Linear, Target
+from sm_extremes.likelihood.jet import Jet
+from sm_extremes.likelihood.laws import Law
+from sm_extremes.likelihood.means import Fraction
 from sm_extremes.risk.calculus.context import Context
-from sm_extremes.risk.calculus.laws import Law
-from sm_extremes.risk.calculus.means import Fraction
 from sm_extremes.risk.calculus.odds import Odds
 
 
@@ -23,9 +23,11 @@ class LevelTarget(Target):
 
     def __init__(self, context: Context, lowest: Array | None) -> None:
         coordinates = context.coordinates
-        self.sign = coordinates.sign
+        self.sign, self.distribution = coordinates.sign, coordinates.distribution
         self.center = self.sign * coordinates.center[:, 0]
         self.unit = self.sign * coordinates.unit[:, 0]
+        if self.distribution.is_transformed:
+            self.wald_scale = "log"
         self.low = self._straighten(np.full(1, -1e15) if lowest is None else lowest)
 
     @abstractmethod
@@ -40,16 +42,18 @@ class LevelTarget(Target):
 
     def value(self, theta: Array) -> Jet:
         """Return the level."""
-        return self.standardised(theta) * self.unit + self.center
+        level = self.standardised(theta) * self.unit + self.center
+        return level.chain(*self.distribution.restore(level.value))
 
     def to_value(self, t: Array) -> Array:
         """Return the level at ``t``."""
         level = np.where(t == np.inf, np.inf, self._restore(np.maximum(t, self.low)))
-        return self.center + self.unit * np.where(level < -1e14, -np.inf, level)
+        level = self.center + self.unit * np.where(level < -1e14, -np.inf, level)
+        return self.distribution.restore(level)[0]
 
     def to_working(self, value: Array) -> Array:
         """Return ``t`` at a level."""
-        return self._straighten((value - self.center) / self.unit)
+        return self._straighten((self.distribution.transform(value) - self.center) / self.unit)
 
     def orientation(self) -> float:
         """Return -1 for minima."""
@@ -98,7 +102,7 @@ class FractionTarget(LevelTarget):
     def __init__(self, context: Context, fraction: Fraction, lowest: Array | None) -> None:
         super().__init__(context, lowest)
         self.fraction = fraction
-        if not context.coordinates.layout.sizes[2]:
+        if not context.coordinates.layout.sizes["shape"]:
             self.known = fraction.parts(context.point.theta)[1].value <= 0
 
     def standardised(self, theta: Array) -> Jet:
@@ -224,7 +228,7 @@ class ProbabilityTarget(Target):
 
     def to_value(self, t: Array) -> Array:
         """Return the probability or the period at ``t``."""
-        return self._from_variate(Jet.plain(np.maximum(t, self.low))).value
+        return self._from_variate(Jet.constant(np.maximum(t, self.low))).value
 
     def to_working(self, value: Array) -> Array:
         """Return ``t`` at a probability or a period."""

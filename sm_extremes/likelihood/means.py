@@ -1,7 +1,8 @@
 """Levels that become infinite at some shape, as ratios that stay smooth there.
 
 A mean has a pole at shape 1 and an endpoint at shape 0. Each is written as a
-numerator over ``1 - shape`` or ``-shape``.
+numerator over ``1 - shape`` or ``-shape``. The GEV and the GP have closed forms;
+any other mean is an integral of the quantile function.
 """
 
 from __future__ import annotations
@@ -12,10 +13,13 @@ import numpy as np
 from scipy import special
 
 from sm_extremes._arrays import Array, Batched
-from sm_extremes.inference.jet import Jet
+from sm_extremes.likelihood.jet import Jet
 from sm_extremes.likelihood.kernel import growth, horner
-from sm_extremes.risk.calculus.laws import DesignLife, OneRow
+from sm_extremes.likelihood.laws import Law, OneRow
 
+# Panels for a Gumbel density. A lognormal's mean can lie far out, and has no shape to extend by.
+_PANELS = [-3.4, -1.2, 0.5, 3, 7, 15, 30.0]
+_PANELS_OF_LIGHT_TAILS = [*_PANELS, 60, 120, 240]
 _ORDERS = np.arange(2, 13)[:, None]
 
 
@@ -68,7 +72,7 @@ class MixtureMean(Fraction):
         return (1.0 - shape) * loc + scale * (mixture + 1.0), 1.0 - shape
 
 
-def gev_shortfall(law: OneRow, p: Array) -> MixtureMean:
+def _gev_shortfall(law: OneRow, p: Array) -> MixtureMean:
     """Return the mean of a GEV above its ``p`` quantile.
 
     Integrating by parts leaves a mass at the quantile and a density in Lambda of
@@ -128,36 +132,53 @@ class MaximumMeanFraction(Fraction):
         return (1.0 - shape) * loc + scale * (excess + 1.0), 1.0 - shape
 
 
-class DesignLifeMean(Fraction):
-    """The mean of the maximum under changing covariates.
+class IntegratedMean(Fraction):
+    """The mean of a level whose variate is ``shift`` plus a Gumbel variable above ``least``.
 
     The quantile function is integrated against the Gumbel density up to a far
-    variate. Beyond it, the level grows as the heaviest year's does.
+    variate. Beyond it, the level grows as that of the heaviest shape does.
     """
 
-    batched = ("law",)
-    _FAR = 30.0
+    batched = ("law", "variates", "body", "rise", "unit")
 
-    def __init__(self, law: DesignLife) -> None:
-        self.law = law
-        nodes, weights = gauss_legendre([-3.4, -1.2, 0.5, 3, 7, 15, self._FAR], 12)
-        self.variates = np.append(nodes, [self._FAR - 1, self._FAR])
-        body = weights * np.exp(-nodes - np.exp(-nodes))
-        far = np.exp(-self._FAR)
-        self.body = np.append(body, [0.0, far]) / (body.sum() + far)
-        self.rise = np.append(0 * body, [-far, far])
+    def __init__(self, law: Law, unit: Array, shift: Array, least: Array | None = None) -> None:
+        self.law, self.unit = law, unit
+        edges = _PANELS if law.design.distribution.has_shape else _PANELS_OF_LIGHT_TAILS
+        nodes, weights = gauss_legendre(edges, 12)
+        nodes = np.append(nodes, [edges[-1] - 1, edges[-1]])[None]
+        if least is not None:
+            nodes = nodes - edges[0] + least[:, None]
+        body, far = weights * np.exp(-nodes - np.exp(-nodes))[:, :-2], np.exp(-nodes[:, -1:])
+        total = body.sum(axis=1, keepdims=True) + far
+        self.variates = nodes + shift[:, None]
+        self.body = np.hstack([body, 0 * far, far]) / total
+        self.rise = np.hstack([0 * body, -far, far]) / total
 
     def parts(self, theta: Array) -> tuple[Jet, Jet]:
         """Return the numerator and the denominator."""
-        count, size = theta.shape
-        series = np.repeat(np.arange(count), len(self.variates))
-        flat = self.law.take(series).quantile(theta[series], np.tile(self.variates, count))
+        (count, size), nodes = theta.shape, self.variates.shape[1]
+        series, variates = np.repeat(np.arange(count), nodes), self.variates + np.zeros((count, 1))
+        flat = self.law.take(series).quantile(theta[series], variates.ravel())
         levels = Jet(
             flat.value.reshape(count, -1),
             flat.gradient.reshape(count, -1, size),
             flat.hessian.reshape(count, -1, size, size),
         )
-        shape = self.law.row(theta, self.law.design.predictor(2, theta).argmax(axis=1))[2]
+        shape = self.law.heaviest_shape(theta)
         per_variate = (-shape).chain(*growth(np.ones(1), -shape.value)).reciprocal()
-        body, rise = (levels * self.body).sum(), (levels * self.rise).sum()
-        return (1.0 - shape) * body + rise * per_variate, 1.0 - shape
+        body = self.law.design.distribution.average(levels, self.body, self.unit)
+        return (1.0 - shape) * body + (levels * self.rise).sum() * per_variate, 1.0 - shape
+
+
+def mean_of_maximum(law: Law, count: Array, unit: Array, *, exceedances: bool) -> Fraction:
+    """Return the mean of the maximum of ``count`` values; levels are in a signed ``unit``."""
+    if isinstance(law, OneRow) and law.design.distribution.is_extreme_value:
+        return MaximumMeanFraction(law, count, exceedances=exceedances)
+    return IntegratedMean(law, unit, np.log(count))
+
+
+def block_shortfall(law: OneRow, p: Array, unit: Array) -> Fraction:
+    """Return the mean of a block's value above its ``p`` quantile."""
+    if law.design.distribution.is_extreme_value:
+        return _gev_shortfall(law, p)
+    return IntegratedMean(law, unit, np.zeros(1), law.design.distribution.variate_at(p))

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sm_extremes._arrays import Array, outer
-from sm_extremes.inference.base import Record
+from sm_extremes._arrays import Array, Record, outer
 
 
 @dataclass
@@ -29,7 +28,7 @@ class Jet(Record):
         return cls(value, gradient, np.zeros((*gradient.shape, size)))
 
     @classmethod
-    def plain(cls, value: Array) -> Jet:
+    def constant(cls, value: Array) -> Jet:
         """Return a jet in no variables, to evaluate a formula written for jets."""
         return cls.linear(value, np.zeros(0))
 

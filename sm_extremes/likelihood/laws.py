@@ -1,6 +1,6 @@
 """Fitted distributions at given covariates, as functions of the parameters.
 
-Levels are standardised. Each law maps a reduced variate to a level and back.
+Levels are standardised. Each law maps a variate to a level and back.
 """
 
 from __future__ import annotations
@@ -8,41 +8,26 @@ from __future__ import annotations
 import numpy as np
 
 from sm_extremes._arrays import Array, Batched, outer
-from sm_extremes.inference.jet import Jet
-from sm_extremes.likelihood.design import Design, Triple
-from sm_extremes.likelihood.factor import ScaledDesign
-from sm_extremes.likelihood.kernel import (
-    LOC,
-    LOC_SECOND,
-    VALUE,
-    bounded_variate,
-    compose,
-    growth,
-    level_at,
-    level_stack,
-    variate,
-)
+from sm_extremes.likelihood.design import Design, Parameters
+from sm_extremes.likelihood.jet import Jet
+from sm_extremes.likelihood.kernel import LOC, LOC_SECOND, VALUE, Triple, compose, growth
 
 Jets = tuple[Jet, Jet, Jet]
 
 
 def _slopes(design: Design, rows: int) -> Array:
     """Return the gradients of the predictors, (series, rows, predictors, coefficients)."""
-    series = max(1 if matrix is None else len(matrix) for matrix in design.matrices)
+    series = max(1 if matrix is None else len(matrix) for matrix in design.matrices.values())
     units = np.eye(len(design.matrices))[:, :, None, None] * np.ones((series, rows))
     return np.stack([design.spread(unit) for unit in units], axis=1).transpose(0, 3, 1, 2)
 
 
 def _jets(design: Design, predictors: list[Array], slopes: Array) -> Jets:
-    loc, scale, shape, *rest = (Jet.linear(each, slopes[:, j]) for j, each in enumerate(predictors))
-    scale = scale.exp() if design.layout.log_scale else scale
-    if isinstance(design, ScaledDesign):
-        factor, zero = rest[0].exp(), design.zero[:, 0]
-        loc, scale = (loc - zero) * factor + zero, scale * factor
-    return loc, scale, shape
+    pairs = enumerate(zip(design.matrices, predictors, strict=True))
+    return design.jets({name: Jet.linear(each, slopes[:, j]) for j, (name, each) in pairs})
 
 
-def _by_level(design: Design, stack: Array, parameters: Triple) -> Triple:
+def _by_level(design: Design, stack: Array, parameters: Parameters) -> Triple:
     """Return a sum's first and second derivatives in its level, and the mixed ones.
 
     The sum depends on the level through level - loc.
@@ -51,7 +36,7 @@ def _by_level(design: Design, stack: Array, parameters: Triple) -> Triple:
     return -stack[LOC].sum(axis=1), stack[LOC_SECOND][0].sum(axis=1), mixed
 
 
-def _total(design: Design, stack: Array, parameters: Triple, level: Array | Jet) -> Jet:
+def _total(design: Design, stack: Array, parameters: Parameters, level: Array | Jet) -> Jet:
     """Sum a stack that was taken at a level, which may itself depend on the parameters."""
     if not isinstance(level, Jet):
         return Jet(*design.total(stack, parameters))
@@ -65,13 +50,10 @@ def _column(level: Array | Jet) -> Array:
     return (level.value if isinstance(level, Jet) else level)[:, None]
 
 
-def _quantile(parameters: Jets, h: Array) -> Jet:
+def _level_jet(design: Design, parameters: Jets, variate: Jet) -> Jet:
+    """Return ``loc + scale * expm1(shape * h) / shape`` at a variate."""
     loc, scale, shape = parameters
-    return loc + scale * shape.chain(*growth(h, shape.value))
-
-
-def _moving_quantile(parameters: Jets, h: Jet) -> Jet:
-    loc, scale, shape = parameters
+    h = variate.chain(*design.distribution.from_variate(variate.value))
     product = shape * h
     return loc + scale * h * product.chain(*growth(np.ones(1), product.value))
 
@@ -90,45 +72,54 @@ class OneRow(Batched):
 
     def parameters(self, theta: Array) -> Jets:
         """Return loc, scale and shape."""
-        predictors = [
-            self.design.predictor(which, theta)[:, 0] for which in range(self.slopes.shape[1])
-        ]
+        predictors = [self.design.predictor(name, theta)[:, 0] for name in self.design.matrices]
         loc, scale, shape = _jets(self.design, predictors, self.slopes)
         if self.threshold is None:
             return loc, scale, shape
         return loc * 0.0 + self.threshold, scale + shape * (self.threshold - loc), shape
 
     def quantile(self, theta: Array, h: Array) -> Jet:
-        """Return the level whose reduced variate is ``h``."""
+        """Return the level whose variate is ``h``."""
         if self.threshold is not None:
-            return _quantile(self.parameters(theta), h)
+            loc, scale, shape = self.parameters(theta)
+            return loc + scale * shape.chain(*growth(h, shape.value))
         parameters = self.design.parameters(theta)
-        return Jet(*self.design.total(level_stack(h[:, None], *parameters), parameters))
+        return Jet(
+            *self.design.total(
+                self.design.distribution.level_stack(h[:, None], *parameters), parameters
+            )
+        )
+
+    def heaviest_shape(self, theta: Array) -> Jet:
+        """Return the shape."""
+        return self.parameters(theta)[2]
 
     def moving_quantile(self, theta: Array, h: Jet) -> Jet:
-        """Return the level at a reduced variate that depends on the parameters."""
-        return _moving_quantile(self.parameters(theta), h)
+        """Return the level at a variate that depends on the parameters."""
+        return _level_jet(self.design, self.parameters(theta), h)
 
     def variate(self, theta: Array, level: Array | Jet) -> Jet:
-        """Return the reduced variate of a level."""
+        """Return the variate of a level."""
         loc, scale, shape = parameters = self.design.parameters(theta)
-        stack = bounded_variate(_column(level) - loc, scale, shape)
+        stack = self.design.distribution.variate_stack(_column(level) - loc, scale, shape)
         h = _total(self.design, stack, parameters, level)
         if self.threshold is None:
             return h
-        stack = bounded_variate(self.threshold[:, None] - loc, scale, shape)
+        stack = self.design.distribution.variate_stack(self.threshold[:, None] - loc, scale, shape)
         return h - _total(self.design, stack, parameters, self.threshold)
 
     def quantile_slope(self, theta: Array, h: Array) -> tuple[Array, Array]:
         """Return the level at ``h`` and its derivative with respect to ``h``."""
         loc, scale, shape = (jet.value for jet in self.parameters(theta))
-        return level_at(h, loc, scale, shape), scale * np.exp(shape * h)
+        return self.design.distribution.level(
+            h, loc, scale, shape
+        ), self.design.distribution.level_slope(h, scale, shape)
 
 
 class DesignLife(Batched):
     """The maximum over some time at each row of covariates.
 
-    Its distribution function is ``exp(-K(y))``, and its reduced variate
+    Its distribution function is ``exp(-K(y))``, and its variate
     ``-log K``. A row adds ``weight * Lambda`` to ``K``, or if it stands for a
     fixed number of exceedances, ``-weight * log(1 - Lambda)``.
     """
@@ -152,13 +143,13 @@ class DesignLife(Batched):
         h = h + np.log(self.weight)
         return -np.log(-np.expm1(-np.exp(-h))) if self.binomial else h
 
-    def _stack(self, theta: Array, level: Array) -> tuple[Array, Triple]:
+    def _stack(self, theta: Array, level: Array) -> tuple[Array, Parameters]:
         loc, scale, shape = parameters = self.design.parameters(theta)
-        h = bounded_variate(level - loc + np.zeros(self.rows), scale, shape)
+        h = self.design.distribution.variate_stack(level - loc + np.zeros(self.rows), scale, shape)
         return compose(h, *self._hazards(h[VALUE])), parameters
 
     def variate(self, theta: Array, level: Array | Jet) -> Jet:
-        """Return the reduced variate of a level."""
+        """Return the variate of a level."""
         h = -_total(self.design, *self._stack(theta, _column(level)), level).log()
         return h.constant_where(np.isinf(h.value), h.value)
 
@@ -170,17 +161,21 @@ class DesignLife(Batched):
         loc, scale, shape = self.design.parameters(theta)
         h = h + np.zeros(len(theta))
         lows, highs = (
-            level_at(self._row_variate(h[:, None] + extra), loc, scale, shape)
+            self.design.distribution.level(self._row_variate(h[:, None] + extra), loc, scale, shape)
             for extra in (0.0, np.log(self.rows))
         )
         low, high = lows.max(axis=1), highs.max(axis=1)
         at_end = (high - low < 1e-7) & (h > 5)
         level = (low + high) / 2
         for _ in range(100):
-            each = variate(level[:, None], loc, scale, shape) + np.zeros(self.rows)
+            each = self.design.distribution.variate(level[:, None], loc, scale, shape) + np.zeros(
+                self.rows
+            )
             hazards, slopes, _ = self._hazards(each)
             total = hazards.sum(axis=1)
-            slope = total / -np.nansum(slopes / (scale * np.exp(shape * each)), axis=1)
+            slope = total / -np.nansum(
+                slopes / self.design.distribution.level_slope(each, scale, shape), axis=1
+            )
             miss = np.log(total) + h
             low, high = np.where(miss > 0, level, low), np.where(miss > 0, high, level)
             newton = level + miss * slope
@@ -195,12 +190,16 @@ class DesignLife(Batched):
         """Return the level at ``h`` and its derivative with respect to ``h``."""
         return self._solve(theta, h)[:2]
 
+    def heaviest_shape(self, theta: Array) -> Jet:
+        """Return the largest shape of any row."""
+        return self.row(theta, self.design.predictor("shape", theta).argmax(axis=1))[2]
+
     def row(self, theta: Array, index: Array) -> Jets:
         """Return loc, scale and shape in one row for each series."""
         series = np.arange(len(theta))
         predictors = [
-            (self.design.predictor(which, theta) + np.zeros(self.rows))[series, index]
-            for which in range(self.slopes.shape[2])
+            (self.design.predictor(name, theta) + np.zeros(self.rows))[series, index]
+            for name in self.design.matrices
         ]
         return _jets(self.design, predictors, self.slopes[series % len(self.slopes), index])
 
@@ -221,7 +220,7 @@ class DesignLife(Batched):
         if at_end.any():
             # Only one row still counts there, and its variate rises one for one with h.
             own = h + (self._row_variate(h.value[:, None])[:, 0] - h.value)
-            result.put(at_end, _moving_quantile(self.row(theta, leading), own).take(at_end))
+            result.put(at_end, _level_jet(self.design, self.row(theta, leading), own).take(at_end))
         return result
 
 
