@@ -25,7 +25,7 @@ from scipy import interpolate, special
 from study import paper_design
 
 import sm_extremes as sme
-from sm_extremes.inference.base import quietly
+from sm_extremes.inference.status import quietly
 from sm_extremes.risk.base import analyse
 from sm_extremes.simulation.sources import ParentSource
 

@@ -9,6 +9,8 @@ from __future__ import annotations
 from importlib import import_module
 from typing import Any
 
+from sm_extremes.storage.builders import BUILDERS
+
 FORMAT = 3
 
 _MAXIMUM = ("ReturnLevel", "ReturnPeriod", "MaximumQuantile", "MaximumMean")
@@ -38,12 +40,12 @@ def _reader(module: str, saved: dict[str, Any]) -> Any:
 
 def load_model(saved: dict[str, Any]) -> Any:
     """Rebuild a model."""
-    return _reader("models.storage", saved).load_model(saved)
+    return _reader("storage.models", saved).load_model(saved)
 
 
 def load_results(model: Any, saved: dict[str, Any], wrapped: bool) -> Any:
     """Rebuild results."""
-    return _reader("models.storage", saved).load_results(model, saved, wrapped)
+    return _reader("storage.models", saved).load_results(model, saved, wrapped)
 
 
 def load_profile(results: Any, measure: Any) -> Any:
@@ -67,4 +69,4 @@ def load_object(saved: dict[str, Any]) -> Any:
 
 def load_plain(kind: str, *parts: Any) -> Any:
     """Rebuild an object of pandas or xarray."""
-    return import_module("sm_extremes.inputs.plain").BUILDERS[kind](*parts)
+    return BUILDERS[kind](*parts)

@@ -35,9 +35,14 @@ def in_range(
     array = array.astype(float)
     wrong = ~((array > low) & (array < high))
     if wrong.any():
-        bounds = [f"above {low:g}"] * (low > -np.inf) + [f"below {high:g}"] * (high < np.inf)
-        wanted = " and ".join(["finite"] * (len(bounds) < 2) + bounds)
-        raise ValueError(f"{name} must be {wanted}, not {array[wrong][0]:g}.")
+        bounds = []
+        if low > -np.inf:
+            bounds.append(f"above {low:g}")
+        if high < np.inf:
+            bounds.append(f"below {high:g}")
+        if len(bounds) < 2:
+            bounds.insert(0, "finite")
+        raise ValueError(f"{name} must be {' and '.join(bounds)}, not {array[wrong][0]:g}.")
     return array
 
 
@@ -87,4 +92,5 @@ def listing(items: Sequence[Any] | Array | Any, most: int = 5) -> str:
 def name_rows(labels: Any, mask: Mask) -> str:
     """Return 'row 3' or 'rows 3, 8', by label if there are labels."""
     chosen = np.flatnonzero(mask) if labels is None else labels[mask]
-    return f"row{'s' * (len(chosen) > 1)} {listing(chosen)}"
+    noun = "rows" if len(chosen) > 1 else "row"
+    return f"{noun} {listing(chosen)}"

@@ -14,15 +14,15 @@ import pandas as pd
 from sm_extremes._arrays import Array, Batched, Mask, representative
 from sm_extremes._validation import number, one_of
 from sm_extremes.exceptions import UnfittableError
-from sm_extremes.inference.base import quietly
-from sm_extremes.inference.dependence import Cells, Dependence
-from sm_extremes.inference.estimation import Estimation
-from sm_extremes.inference.groups import Grouping, Scores, count_groups, group_sums
-from sm_extremes.inputs import doubts
-from sm_extremes.inputs.covariates import Covariates, Rows
+from sm_extremes.inference.fitting.estimation import Estimation
+from sm_extremes.inference.limits.group_simulation import Cells, Dependence
+from sm_extremes.inference.limits.groups import Grouping, Scores, count_groups, group_sums
+from sm_extremes.inference.status import quietly
+from sm_extremes.inputs.checks import suspect_values
+from sm_extremes.inputs.covariates import Covariates, NewDesigns
 from sm_extremes.inputs.options import Option
 from sm_extremes.inputs.origin import Origin
-from sm_extremes.inputs.table import Finding, Table
+from sm_extremes.inputs.table import Flag, Table
 from sm_extremes.likelihood.coordinates import Coordinates, reported_coordinates
 from sm_extremes.likelihood.distributions.base import Distribution
 from sm_extremes.likelihood.predictors import PREDICTORS, Predictor
@@ -89,7 +89,7 @@ class Rates(Batched):
         return constant if given is None else np.where(np.isnan(constant), given, constant)
 
 
-class Data(NamedTuple):
+class FittedData(NamedTuple):
     """All the rows, those that are the likelihood's units, and the sample that they make.
 
     A process also has ``stretches``: the rows that make up the time that was watched.
@@ -121,7 +121,7 @@ class Problem:
         What the summary of a single series says of its data.
     n_groups : ndarray or None
         The number of groups, if rows may be dependent within them.
-    stored : Data or None
+    stored : FittedData or None
         None once the data have been removed.
     origin : Origin
         What is known of the raw series.
@@ -137,7 +137,7 @@ class Problem:
     rates: Rates
     notes: tuple[str, ...] = ()
     n_groups: Array | None = None
-    stored: Data | None = None
+    stored: FittedData | None = None
     origin: Origin = field(default_factory=Origin)
 
     @property
@@ -156,7 +156,7 @@ class Problem:
         return self.origin.variable or self.response_names[0]
 
     @property
-    def data(self) -> Data:
+    def data(self) -> FittedData:
         """The data, without which there is no likelihood."""
         if self.stored is None:
             raise ValueError("This needs the data, which were removed with remove_data().")
@@ -263,11 +263,11 @@ class Problem:
             return self
         return replace(self.family.pose(self.data.table.repeated()), labelled=self.labelled)
 
-    def rows_at(self, at: pd.DataFrame | None, argument: str = "at") -> Rows:
+    def rows_at(self, at: pd.DataFrame | None, argument: str = "at") -> NewDesigns:
         """Return the designs at some covariates, and any threshold, negated for minima."""
         exog, given = self.covariates.rows(at, argument, with_threshold=self.rates.varying)
         threshold = self.rates.thresholds(given)
-        return Rows(exog, None if threshold is None else self.sign * threshold)
+        return NewDesigns(exog, None if threshold is None else self.sign * threshold)
 
     def without_data(self) -> Problem:
         """Return what is needed for summaries and for prediction at new covariates."""
@@ -328,20 +328,20 @@ class Family(ABC):
         return table.present
 
     @abstractmethod
-    def build(self, table: Table) -> tuple[Data, Rates]:
+    def build(self, table: Table) -> tuple[FittedData, Rates]:
         """Check a table and make its sample; refuse series with ``table.refuse``."""
 
-    def cautions(self, problem: Problem) -> list[Finding]:
+    def cautions(self, problem: Problem) -> list[Flag]:
         """Return what is doubtful about the data, of the kinds in ``CAUTIONS``.
 
         A single fit warns of each, and a batch counts them.
         """
         table, units = problem.data[:2]
         return [
-            *table.doubts,
-            *doubts.blank_responses(table),
-            *doubts.missing_codes(table, of_maxima=not self.has_threshold),
-            *doubts.atoms(units, representative(units.exact(), units.weights)),
+            *table.cautions,
+            *suspect_values.blank_responses(table),
+            *suspect_values.missing_codes(table, of_maxima=not self.has_threshold),
+            *suspect_values.atoms(units, representative(units.exact(), units.weights)),
             *_lone_groups(units),
         ]
 
@@ -458,7 +458,7 @@ def _refuse_confounded_factor(units: Table) -> None:
     )
 
 
-def _lone_groups(units: Table) -> list[Finding]:
+def _lone_groups(units: Table) -> list[Flag]:
     """Find a group without which a design loses rank: its scores sum to 0 whatever the data."""
     if "groups" not in units.options or not len(units):
         return []

@@ -13,8 +13,10 @@ from sm_extremes.models.base import family_of
 PACKAGE = Path(sme.__file__).parent
 # A layer may import only those before it.
 LAYERS = [
-    *("likelihood", "inference", "inputs", "problem", "risk.calculus", "risk", "diagnostics"),
-    *("graphics", "results", "models", "batch", "series", "simulation", "datasets"),
+    *("likelihood", "inference.status", "inference.target", "inference.fitting", "inference"),
+    *("inputs.containers", "storage.builders", "_storage", "storage.portable", "inputs"),
+    *("problem", "risk.calculus", "risk", "diagnostics", "graphics", "results", "storage"),
+    *("models", "batch", "series", "simulation", "datasets"),
 ]
 MODULES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
@@ -70,7 +72,7 @@ def test_missing_extra_is_named(monkeypatch, portpirie):
 
 def test_imports_run_one_way():
     graph = {module: imports_of(tree) for module, tree in MODULES.items()}
-    assert "problem" in graph["results.fit"]
+    assert "problem" in graph["results.fitted.state"]
     upward = [(a, b) for a, needs in graph.items() for b in needs if layer_of(b) > layer_of(a)]
     assert not upward
     # Nor do the files of one package form a circle.
@@ -85,6 +87,7 @@ def test_only_the_likelihood_knows_the_kernel():
 
 def test_only_the_models_read_their_private_attributes():
     inside = {name: tree for name, tree in MODULES.items() if name.startswith("models.")}
+    inside["storage.models"] = MODULES["storage.models"]
     private = private_names(*inside.values())
     assert {"_problem", "_family", "_likelihood"} <= private
     readers = [

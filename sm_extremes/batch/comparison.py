@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sm_extremes.batch.plan import Plan
-from sm_extremes.inputs.containers import is_lazy
+from sm_extremes.inputs.containers.kinds import is_lazy
 from sm_extremes.likelihood.predictors import PREDICTORS
 
 

@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from sm_extremes._optional import require
-from sm_extremes.inputs.containers import is_xarray
+from sm_extremes.inputs.containers.kinds import is_xarray
 from sm_extremes.likelihood.distributions.base import Distribution
 from sm_extremes.risk.function import Parameter
 from sm_extremes.risk.wording import units_of
@@ -42,7 +42,8 @@ def fits_dataset(
     along = fits.params.dims[-1]
     for j, parameter in enumerate(fits.param_names):
         name = re.sub(r"\W+", "_", parameter).strip("_")
-        name += f"_{j}" * (name in variables or name in fits.llf.coords)
+        if name in variables or name in fits.llf.coords:
+            name += f"_{j}"
         values = fits.params.isel({along: j}, drop=True)
         units = units_of(Parameter(parameter), response[1], transformed=distribution.is_transformed)
         variables[name] = described(values, f"{parameter} of {response[0]}", units)

@@ -8,7 +8,7 @@ from typing import Any
 import patsy
 
 from sm_extremes.batch.results import BatchResults
-from sm_extremes.inputs.containers import is_clusters, is_xarray
+from sm_extremes.inputs.containers.kinds import is_clusters, is_xarray
 from sm_extremes.models.base import ExtremeValueModel, caller_scope
 
 

@@ -12,18 +12,18 @@ from sm_extremes._arrays import Array, take
 from sm_extremes.diagnostics.goodness import anderson_darling_statistics
 from sm_extremes.diagnostics.residuals import random_residuals, refits
 from sm_extremes.exceptions import UnfittableError
-from sm_extremes.inference.analysis import Analysis
-from sm_extremes.inference.base import BOUNDARY, EMPTY, INVALID, OK, quietly
-from sm_extremes.inference.bootstrap import Bootstrap, seed_from
-from sm_extremes.inference.estimation import Estimation, estimate, restore
-from sm_extremes.inputs.chunks import Chunk
+from sm_extremes.inference.fitting.estimation import Estimation, estimate, restore
+from sm_extremes.inference.limits.analysis import Analysis
+from sm_extremes.inference.limits.bootstrap import Bootstrap, seed_from
+from sm_extremes.inference.status import BOUNDARY, EMPTY, INVALID, OK, quietly
+from sm_extremes.inputs.containers.chunks import Chunk
 from sm_extremes.inputs.reader import Reader
 from sm_extremes.inputs.table import Table
 from sm_extremes.problem import CAUTIONS, Family, Problem
-from sm_extremes.results.limits import Request, find_limits
-from sm_extremes.results.methods import METHODS
-from sm_extremes.results.penalties import check_penalty, penalty_of
-from sm_extremes.results.reliability import Reliability
+from sm_extremes.results.fitted.penalties import check_penalty, penalty_of
+from sm_extremes.results.limits.methods import METHODS
+from sm_extremes.results.limits.reliability import Reliability
+from sm_extremes.results.limits.request import Request, find_limits
 from sm_extremes.risk.base import Measure, analyse
 from sm_extremes.risk.calculus.context import Context
 
@@ -34,7 +34,7 @@ T = TypeVar("T")
 LLF, NOBS, STATUS = -3, -2, -1
 FITS = ("fits", None)
 # What is found of a series before its fit, and the lowest shape of that fit.
-N_MISSING, DOUBTS, N_GROUPS, LOWEST_SHAPE = range(4)
+N_MISSING, CAUTION_BITS, N_GROUPS, LOWEST_SHAPE = range(4)
 SCREENING_SIZE = 4
 # The columns of each answer of a measure.
 ESTIMATE, LOWER, UPPER, LIMIT_STATUS, METHOD, N_FAILED, UNRELIABLE = range(7)

@@ -10,9 +10,9 @@ import pandas as pd
 
 from sm_extremes._arrays import Array
 from sm_extremes._optional import require
-from sm_extremes.inputs.containers import evenly_chunked, is_lazy
-from sm_extremes.inputs.grid import Grid
-from sm_extremes.inputs.labels import Axis
+from sm_extremes.inputs.containers.axes import DataAxes
+from sm_extremes.inputs.containers.kinds import evenly_chunked, is_lazy
+from sm_extremes.inputs.containers.labels import Axis
 
 _FIELDS = ("estimate", "lower", "upper", "status", "method", "n_failed", "cautions")
 
@@ -23,7 +23,7 @@ def looked_up(names: Array, codes: Any) -> Any:
     return codes.map_blocks(look, dtype=names.dtype) if is_lazy(codes) else look(codes)
 
 
-def apart_from_grid(grid: Grid, last: pd.Index) -> pd.Index:
+def apart_from_grid(grid: DataAxes, last: pd.Index) -> pd.Index:
     """Rename the levels that label a measure's answers where the grid has their names."""
     taken = {*_FIELDS, *grid.coordinates}
     for axis in grid.series:
@@ -37,7 +37,7 @@ def apart_from_grid(grid: Grid, last: pd.Index) -> pd.Index:
     return last.set_names(names)
 
 
-def label(grid: Grid, values: Any, last: pd.Index | None, name: str) -> Any:
+def label(grid: DataAxes, values: Any, last: pd.Index | None, name: str) -> Any:
     """Label a result, whose last axis is ``last`` if that is given."""
     if grid.container == "array":
         return values
@@ -58,7 +58,7 @@ def label(grid: Grid, values: Any, last: pd.Index | None, name: str) -> Any:
     return array.assign_coords(grid.coordinates).assign_coords(levels)
 
 
-def locate(grid: Grid, key: Any) -> int:
+def locate(grid: DataAxes, key: Any) -> int:
     """Return the number of the series that a key names."""
     names = [axis.name for axis in grid.series]
     if isinstance(key, Mapping):
@@ -86,7 +86,7 @@ def _place(axis: Axis, key: Any) -> int:
     return int(found[0])
 
 
-def key_of(grid: Grid, series: int) -> Any:
+def key_of(grid: DataAxes, series: int) -> Any:
     """Return the key of a series, for messages."""
     places = np.unravel_index(series, grid.shape) if grid.shape else ()
     parts = [

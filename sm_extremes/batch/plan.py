@@ -12,17 +12,17 @@ from sm_extremes._validation import whole_number
 from sm_extremes.batch.job import Job
 from sm_extremes.batch.runner import Runner
 from sm_extremes.exceptions import DataWarning, warn
-from sm_extremes.inputs.chunks import Variables
-from sm_extremes.inputs.formula_reader import ModelFormulas, read_formulas
-from sm_extremes.inputs.frames import named_grid
-from sm_extremes.inputs.grid import Grid
-from sm_extremes.inputs.matrices import design_arguments, read_matrices
+from sm_extremes.inputs.containers.arrays import many_series
+from sm_extremes.inputs.containers.axes import DataAxes
+from sm_extremes.inputs.containers.chunks import Variables
+from sm_extremes.inputs.containers.frames import named_grid
+from sm_extremes.inputs.formulas.recipe import ModelFormulas, read_formulas
+from sm_extremes.inputs.matrix_recipe import design_arguments, read_matrices
 from sm_extremes.inputs.reader import Reader
-from sm_extremes.inputs.sources import many_series
 from sm_extremes.inputs.table import Table
 from sm_extremes.models.base import family_of, refuse_keywords
 from sm_extremes.problem import Family, Problem, dependent_columns, rank_message
-from sm_extremes.results.penalties import saved_penalty
+from sm_extremes.results.fitted.penalties import saved_penalty
 
 _OF_THE_RUN = ("axis", "dim", "n_jobs", "fixed", "penalty", "progress", "chunk_size", "missing")
 
@@ -31,7 +31,7 @@ class Plan(NamedTuple):
     """What to fit, to which series, and how; ``outline`` is the problem of no series."""
 
     job: Job
-    grid: Grid
+    grid: DataAxes
     variables: Variables
     runner: Runner
     outline: Problem
@@ -71,7 +71,7 @@ def plan_fits(
 
 def _read(
     family: Family, data: Any, given: dict[str, Any], scope: Mapping[str, Any]
-) -> tuple[Grid, Reader, Variables]:
+) -> tuple[DataAxes, Reader, Variables]:
     if "formula" not in given:
         source = many_series(data, given["axis"], given.get("dim"), family.wide)
         return source.grid, *read_matrices(source, family.predictors, family.options, given)

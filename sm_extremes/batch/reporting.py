@@ -9,7 +9,7 @@ import numpy as np
 
 from sm_extremes._arrays import Array
 from sm_extremes.batch.job import (
-    DOUBTS,
+    CAUTION_BITS,
     LIMIT_STATUS,
     LOWEST_SHAPE,
     N_FAILED,
@@ -21,12 +21,12 @@ from sm_extremes.batch.job import (
 from sm_extremes.batch.labels import key_of
 from sm_extremes.batch.plan import Plan
 from sm_extremes.exceptions import DataWarning, FitWarning, ReliabilityWarning, warn
-from sm_extremes.inference.base import BOUNDARY, OK, STATUS_NAMES
-from sm_extremes.inputs.containers import is_lazy
+from sm_extremes.inference.status import BOUNDARY, OK, STATUS_NAMES
+from sm_extremes.inputs.containers.kinds import is_lazy
 from sm_extremes.problem import CAUTIONS
 from sm_extremes.results.interval import warn_of_failures
-from sm_extremes.results.messages import nonregular_message
-from sm_extremes.results.reliability import Sizes, Unreliable, kinds_in, of_blocks
+from sm_extremes.results.limits.reliability import Sizes, Unreliable, kinds_in, of_blocks
+from sm_extremes.results.reports.status_messages import nonregular_message
 from sm_extremes.risk.base import Measure
 
 # The cautions about the data take the low bits, and those about limits the next.
@@ -54,7 +54,7 @@ def warn_of_fits(plan: Plan, screening: Any, packed: Any) -> None:
             warn(message, DataWarning)
         return
     bits, codes = (
-        screening[..., DOUBTS].astype(int).ravel(),
+        screening[..., CAUTION_BITS].astype(int).ravel(),
         packed[..., STATUS].astype(int).ravel(),
     )
     for place, caution in enumerate(CAUTIONS.values()):

@@ -17,10 +17,9 @@ from sm_extremes._optional import require
 from sm_extremes._validation import replicates
 from sm_extremes.batch.comparison import degrees_of_freedom
 from sm_extremes.batch.export import CAUTIONS_NAME, described, fits_dataset
-from sm_extremes.batch.format_1 import upgrade_batch
 from sm_extremes.batch.job import (
     ANSWER_SIZE,
-    DOUBTS,
+    CAUTION_BITS,
     ESTIMATE,
     FITS,
     LIMIT_STATUS,
@@ -41,25 +40,26 @@ from sm_extremes.batch.plan import plan_fits
 from sm_extremes.batch.reporting import caution_names, warn_of_fits, warn_of_limits
 from sm_extremes.diagnostics.goodness import GoodnessOfFit
 from sm_extremes.exceptions import DataWarning, warn
-from sm_extremes.inference.base import OK, STATUS_NAMES, quietly
-from sm_extremes.inference.bootstrap import seed_from
-from sm_extremes.inputs.chunks import Variables
-from sm_extremes.inputs.containers import is_lazy
-from sm_extremes.inputs.namespace import Namespace
-from sm_extremes.inputs.plain import portable
+from sm_extremes.inference.limits.bootstrap import seed_from
+from sm_extremes.inference.status import OK, STATUS_NAMES, quietly
+from sm_extremes.inputs.containers.chunks import Variables
+from sm_extremes.inputs.containers.kinds import is_lazy
+from sm_extremes.inputs.formulas.namespace import Namespace
 from sm_extremes.models.base import family_of
-from sm_extremes.models.storage import loaded_class, saved_class
 from sm_extremes.problem import CAUTIONS
-from sm_extremes.results.basis import basis_notes
-from sm_extremes.results.constant_rate import assumes_constant_rate
+from sm_extremes.results.fitted.penalties import penalty_name, saved_penalty
 from sm_extremes.results.interval import Interval
-from sm_extremes.results.limits import Request
-from sm_extremes.results.methods import METHODS
+from sm_extremes.results.limits.constant_rate import assumes_constant_rate
+from sm_extremes.results.limits.methods import METHODS
+from sm_extremes.results.limits.request import Request
 from sm_extremes.results.nested import LikelihoodRatioTest
-from sm_extremes.results.penalties import penalty_name, saved_penalty
+from sm_extremes.results.reports.basis import basis_notes
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.function import MeasureLike, as_measure
 from sm_extremes.risk.wording import in_words, units_of
+from sm_extremes.storage.format_1_batches import upgrade_batch
+from sm_extremes.storage.models import loaded_class, saved_class
+from sm_extremes.storage.portable import portable
 
 
 class BatchResults:
@@ -193,7 +193,7 @@ class BatchResults:
     @cached_property
     def cautions(self) -> Any:
         """The kinds of ``DataWarning`` that a single fit of each series gives; "" for none."""
-        return self._cautions(self._screening[..., DOUBTS])
+        return self._cautions(self._screening[..., CAUTION_BITS])
 
     def _cautions(self, flags: Any) -> Any:
         # Files need text of a fixed width.
@@ -401,16 +401,17 @@ class BatchResults:
             if func is None
             else units_of(measures[0], units, transformed=job.family.distribution.is_transformed)
         )
-        for field, prefix in (("estimate", ""), ("lower", "lower"), ("upper", "upper")):
-            limit = f", {prefix} {100 * (1 - alpha):g}% limit" * bool(prefix)
-            labelled[field] = described(labelled[field], words + limit, units)
+        labelled["estimate"] = described(labelled["estimate"], words, units)
+        for side in ("lower", "upper"):
+            limit = f"{words}, {side} {100 * (1 - alpha):g}% limit"
+            labelled[side] = described(labelled[side], limit, units)
         labelled["status"] = described(labelled["status"], "status of the limits")
         conditional = measures[0]._is_conditional(self._job.family, self._outline.rates)
         family, rates = job.family, self._outline.rates
         steady = assumes_constant_rate(self._outline) and measures[0]._uses_rate(family, rates)
         labelled["_constant_rate"] = steady
         if grid.container == "xarray":
-            flags = self._screening[..., DOUBTS] + unreliable * 2 ** len(CAUTIONS)
+            flags = self._screening[..., CAUTION_BITS] + unreliable * 2 ** len(CAUTIONS)
             labelled["_cautions"] = described(self._cautions(flags), CAUTIONS_NAME)
             labelled["_basis"] = " ".join(basis_notes(self._outline, measures[0]))
         return Interval(**labelled, alpha=alpha, _index=index, _conditional=conditional)

@@ -15,8 +15,8 @@ from sm_extremes._arrays import Array
 from sm_extremes._optional import require
 from sm_extremes._parallel import in_order, worker_count
 from sm_extremes._progress import progress_bar
-from sm_extremes.inputs.chunks import Chunk, Key, Stack
-from sm_extremes.inputs.containers import whole_series
+from sm_extremes.inputs.containers.chunks import Chunk, Key, SeriesVariables
+from sm_extremes.inputs.containers.kinds import whole_series
 
 Work = Callable[[Chunk], Array]
 
@@ -32,7 +32,7 @@ class Runner:
     progress: bool | None = False
     chunk_size: int | None = None
 
-    def apply(self, work: Work, shape: tuple[int, ...], stack: Stack) -> Any:
+    def apply(self, work: Work, shape: tuple[int, ...], stack: SeriesVariables) -> Any:
         """Return the work's result, of the given shape for each series; lazy if any input is."""
         if not stack.lazy:
             return self._compute(work, shape, stack)
@@ -55,9 +55,11 @@ class Runner:
     def run(self, work: Work, shape: tuple[int, ...], keys: list[Key], *blocks: Array) -> Array:
         """Return the result for one block of each lazy variable."""
         grid = np.broadcast_shapes(*(block.shape[:-1] for block in blocks))
-        return self._compute(work, shape, Stack(dict(zip(keys, blocks, strict=True)), grid))
+        return self._compute(
+            work, shape, SeriesVariables(dict(zip(keys, blocks, strict=True)), grid)
+        )
 
-    def _compute(self, work: Work, shape: tuple[int, ...], stack: Stack) -> Array:
+    def _compute(self, work: Work, shape: tuple[int, ...], stack: SeriesVariables) -> Array:
         """Return the result now. The input is never copied whole, whatever its memory order."""
         places, wanted = tee(self._chunks(stack, math.prod(shape[:-1])))
         pieces = ((stack.select(series),) for series in wanted)
@@ -68,7 +70,7 @@ class Runner:
                 bar.update(len(part))
         return result.reshape((*stack.shape, *shape))
 
-    def _chunks(self, stack: Stack, answers: int) -> Iterator[Array]:
+    def _chunks(self, stack: SeriesVariables, answers: int) -> Iterator[Array]:
         """Yield the series of each chunk: equal chunks, the same number for each worker."""
         workers = worker_count(self.n_jobs)
         for series, rows in stack.by_length():

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array
-from sm_extremes.inputs.plain import Portable
+from sm_extremes.storage.portable import Portable
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from sm_extremes._arrays import Array
-from sm_extremes.inference.base import BOUNDARY, quietly
-from sm_extremes.inference.bootstrap import in_blocks
-from sm_extremes.inference.dependence import Dependence
-from sm_extremes.inference.estimation import Estimation
+from sm_extremes.inference.fitting.estimation import Estimation
+from sm_extremes.inference.limits.bootstrap import in_blocks
+from sm_extremes.inference.limits.group_simulation import Dependence
+from sm_extremes.inference.status import BOUNDARY, quietly
 from sm_extremes.likelihood.maxima import Maxima
 
 

@@ -17,7 +17,9 @@ def plot_profile(
     ax = axes(ax)
     before = view_of(ax)
     for position, (method, curve) in enumerate(curves.items()):
-        label = METHOD_LABELS[str(method)] + " (not defined)" * bool(curve.isna().all())
+        label = METHOD_LABELS[str(method)]
+        if curve.isna().all():
+            label += " (not defined)"
         ax.plot(curves.index, curve, label=label, **style(position))
     ax.axhline(cutoff, label=f"{100 * (1 - alpha):g}% cut-off", **GUIDE)
     set_view(ax, min(2 * cutoff, -3.5), 0.2, *before)

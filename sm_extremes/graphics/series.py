@@ -105,6 +105,5 @@ def plot_threshold_choice(
     ax.plot(table.index, table["discrepancy"], marker="o", label="Candidates", **style(0))
     ax.axvline(chosen, label=f"Chosen: {chosen:.4g}", **style(1))
     ax.axvline(cautious, label=f"Half as many exceedances: {cautious:.4g}", **style(3))
-    return finish(
-        ax, "Threshold" + f" of {name}" * (name is not None), "Expected quantile discrepancy"
-    )
+    label = "Threshold" if name is None else f"Threshold of {name}"
+    return finish(ax, label, "Expected quantile discrepancy")

@@ -12,12 +12,12 @@ import pandas as pd
 from sm_extremes._arrays import Array, Batched
 from sm_extremes._validation import name_rows
 from sm_extremes.exceptions import UnfittableError
-from sm_extremes.inputs.columns import as_numbers
-from sm_extremes.inputs.formulas import Columns, Formulas
+from sm_extremes.inputs.containers.columns import as_numbers
+from sm_extremes.inputs.formulas.patsy_state import Columns, Formulas
 from sm_extremes.likelihood.predictors import PREDICTORS, Exog
 
 
-class Rows(NamedTuple):
+class NewDesigns(NamedTuple):
     """Designs (series, rows, columns) for new covariates, and any threshold (1, rows)."""
 
     exog: Exog
@@ -157,7 +157,7 @@ class Covariates(Batched):
             return None
         raise ValueError(f"The threshold varies, so {argument} must give {self.threshold_name!r}.")
 
-    def rows(self, table: Any, argument: str, *, with_threshold: bool) -> Rows:
+    def rows(self, table: Any, argument: str, *, with_threshold: bool) -> NewDesigns:
         """Return the designs, and the threshold if asked, for a measure's ``at`` or ``over``."""
         if table is None:
             varying = [name for name in self.names if name not in (*self.columns, *self.ones)]
@@ -169,7 +169,7 @@ class Covariates(Batched):
             table = pd.DataFrame(index=range(1)) if self.ones else None
         threshold = self.threshold(table, f"{argument}=") if with_threshold else None
         if table is None:
-            return Rows(self.placeholder, None)
+            return NewDesigns(self.placeholder, None)
         exog = self.designs(table, f"{argument}=")
         wrong = np.zeros((1, len(table)), bool) if threshold is None else ~np.isfinite(threshold)
         for matrix in exog.values():
@@ -179,4 +179,4 @@ class Covariates(Batched):
                 f"{argument}= has a value that is missing, infinite or outside what the formula "
                 f"covers in {name_rows(table.index, wrong.any(axis=0))}."
             )
-        return Rows(exog, threshold)
+        return NewDesigns(exog, threshold)

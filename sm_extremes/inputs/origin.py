@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sm_extremes.inputs.containers import is_lazy
-from sm_extremes.inputs.grid import Grid
-from sm_extremes.inputs.labels import is_default
+from sm_extremes.inputs.containers.axes import DataAxes
+from sm_extremes.inputs.containers.kinds import is_lazy
+from sm_extremes.inputs.containers.labels import is_default
 
 # Dates without attributes show short blocks only if they are regular, since annual peaks have
 # dates too. At least so many must be there, and most must be a step apart.
@@ -93,7 +93,7 @@ def _range(values: Any) -> list[float]:
     return [float(end.reduce(values, axis=None, initial=np.nan)) for end in (np.fmin, np.fmax)]
 
 
-def read_origin(attrs: Mapping[Any, Any], name: str, values: Any, grid: Grid) -> Origin:
+def read_origin(attrs: Mapping[Any, Any], name: str, values: Any, grid: DataAxes) -> Origin:
     """Return the origin of the response ``name``, from its container's ``attrs``."""
     extremes, dates = attrs.get("extremes"), grid.row_dates()
     if extremes not in ("blocks", "clusters"):
@@ -113,7 +113,7 @@ def read_origin(attrs: Mapping[Any, Any], name: str, values: Any, grid: Grid) ->
     return origin
 
 
-def _blocks_per_year(attrs: Mapping[Any, Any], dates: Any, grid: Grid) -> float | None:
+def _blocks_per_year(attrs: Mapping[Any, Any], dates: Any, grid: DataAxes) -> float | None:
     """Return the blocks in a year among those rows of ``block_maxima`` that are left."""
     made, size = attrs.get("blocks_per_year"), attrs.get("n_blocks", 0)
     if made is None or made <= 1:

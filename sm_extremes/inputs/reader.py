@@ -11,17 +11,17 @@ import numpy as np
 from sm_extremes._arrays import Array, Mask
 from sm_extremes._validation import name_rows, number, one_of
 from sm_extremes.exceptions import UnfittableError
-from sm_extremes.inputs.chunks import Chunk, Variables
-from sm_extremes.inputs.columns import as_codes
-from sm_extremes.inputs.containers import unwrap
+from sm_extremes.inputs.checks.untransformed_levels import looks_raw
+from sm_extremes.inputs.containers.axes import DataAxes
+from sm_extremes.inputs.containers.chunks import Chunk, Variables
+from sm_extremes.inputs.containers.columns import as_codes
+from sm_extremes.inputs.containers.decimals import snap
+from sm_extremes.inputs.containers.frames import NamedAxes
+from sm_extremes.inputs.containers.kinds import unwrap
 from sm_extremes.inputs.covariates import Covariates
-from sm_extremes.inputs.frames import NamedGrid
-from sm_extremes.inputs.grid import Grid
 from sm_extremes.inputs.options import Option
 from sm_extremes.inputs.origin import Origin
-from sm_extremes.inputs.precision import snap
-from sm_extremes.inputs.scales import looks_raw
-from sm_extremes.inputs.table import Finding, Table
+from sm_extremes.inputs.table import Flag, Table
 from sm_extremes.likelihood.predictors import Exog
 
 
@@ -30,7 +30,7 @@ class Designs(NamedTuple):
 
     exog: Exog
     covariates: Covariates
-    faults: tuple[Finding, ...] = ()
+    faults: tuple[Flag, ...] = ()
 
 
 class Recipe(Protocol):
@@ -59,19 +59,19 @@ class _Faults:
     def __init__(self, chunk: Chunk, labels: Any, *, strict: bool) -> None:
         self.given = np.arange(chunk.rows) < chunk.lengths[:, None]
         self.labels, self.strict = labels, strict
-        self.found: list[Finding] = []
+        self.found: list[Flag] = []
 
-    def add(self, finding: Finding) -> None:
+    def add(self, flag: Flag) -> None:
         if self.strict:
-            raise UnfittableError(finding.message, finding.series)
-        self.found.append(finding)
+            raise UnfittableError(flag.message, flag.series)
+        self.found.append(flag)
 
     def name(self, mask: Mask) -> str:
         return name_rows(self.labels, mask[mask.any(axis=1).argmax()])
 
     def in_rows(self, mask: Mask, problem: str) -> None:
         if mask.any() and (mask := mask & self.given).any():
-            self.add(Finding(mask.any(axis=1), f"{problem} in {self.name(mask)}."))
+            self.add(Flag(mask.any(axis=1), f"{problem} in {self.name(mask)}."))
 
     def complete(self, gaps: dict[str, Mask], missing: str) -> Array:
         """Return the rows without gaps. Others are a fault, unless they may be dropped."""
@@ -82,11 +82,11 @@ class _Faults:
         if missing != "drop" and incomplete.any():
             where = "; ".join(f"{name!r} in {self.name(gap)}" for name, gap in gaps.items())
             message = f"Missing values (NaN): {where}. Pass missing='drop' to leave them out."
-            self.add(Finding(incomplete.any(axis=1), message))
+            self.add(Flag(incomplete.any(axis=1), message))
         complete = self.given & ~incomplete
         if not (some := complete.any(axis=1)).all():
             names = " or ".join(map(repr, gaps))
-            self.add(Finding(~some, f"Every row has a missing value in {names}."))
+            self.add(Flag(~some, f"Every row has a missing value in {names}."))
         return complete
 
 
@@ -101,7 +101,7 @@ class Reader:
     threshold_name: str
     origin: Origin
 
-    def single(self, grid: Grid, variables: Variables, series: int = 0) -> Table:
+    def single(self, grid: DataAxes, variables: Variables, series: int = 0) -> Table:
         """Return the table of one series, with its labels."""
         chunk = grid.stack(variables).select(np.array([series]))
         labels, positions = grid.row_labels(series)
@@ -133,8 +133,8 @@ class Reader:
         usable = faults.complete(gaps, self.missing)
 
         exog, covariates, unmade = self.recipe.designs(chunk, usable)
-        for finding in unmade:
-            faults.add(finding)
+        for flag in unmade:
+            faults.add(flag)
         later: dict[str, Mask] = {}
         for matrix, columns in zip(exog.values(), covariates.columns.values(), strict=True):
             if matrix is not None and columns is not None and not np.isfinite(matrix).all():
@@ -163,13 +163,13 @@ class Reader:
             self.origin,
         )
 
-    def _of_other_tail(self, count: int) -> tuple[Finding, ...]:
+    def _of_other_tail(self, count: int) -> tuple[Flag, ...]:
         message = self.origin.wrong_tail(self.settings["minima"])
-        return () if message is None else (Finding(np.ones(count, bool), message, "tail"),)
+        return () if message is None else (Flag(np.ones(count, bool), message, "tail"),)
 
     def _on_another_scale(
         self, chunk: Chunk, response: Array, values: dict[Option, Array]
-    ) -> tuple[Finding, ...]:
+    ) -> tuple[Flag, ...]:
         """Find levels that were not transformed along with the response."""
         levels = {option: level for option, level in values.items() if option.level}
         raw = self.recipe.untransformed(chunk) if levels and len(response) else None
@@ -182,7 +182,8 @@ class Reader:
                 "to be transformed. Give it on the response's scale. If it is, transform the "
                 "response in a column of its own."
             )
-            found += [Finding(series, message, "scale")] * bool(series.any())
+            if series.any():
+                found.append(Flag(series, message, "scale"))
         return tuple(found)
 
 
@@ -195,12 +196,12 @@ def _check_option(option: Option, values: Array, faults: _Faults) -> None:
         wrong = ~((values > option.bounds[0]) & (values < option.bounds[1]))[:, 0]
         if wrong.any() and count:
             message = f"{name} is {values[wrong.argmax(), 0]:g}, which is out of its range."
-            faults.add(Finding(np.broadcast_to(wrong, count), message))
+            faults.add(Flag(np.broadcast_to(wrong, count), message))
     elif option.varies == "list":
         wrong = np.isinf(values)
         if wrong.any() and count:
             message = f"{name} is infinite in {name_rows(None, wrong.any(axis=0))}."
-            faults.add(Finding(np.broadcast_to(wrong.any(axis=1), count), message))
+            faults.add(Flag(np.broadcast_to(wrong.any(axis=1), count), message))
 
 
 def _in_one_precision(
@@ -218,7 +219,7 @@ def _in_one_precision(
 
 def make_reader(
     recipe: Recipe,
-    grid: Grid,
+    grid: DataAxes,
     declared: tuple[Option, ...],
     given: Mapping[str, Any],
     origin: Origin,
@@ -244,10 +245,10 @@ def make_reader(
     return Reader(recipe, tuple(varying), settings, missing, name, origin), variables
 
 
-def _lay_option(option: Option, value: Any, grid: Grid) -> Any:
+def _lay_option(option: Option, value: Any, grid: DataAxes) -> Any:
     name, value = option.name, unwrap(value)
     if isinstance(value, str):
-        if not isinstance(grid, NamedGrid):
+        if not isinstance(grid, NamedAxes):
             raise ValueError(f"{name}={value!r} is a column name, which needs a formula.")
         column = grid.variable(value, f"{name}=")
         return grid.lay(

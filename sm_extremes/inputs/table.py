@@ -28,7 +28,7 @@ from sm_extremes.likelihood.predictors import Exog, select_rows
 
 
 @dataclass(frozen=True)
-class Finding(Batched):
+class Flag(Batched):
     """The series of which something is true, and a message about the first of them."""
 
     series: Array
@@ -62,9 +62,9 @@ class Table(Batched):
         Where each row stood among the ``n_given`` rows of the input.
     n_missing : ndarray
         How many rows of each series are incomplete.
-    faults : tuple of Finding
+    faults : tuple of Flag
         What reading has already shown to be wrong.
-    doubts : tuple of Finding
+    cautions : tuple of Flag
         What it has shown to be doubtful.
     origin : Origin
         What is known of the raw series.
@@ -83,12 +83,12 @@ class Table(Batched):
     positions: Array
     n_given: int
     n_missing: Array
-    faults: tuple[Finding, ...] = ()
-    doubts: tuple[Finding, ...] = ()
+    faults: tuple[Flag, ...] = ()
+    cautions: tuple[Flag, ...] = ()
     origin: Origin = field(default_factory=Origin)
     batched = (
         *("response", "present", "exog", "covariates"),
-        *("options", "constants", "rows", "n_missing", "faults", "doubts"),
+        *("options", "constants", "rows", "n_missing", "faults", "cautions"),
     )
 
     def __len__(self) -> int:
@@ -187,12 +187,12 @@ class Table(Batched):
         rows = np.unique(self.rows[series % len(self.rows)][mask[series]])
         return name_rows(labels[rows], slice(None))
 
-    def find(self, series: Mask, message: Callable[[int], str], kind: str = "") -> list[Finding]:
+    def find(self, series: Mask, message: Callable[[int], str], kind: str = "") -> list[Flag]:
         """Return a finding if ``series`` marks any; ``message`` describes one of them."""
         if not any_of(series) or not len(self):
             return []
         series = np.broadcast_to(series, len(self))
-        return [Finding(series, message(int(series.argmax())), kind)]
+        return [Flag(series, message(int(series.argmax())), kind)]
 
     def refuse_series(self, series: Mask, message: str | Callable[[int], str]) -> None:
         """Refuse the series that are marked."""

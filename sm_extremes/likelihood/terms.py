@@ -130,11 +130,11 @@ class Intensity(Term):
         self.level, self.closing = level, closing
         self.floor, self.ceiling = floor, ceiling
         # Whether the rows of a series all have one distribution.
-        self.alike = design.stationary and all(
+        self.is_iid = design.stationary and all(
             o is None or o.shape[-1] == 1 for o in design.offsets.values()
         )
         self.ends = None
-        if self.alike and self.weight is None and len(level) > 1 and level.size:
+        if self.is_iid and self.weight is None and len(level) > 1 and level.size:
             self.ends = np.stack([level.min(axis=1), level.max(axis=1)], axis=1)
 
     def _residual(self, loc: Array) -> Array:
@@ -203,7 +203,7 @@ class Density(Intensity):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.alike = False
+        self.is_iid = False
 
     def stack(self, loc: Array, scale: Array, shape: Array) -> Array:
         """Return each row's contribution and its derivatives."""

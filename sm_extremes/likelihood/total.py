@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sm_extremes._arrays import Array, Batched, Index, any_of, apply, take
-from sm_extremes.likelihood import alike
+from sm_extremes.likelihood import iid_sums
 from sm_extremes.likelihood.design import Parameters
 from sm_extremes.likelihood.kernel import FIRST, VALUE, Triple
 from sm_extremes.likelihood.penalty import Penalty, PenaltyTerm
@@ -215,13 +215,13 @@ def _total(term: Term, theta: Array, directions: Array | None, canonical: bool) 
     """Return a term's value, gradient and Hessian, and if asked its phi and Jacobian."""
     if canonical and directions is None:
         return (*_total(term, theta, None, False), 0.0, 0.0)
-    if not (isinstance(term, Intensity) and term.alike and len(term.level) <= len(theta)):
+    if not (isinstance(term, Intensity) and term.is_iid and len(term.level) <= len(theta)):
         return _sweep(_by_rows, term, theta, directions)
     parameters, layout = term.design.parameters(theta), term.design.layout
-    (near,) = (np.abs(parameters.shape[:, 0]) < alike.LEAST_SHAPE).nonzero()
+    (near,) = (np.abs(parameters.shape[:, 0]) < iid_sums.LEAST_SHAPE).nonzero()
     if len(near) == len(theta):
         return _sweep(_by_rows, term, theta, directions)
-    stack, *rest = alike.total(term, *parameters, directions)
+    stack, *rest = iid_sums.total(term, *parameters, directions)
     sums: Sums = stack[:, VALUE], stack[:, layout.first], stack[:, layout.second]
     sums += (rest[0], rest[1][..., layout.owner]) if rest else ()
     if len(near):

@@ -18,20 +18,20 @@ from sm_extremes import _storage
 from sm_extremes._arrays import Array
 from sm_extremes._validation import MOST_VALUES, one_of, within_limit
 from sm_extremes.exceptions import DataWarning, warn
-from sm_extremes.inference.base import quietly
-from sm_extremes.inputs.formula_reader import ModelFormulas, read_formulas
-from sm_extremes.inputs.frames import TableGrid
-from sm_extremes.inputs.matrices import read_matrices
-from sm_extremes.inputs.sources import one_series
+from sm_extremes.inference.status import quietly
+from sm_extremes.inputs.containers.arrays import one_series
+from sm_extremes.inputs.containers.frames import FrameAxes
+from sm_extremes.inputs.formulas.recipe import ModelFormulas, read_formulas
+from sm_extremes.inputs.matrix_recipe import read_matrices
 from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.predictors import PREDICTORS
 from sm_extremes.likelihood.total import Likelihood
-from sm_extremes.models.storage import save_model
 from sm_extremes.problem import Family, Problem
-from sm_extremes.results.fit import Fit
-from sm_extremes.results.fitting import fit_problem
+from sm_extremes.results.fitted.run import fit_problem
+from sm_extremes.results.fitted.state import Fit
 from sm_extremes.results.prediction import predict
 from sm_extremes.results.results import ExtremeValueResults, ExtremeValueResultsWrapper
+from sm_extremes.storage.models import save_model
 
 AnyModel = TypeVar("AnyModel", bound="ExtremeValueModel")
 
@@ -186,7 +186,7 @@ class ExtremeValueModel(GenericLikelihoodModel):
             refuse_keywords(cls, own, [*declared, "scale", "shape"])
         family.refuse_formulas(cls.__name__, [k for k, text in others.items() if text is not None])
         parsed = ModelFormulas(family.predictors, formula, others)
-        grid = TableGrid(data, subset)
+        grid = FrameAxes(data, subset)
         reader, variables = read_formulas(
             grid, parsed, caller_scope(eval_env), family.options, options | {"missing": missing}
         )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sm_extremes._arrays import Array, Mask
-from sm_extremes.inputs.table import Finding, Table
+from sm_extremes.inputs.table import Flag, Table
 from sm_extremes.likelihood.distributions.extreme_value import GP_DISTRIBUTION
 from sm_extremes.likelihood.exceedances import Exceedances
 from sm_extremes.likelihood.predictors import (
@@ -33,7 +33,7 @@ from sm_extremes.models.threshold import (
     passing_level,
     reference_level,
 )
-from sm_extremes.problem import Data, Problem, Rates
+from sm_extremes.problem import FittedData, Problem, Rates
 
 
 class _CensoredGPFamily(ThresholdFamily):
@@ -50,7 +50,7 @@ class _CensoredGPFamily(ThresholdFamily):
             (lower > passing_level(table)) | (starts_at_threshold & (upper > threshold))
         )
 
-    def build(self, table: Table) -> tuple[Data, Rates]:
+    def build(self, table: Table) -> tuple[FittedData, Rates]:
         check_intervals(table)
         _check_bounds(table)
         _, units, rates = self.exceedances(table)
@@ -80,9 +80,9 @@ class _CensoredGPFamily(ThresholdFamily):
         bounded = (table.present & (bounded | np.isfinite(_bounds(table)[1]))).any(axis=1)
         hidden = below | above | (bounded & ("share" not in table.constants))
         share = np.where(hidden, np.nan, rates.share)  # type: ignore[arg-type]
-        return Data(table, units, sample), replace(rates, share=share, incomplete=incomplete)
+        return FittedData(table, units, sample), replace(rates, share=share, incomplete=incomplete)
 
-    def cautions(self, problem: Problem) -> list[Finding]:
+    def cautions(self, problem: Problem) -> list[Flag]:
         table = problem.data.table
         upper = oriented(*interval_ends(table), table.sign)[1]
         astride = table.present & ~self.fitted_rows(table)

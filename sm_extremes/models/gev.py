@@ -19,19 +19,21 @@ from sm_extremes.models.censoring import (
 from sm_extremes.models.options import CENSORED, CONDITIONING, STOPPING_LEVELS, UPPER
 from sm_extremes.models.rounding import first_edge, with_intervals
 from sm_extremes.models.stopping import check_stopping, stopping_notes
-from sm_extremes.problem import Data, Problem, Rates
+from sm_extremes.problem import FittedData, Problem, Rates
 
 
 class _GEVFamily(BlockFamily):
     title = "Generalized extreme value"
     options = (*BLOCK_OPTIONS, CENSORED, UPPER, STOPPING_LEVELS, CONDITIONING)
 
-    def build(self, table: Table) -> tuple[Data, Rates]:
+    def build(self, table: Table) -> tuple[FittedData, Rates]:
         units, sign = table.select(table.present), table.sign
         stopping = units.options.get("stopping_level")
         check_stopping(units, stopping)
         if not table.options:
-            return Data(table, units, Maxima(sign * units.response, units.exog)), self.rates(table)
+            return FittedData(table, units, Maxima(sign * units.response, units.exog)), self.rates(
+                table
+            )
         check_intervals(units)
         refuse_one_sided(units)
         lower, upper = oriented(*recorded_ends(with_intervals(units)), sign)
@@ -46,7 +48,7 @@ class _GEVFamily(BlockFamily):
             conditioning=conditioning,
             weights=units.weights,
         )
-        return Data(table, units, sample), self.rates(table)
+        return FittedData(table, units, sample), self.rates(table)
 
     def notes(self, problem: Problem) -> list[str]:
         units = problem.data.units

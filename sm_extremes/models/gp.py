@@ -22,7 +22,7 @@ from sm_extremes.models.threshold import (
     ThresholdModel,
     reference_level,
 )
-from sm_extremes.problem import Data, Rates
+from sm_extremes.problem import FittedData, Rates
 
 
 class _GPFamily(ThresholdFamily):
@@ -30,7 +30,7 @@ class _GPFamily(ThresholdFamily):
     options = (*THRESHOLD_OPTIONS, EXTREMAL_INDEX)
     distribution, predictors = GP_DISTRIBUTION, (SCALE, SHAPE)
 
-    def build(self, table: Table) -> tuple[Data, Rates]:
+    def build(self, table: Table) -> tuple[FittedData, Rates]:
         _, units, rates = self.exceedances(table)
         values, threshold = centres(units), reference_level(units, rates)
         sample = Exceedances(values, threshold, units.exog, weights=units.weights)
@@ -39,7 +39,7 @@ class _GPFamily(ThresholdFamily):
             floor = None if (edge == threshold).all() else edge
             lower = np.maximum(values - half, edge)
             sample = replace(sample, values=lower, upper=values + half, floor=floor)
-        return Data(table, units, sample), rates
+        return FittedData(table, units, sample), rates
 
 
 class GP(ThresholdModel):

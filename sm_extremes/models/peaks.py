@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array
-from sm_extremes.inputs.columns import as_numbers
-from sm_extremes.inputs.containers import is_model_calendar
+from sm_extremes.inputs.containers.columns import as_numbers
+from sm_extremes.inputs.containers.kinds import is_model_calendar
 from sm_extremes.models.base import AnyModel
-from sm_extremes.results.constant_rate import assumes_constant_rate, depends_on
+from sm_extremes.results.limits.constant_rate import assumes_constant_rate, depends_on
 
 
 def _as_regressors(column: pd.Series) -> Array:

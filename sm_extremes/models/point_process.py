@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from sm_extremes._arrays import Array, take_rows, to_front
-from sm_extremes.inference.dependence import Cells
-from sm_extremes.inference.estimation import Estimation
+from sm_extremes.inference.fitting.estimation import Estimation
+from sm_extremes.inference.limits.group_simulation import Cells
 from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.distributions.extreme_value import GEV_DISTRIBUTION
 from sm_extremes.likelihood.predictors import (
@@ -32,7 +32,7 @@ from sm_extremes.models.threshold import (
     ThresholdFamily,
     ThresholdModel,
 )
-from sm_extremes.problem import Data, Problem, Rates
+from sm_extremes.problem import FittedData, Problem, Rates
 
 _NEEDS_EVERY_ROW = (
     "Groups, and cluster and HAC covariances, of a point process need the whole series, with the "
@@ -45,7 +45,7 @@ class _PointProcessFamily(ThresholdFamily):
     options = (*THRESHOLD_OPTIONS, MAXIMA, STOPPING_LEVEL, CONDITIONING, EXPOSURE)
     distribution, predictors = GEV_DISTRIBUTION, (LOC, SCALE, SHAPE)
 
-    def build(self, table: Table) -> tuple[Data, Rates]:
+    def build(self, table: Table) -> tuple[FittedData, Rates]:
         given = table
         table, units, rates = self.exceedances(given)
         if rates.years is None:
@@ -98,7 +98,7 @@ class _PointProcessFamily(ThresholdFamily):
             None if width is None else take_rows(width, first),
             everything.weights,
         )
-        return Data(given, everything, sample, table), rates
+        return FittedData(given, everything, sample, table), rates
 
     def notes(self, problem: Problem) -> list[str]:
         notes, constants = super().notes(problem), problem.data.table.constants

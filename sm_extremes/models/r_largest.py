@@ -14,7 +14,7 @@ from sm_extremes.models.base import ExtremeValueModel
 from sm_extremes.models.blocks import BLOCK_OPTIONS, BlockFamily
 from sm_extremes.models.options import R
 from sm_extremes.models.rounding import widths
-from sm_extremes.problem import Data, Problem, Rates
+from sm_extremes.problem import FittedData, Problem, Rates
 
 
 class _RLargestFamily(BlockFamily):
@@ -22,7 +22,7 @@ class _RLargestFamily(BlockFamily):
     options = (*BLOCK_OPTIONS, R)
     wide = True
 
-    def build(self, table: Table) -> tuple[Data, Rates]:
+    def build(self, table: Table) -> tuple[FittedData, Rates]:
         r, width = table.settings["r"], len(table.response_names)
         if r is not None and r > width:
             raise ValueError(f"r is {r}, but there are {width} columns of order statistics.")
@@ -46,7 +46,7 @@ class _RLargestFamily(BlockFamily):
         steps = widths(units)
         if steps is not None:
             units.refuse(steps == 0, "Other blocks are rounded, but resolution is next to 0")
-        return Data(
+        return FittedData(
             table, units, Maxima(values, units.exog, resolution=steps, weights=units.weights)
         ), self.rates(table)
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sm_extremes._arrays import Array
-from sm_extremes.inputs.readings import first_edges, overlaps
+from sm_extremes.inputs.rounding_edges import first_edges, overlaps
 from sm_extremes.inputs.table import Table
 
 # Narrower intervals than this share of the data's range have a probability that is lost in

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from sm_extremes._arrays import Array, Mask, representative, weighted_count
-from sm_extremes.inputs import doubts
-from sm_extremes.inputs.readings import TOLERANCE
-from sm_extremes.inputs.table import Finding, Table
+from sm_extremes.inputs.checks import suspect_values
+from sm_extremes.inputs.rounding_edges import TOLERANCE
+from sm_extremes.inputs.table import Flag, Table
 from sm_extremes.models.base import ExtremeValueModel
 from sm_extremes.models.options import COMMON, OBS_PER_YEAR, SHARE, THRESHOLD, YEARS
 from sm_extremes.models.rounding import first_edge, rounding_notes, with_intervals
@@ -65,7 +65,7 @@ class ThresholdFamily(Family):
             lambda i: (
                 f"There are no exceedances: no value of {table.response_names[0]!r} is "
                 f"{_side(table)} the threshold ({_shown(low[i], high[i])})."
-                + "".join(f" {doubt.message}" for doubt in table.doubts)
+                + "".join(f" {flag.message}" for flag in table.cautions)
             ),
         )
         years = None
@@ -94,14 +94,14 @@ class ThresholdFamily(Family):
             table = replace(table, options=table.options | {"edge": edges})
         return table, table.select(beyond), Rates(level, years, rate, share, shift=shift)
 
-    def cautions(self, problem: Problem) -> list[Finding]:
+    def cautions(self, problem: Problem) -> list[Flag]:
         """Return what is doubtful about the data, their rounding and their rate."""
         table, units = problem.data[:2]
         excesses = table.sign * units.exact() - oriented_threshold(units)
-        rounding = doubts.coarse_rounding(units, representative(excesses, units.weights))
+        rounding = suspect_values.coarse_rounding(units, representative(excesses, units.weights))
         return [*super().cautions(problem), *rounding, *self._changed_rate(table)]
 
-    def _changed_rate(self, table: Table) -> list[Finding]:
+    def _changed_rate(self, table: Table) -> list[Flag]:
         """Find where dropping the incomplete rows has changed what the measures mean."""
         if not table.n_missing.any():
             return []

@@ -11,13 +11,13 @@ import pandas as pd
 from sm_extremes._arrays import Array
 from sm_extremes._labels import method_label
 from sm_extremes._validation import number
-from sm_extremes.inputs.containers import as_table
-from sm_extremes.results.basis import basis_notes
-from sm_extremes.results.fit import Fit
+from sm_extremes.inputs.containers.kinds import as_table
+from sm_extremes.results.fitted.state import Fit
 from sm_extremes.results.interval import warn_of_failures
-from sm_extremes.results.messages import LIMIT_PROBLEMS
 from sm_extremes.results.profile import Cautions, Profile, for_a_table
-from sm_extremes.results.summary import status_notes
+from sm_extremes.results.reports.basis import basis_notes
+from sm_extremes.results.reports.status_messages import LIMIT_PROBLEMS
+from sm_extremes.results.reports.summary import status_notes
 from sm_extremes.results.tables import Summary, TextTable
 from sm_extremes.risk.base import Measure, with_parts
 from sm_extremes.risk.combined import Difference, Ratio

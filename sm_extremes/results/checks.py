@@ -12,11 +12,11 @@ from sm_extremes._arrays import Array, RandomState
 from sm_extremes._validation import number, one_of, replicates, whole_number
 from sm_extremes.diagnostics import goodness, residuals
 from sm_extremes.exceptions import ReliabilityWarning, warn
-from sm_extremes.inference.base import quietly
-from sm_extremes.inference.bootstrap import seed_from
-from sm_extremes.inference.estimation import Estimation
+from sm_extremes.inference.fitting.estimation import Estimation
+from sm_extremes.inference.limits.bootstrap import seed_from
+from sm_extremes.inference.status import quietly
 from sm_extremes.likelihood.distributions.base import gumbel_variate
-from sm_extremes.results.fit import Fit
+from sm_extremes.results.fitted.state import Fit
 
 _SCALES: dict[str, Callable[[Array], Array]] = {
     "exponential": np.positive,

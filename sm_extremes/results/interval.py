@@ -14,10 +14,10 @@ from sm_extremes._arrays import Array
 from sm_extremes._optional import require
 from sm_extremes._validation import number
 from sm_extremes.exceptions import IntervalWarning, warn
-from sm_extremes.inference.base import OK, STATUS_NAMES
-from sm_extremes.inputs.containers import is_lazy
-from sm_extremes.inputs.plain import Portable
-from sm_extremes.results.messages import LIMIT_PROBLEMS
+from sm_extremes.inference.status import OK, STATUS_NAMES
+from sm_extremes.inputs.containers.kinds import is_lazy
+from sm_extremes.results.reports.status_messages import LIMIT_PROBLEMS
+from sm_extremes.storage.portable import Portable
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,10 +78,11 @@ class Interval(Portable):
         return self.method if isinstance(self.method, str) else "auto"
 
     def _fields(self) -> dict[str, Any]:
-        names = ["estimate", "lower", "upper", "status"] + ["n_failed"] * (
-            self.n_failed is not None
-        )
-        names += ["method"] * (not isinstance(self.method, str))
+        names = ["estimate", "lower", "upper", "status"]
+        if self.n_failed is not None:
+            names.append("n_failed")
+        if not isinstance(self.method, str):
+            names.append("method")
         return {name: getattr(self, name) for name in names}
 
     def to_dataset(self) -> Any:
@@ -146,10 +147,10 @@ def warn_of_failures(status: Array, what: str) -> None:
     """Warn once, with counts and reasons, if any result is not OK."""
     codes, counts = np.unique(status[status != OK], return_counts=True)
     if len(codes):
-        reasons = "; ".join(
-            f"{count} with " * (status.size > 1) + f"status {str(name)!r}: {LIMIT_PROBLEMS[name]}"
-            for name, count in zip(STATUS_NAMES[codes], counts, strict=True)
-        )
+        each = [f"status {str(name)!r}: {LIMIT_PROBLEMS[name]}" for name in STATUS_NAMES[codes]]
+        if status.size > 1:
+            each = [f"{count} with {reason}" for count, reason in zip(counts, each, strict=True)]
+        reasons = "; ".join(each)
         warn(
             f"Could not compute all of {what}, so some values are NaN ({reasons}).", IntervalWarning
         )

@@ -11,8 +11,8 @@ from scipy import linalg, stats
 from sm_extremes._arrays import Array
 from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.likelihood.predictors import PREDICTORS
-from sm_extremes.results.fit import Fit
-from sm_extremes.results.reliability import LEAST_GROUPS, few_groups_message
+from sm_extremes.results.fitted.state import Fit
+from sm_extremes.results.limits.reliability import LEAST_GROUPS, few_groups_message
 
 
 class LikelihoodRatioTest(NamedTuple):

@@ -11,16 +11,16 @@ from numpy.typing import ArrayLike
 
 from sm_extremes._arrays import Array
 from sm_extremes._validation import in_range, one_of
-from sm_extremes.inference.base import quietly
-from sm_extremes.inputs.columns import as_numbers
-from sm_extremes.inputs.containers import as_table, dimensions, is_pandas, unwrap
-from sm_extremes.inputs.labels import Axis
-from sm_extremes.inputs.matrices import design_arguments
-from sm_extremes.inputs.plain import Portable
+from sm_extremes.inference.status import quietly
+from sm_extremes.inputs.containers.columns import as_numbers
+from sm_extremes.inputs.containers.kinds import as_table, dimensions, is_pandas, unwrap
+from sm_extremes.inputs.containers.labels import Axis
+from sm_extremes.inputs.matrix_recipe import design_arguments
 from sm_extremes.likelihood.design import Design, Parameters
 from sm_extremes.likelihood.predictors import Exog
 from sm_extremes.problem import Problem
 from sm_extremes.results.interval import normal_quantiles
+from sm_extremes.storage.portable import Portable
 
 
 class _NewRows(NamedTuple):
@@ -90,9 +90,8 @@ def _matrices(problem: Problem, given: dict[str, Any]) -> tuple[Exog, int, pd.In
         if value is not None:
             width = 1 if columns is None else len(columns)
             matrix = as_numbers(value, name)
-            matrix = (
-                matrix if matrix.ndim == 2 else matrix.reshape((-1, 1) if width == 1 else (1, -1))
-            )
+            if matrix.ndim != 2:
+                matrix = matrix.reshape((-1, 1) if width == 1 else (1, -1))
             if matrix.shape[1] != width:
                 raise ValueError(f"{name} must have {width} column(s), not {matrix.shape[1]}.")
             axis = axis or Axis(len(matrix), labels, of_rows=True)

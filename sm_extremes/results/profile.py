@@ -19,22 +19,22 @@ from sm_extremes._progress import progress_bar
 from sm_extremes._validation import MOST_ANSWERS, one_of, within_limit
 from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.graphics.profile import plot_profile
-from sm_extremes.inference.analysis import ANALYTIC_METHODS, LINKS, Analysis
-from sm_extremes.inference.base import OK, STATUS_NAMES, quietly
-from sm_extremes.inference.bootstrap import Bootstrap
-from sm_extremes.inference.pivots import PATH_METHODS
-from sm_extremes.results.basis import basis_notes
-from sm_extremes.results.constant_rate import assumes_constant_rate
-from sm_extremes.results.fit import Fit
+from sm_extremes.inference.limits.analysis import ANALYTIC_METHODS, LINKS, Analysis
+from sm_extremes.inference.limits.bootstrap import Bootstrap
+from sm_extremes.inference.limits.pivots import PATH_METHODS
+from sm_extremes.inference.status import OK, STATUS_NAMES, quietly
+from sm_extremes.results.fitted.state import Fit
 from sm_extremes.results.interval import (
     Interval,
     normal_quantiles,
     warn_of_failures,
 )
-from sm_extremes.results.limits import Request, find_limits
-from sm_extremes.results.methods import METHODS, method_names
-from sm_extremes.results.reliability import Unreliable
-from sm_extremes.results.summary import risk_summary
+from sm_extremes.results.limits.constant_rate import assumes_constant_rate
+from sm_extremes.results.limits.methods import METHODS, method_names
+from sm_extremes.results.limits.reliability import Unreliable
+from sm_extremes.results.limits.request import Request, find_limits
+from sm_extremes.results.reports.basis import basis_notes
+from sm_extremes.results.reports.summary import risk_summary
 from sm_extremes.results.tables import Summary
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.wording import in_words
@@ -42,7 +42,7 @@ from sm_extremes.risk.wording import in_words
 Cautions = dict[Unreliable | None, str]
 
 
-class Findings(NamedTuple):
+class FoundIntervals(NamedTuple):
     """Some intervals, their status codes, and the cautions about them by kind."""
 
     intervals: list[Interval]
@@ -138,7 +138,7 @@ class Profile:
         n_boot: int | None = None,
         rng: RandomState = None,
         progress: bool | None = None,
-    ) -> Findings:
+    ) -> FoundIntervals:
         """Return an interval for each method, with what must be said of them."""
         request = Request.of(self._available, methods, alpha, n_boot, rng)
         bootstraps = partial(self._bootstrap, request, progress)
@@ -165,7 +165,7 @@ class Profile:
             max(x.n_failed.max() for x in found),
         )
         cautions = self._cautions(used, n_failed, request)
-        return Findings(intervals, np.array([limits.status for limits in found]), cautions)
+        return FoundIntervals(intervals, np.array([limits.status for limits in found]), cautions)
 
     def _cautions(self, used: Array, n_failed: int, request: Request) -> Cautions:
         """Return the cautions for the methods, by their places, that were used."""
@@ -259,7 +259,7 @@ class Profile:
             pairs, status = tails(method, np.arange(len(values)))
             used = np.array([METHODS.index(method)])
         smaller, larger = pairs.T
-        found = Findings([], status, self._cautions(used, n_failed.max(), request))
+        found = FoundIntervals([], status, self._cautions(used, n_failed.max(), request))
         found.warn(f"the {method} p-values for {self._measure!r}")
         both = np.minimum(2 * np.minimum(smaller, larger), 1.0)
         pvalues = {"smaller": smaller, "larger": larger, "two-sided": both}[alternative]
@@ -314,7 +314,9 @@ class Profile:
             curves = single.take(np.zeros(len(grid), int)).curves(grid)
             frame = pd.DataFrame(curves, pd.Index(grid, name="value"))
             lacking = [method for method in PATH_METHODS if method not in self._available.methods]
-            frame[lacking + ["q", "r_star"] * ("tem" in lacking)] = np.nan
+            if "tem" in lacking:
+                lacking += ["q", "r_star"]
+            frame[lacking] = np.nan
             frames.append(frame)
         if self._index is None:
             return frames[0]
@@ -363,7 +365,9 @@ def parameter_intervals(
     intervals = [each.intervals[0] for each in found]
     used = [interval.method for interval in intervals]
     cautions = {kind: text for each in found for kind, text in each.cautions.items()}
-    Findings(intervals, np.array([x.status for x in found]), cautions).warn(f"the {method} limits")
+    FoundIntervals(intervals, np.array([x.status for x in found]), cautions).warn(
+        f"the {method} limits"
+    )
     fields = ["estimate", "lower", "upper", "status"]
     gathered: dict[str, Any] = {f: np.array([getattr(i, f) for i in intervals]) for f in fields}
     if "bootstrap" in used:

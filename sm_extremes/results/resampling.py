@@ -7,8 +7,8 @@ import numpy as np
 from sm_extremes._arrays import Array, RandomState
 from sm_extremes._validation import replicates
 from sm_extremes.exceptions import FitWarning, warn
-from sm_extremes.inference.bootstrap import in_blocks, seed_from
-from sm_extremes.results.fit import Fit
+from sm_extremes.inference.limits.bootstrap import in_blocks, seed_from
+from sm_extremes.results.fitted.state import Fit
 
 
 def simulate(fit: Fit, size: int | None, rng: RandomState) -> Array:

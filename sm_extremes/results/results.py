@@ -22,13 +22,13 @@ from sm_extremes.diagnostics import goodness, residuals
 from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.graphics import diagnostics as draw
 from sm_extremes.problem import Problem
-from sm_extremes.results import checks, plots, resampling
+from sm_extremes.results import checks, resampling
 from sm_extremes.results.attribution import AttributionSummary, attribution
-from sm_extremes.results.covariance import from_scores
-from sm_extremes.results.fit import Fit
-from sm_extremes.results.fitting import fit_problem
+from sm_extremes.results.fitted.run import fit_problem
+from sm_extremes.results.fitted.sandwich import from_scores
+from sm_extremes.results.fitted.state import Fit
 from sm_extremes.results.interval import Interval
-from sm_extremes.results.methods import METHODS
+from sm_extremes.results.limits.methods import METHODS
 from sm_extremes.results.nested import LikelihoodRatioTest, likelihood_ratio
 from sm_extremes.results.prediction import (
     PredictionResults,
@@ -37,7 +37,8 @@ from sm_extremes.results.prediction import (
     predict_with_errors,
 )
 from sm_extremes.results.profile import Profile, parameter_intervals
-from sm_extremes.results.summary import fit_summary, frame_summary
+from sm_extremes.results.reports import plots
+from sm_extremes.results.reports.summary import fit_summary, frame_summary
 from sm_extremes.results.tables import FrameSummary, Summary
 from sm_extremes.results.wald import in_standard_errors, tests_of_terms
 from sm_extremes.risk.function import MeasureLike, as_measure

@@ -94,7 +94,7 @@ class TextTable(SimpleTable):
 
     def as_csv(self, **_: Any) -> str:
         """Return the table as CSV, in which a label with a comma is quoted."""
-        return _csv([[self.title]] * bool(self.title) + self._cells)
+        return _csv([[self.title], *self._cells] if self.title else self._cells)
 
     def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
         """Return the table as LaTeX."""
@@ -123,8 +123,10 @@ class Summary(summary.Summary):
 
     def as_csv(self) -> str:
         """Return the summary as CSV."""
-        notes = [_csv([note] for note in self._notes)] * bool(self._notes)
-        return "\n".join([*(table.as_csv() for table in self.tables), *notes])
+        parts = [table.as_csv() for table in self.tables]
+        if self._notes:
+            parts.append(_csv([note] for note in self._notes))
+        return "\n".join(parts)
 
     def as_html(self) -> str:
         """Return the summary as HTML."""
@@ -158,8 +160,11 @@ class FrameSummary(summary2.Summary):
 
 def _cells(table: pd.DataFrame, settings: dict[str, Any]) -> list[list[Any]]:
     rows = [
-        [label] * settings["index"]
-        + [settings["float_format"] % cell if isinstance(cell, float) else cell for cell in row]
-        for label, row in zip(table.index, table.to_numpy().tolist(), strict=True)
+        [settings["float_format"] % cell if isinstance(cell, float) else cell for cell in row]
+        for row in table.to_numpy().tolist()
     ]
-    return [[""] * settings["index"] + list(table.columns)] * settings["header"] + rows
+    header = list(table.columns)
+    if settings["index"]:
+        header = ["", *header]
+        rows = [[label, *row] for label, row in zip(table.index, rows, strict=True)]
+    return [header, *rows] if settings["header"] else rows

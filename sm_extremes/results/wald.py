@@ -11,7 +11,7 @@ from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import WaldTestResults
 
 from sm_extremes._arrays import Array
-from sm_extremes.results.fit import Fit
+from sm_extremes.results.fitted.state import Fit
 
 
 def in_standard_errors(hypotheses: Any, names: list[str], covariance: Array) -> tuple[Array, Array]:
@@ -49,6 +49,8 @@ def tests_of_terms(
         test = results.wald_test(constraint, scalar=True)
         degrees = [int(test.df_num), test.df_denom] if results.use_t else [int(test.df_denom)]
         rows.append([test.statistic, test.pvalue, *degrees])
-    columns = ["statistic", "pvalue", "df_constraint"] + ["df_denom"] * results.use_t
+    columns = ["statistic", "pvalue", "df_constraint"]
+    if results.use_t:
+        columns.append("df_denom")
     table = pd.DataFrame(rows, [name for name, _ in tests], columns)
     return WaldTestResults(None, "F" if results.use_t else "chi2", None, table=table)

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._validation import MOST_ANSWERS, in_range
-from sm_extremes.inputs.chunks import Variables
-from sm_extremes.inputs.columns import as_numbers, encode
-from sm_extremes.inputs.containers import is_dataset, is_lazy, is_xarray, unwrap
-from sm_extremes.inputs.grid import Grid
-from sm_extremes.inputs.labels import is_default
+from sm_extremes.inputs.containers.axes import DataAxes
+from sm_extremes.inputs.containers.chunks import Variables
+from sm_extremes.inputs.containers.columns import as_numbers, encode
+from sm_extremes.inputs.containers.kinds import is_dataset, is_lazy, is_xarray, unwrap
+from sm_extremes.inputs.containers.labels import is_default
 
 
 def is_labelled(value: Any) -> bool:
@@ -60,7 +60,7 @@ def labelled_columns(at: Any) -> tuple[Any, dict[str, Any]]:
     return {name: np.nan if name in labelled else value for name, value in at.items()}, labelled
 
 
-def is_of_series(value: Any, grid: Grid) -> bool:
+def is_of_series(value: Any, grid: DataAxes) -> bool:
     """Return whether a labelled value runs over a grid's series."""
     names = {axis.name for axis in grid.series} - {None}
     if is_xarray(value) and (grid.container == "xarray" or value.ndim > 1):
@@ -71,7 +71,7 @@ def is_of_series(value: Any, grid: Grid) -> bool:
     return any(not a.positional and (a.found_in(index) >= 0).any() for a in grid.series)
 
 
-def lay(value: Any, name: str, grid: Grid, variables: Variables) -> tuple[Any, Any]:
+def lay(value: Any, name: str, grid: DataAxes, variables: Variables) -> tuple[Any, Any]:
     """Add a value for each series to a batch's variables; return its key and its categories."""
     if isinstance(value, pd.Series) and value.index.nlevels > 1 and grid.container == "xarray":
         value = value.to_xarray()

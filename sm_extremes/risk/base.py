@@ -12,13 +12,12 @@ import pandas as pd
 
 from sm_extremes._arrays import Array, take, take_rows
 from sm_extremes._validation import MOST_ANSWERS, MOST_LIFE, listing, within_limit
-from sm_extremes.inference.analysis import Analysis
-from sm_extremes.inference.base import quietly
+from sm_extremes.inference.limits.analysis import Analysis
+from sm_extremes.inference.status import quietly
 from sm_extremes.inference.target import Target
-from sm_extremes.inputs.chunks import Variables
-from sm_extremes.inputs.containers import as_table
-from sm_extremes.inputs.grid import Grid
-from sm_extremes.inputs.plain import Portable
+from sm_extremes.inputs.containers.axes import DataAxes
+from sm_extremes.inputs.containers.chunks import Variables
+from sm_extremes.inputs.containers.kinds import as_table
 from sm_extremes.likelihood.design import Design
 from sm_extremes.likelihood.laws import DesignLife, Law, OneRow
 from sm_extremes.likelihood.predictors import select_rows
@@ -28,6 +27,7 @@ from sm_extremes.risk.arguments import as_vector, is_of_series, labelled_columns
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.calculus.odds import Odds
 from sm_extremes.risk.calculus.targets import LevelTarget, ProbabilityTarget
+from sm_extremes.storage.portable import Portable
 
 
 class Measure(Portable, ABC):
@@ -59,7 +59,7 @@ class Measure(Portable, ABC):
         """Whether an argument has labels, so that its length may be that of a batch."""
         return False
 
-    def _on_grid(self, grid: Grid, variables: Variables) -> Measure:
+    def _on_grid(self, grid: DataAxes, variables: Variables) -> Measure:
         """Return the measure for a batch, adding to ``variables`` what differs by series."""
         return self
 
@@ -169,7 +169,7 @@ class FittedMeasure(Measure):
     def _leaves(self) -> list[Measure]:
         return [self] if self._moving is None else [self, *self._moving._leaves()]
 
-    def _on_grid(self, grid: Grid, variables: Variables) -> Measure:
+    def _on_grid(self, grid: DataAxes, variables: Variables) -> Measure:
         own = copy.copy(self)
         own._arguments, own._own, own._own_at = dict(self._arguments), {}, {}
         own._moving = self._moving and self._moving._on_grid(grid, variables)

@@ -6,8 +6,8 @@ import numpy as np
 
 from sm_extremes._arrays import Array
 from sm_extremes.inference.target import Target
-from sm_extremes.inputs.chunks import Variables
-from sm_extremes.inputs.grid import Grid
+from sm_extremes.inputs.containers.axes import DataAxes
+from sm_extremes.inputs.containers.chunks import Variables
 from sm_extremes.likelihood.jet import Jet
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.calculus.context import Context
@@ -29,7 +29,7 @@ class _Pair(Measure):
     def _leaves(self) -> list[Measure]:
         return [*self._a._leaves(), *self._b._leaves()]
 
-    def _on_grid(self, grid: Grid, variables: Variables) -> Measure:
+    def _on_grid(self, grid: DataAxes, variables: Variables) -> Measure:
         return type(self)(self._a._on_grid(grid, variables), self._b._on_grid(grid, variables))
 
     def __repr__(self) -> str:

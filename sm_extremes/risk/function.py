@@ -12,7 +12,7 @@ import pandas as pd
 
 from sm_extremes._arrays import Array
 from sm_extremes._validation import one_of
-from sm_extremes.inference.base import BOUNDARY, OK
+from sm_extremes.inference.status import BOUNDARY, OK
 from sm_extremes.inference.target import Linear, Target
 from sm_extremes.likelihood.coordinates import Coordinates
 from sm_extremes.likelihood.jet import Jet

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sm_extremes._arrays import Array
 from sm_extremes._validation import in_range
 from sm_extremes.inference.target import Target
-from sm_extremes.inputs.containers import as_table
+from sm_extremes.inputs.containers.kinds import as_table
 from sm_extremes.likelihood.laws import DesignLife, Law, OneRow
 from sm_extremes.likelihood.means import mean_of_maximum
 from sm_extremes.risk.arguments import read_argument

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from sm_extremes._arrays import Array
 from sm_extremes.exceptions import UnfittableError
-from sm_extremes.inference.base import BOUNDARY
+from sm_extremes.inference.status import BOUNDARY
 from sm_extremes.inference.target import Target
 from sm_extremes.likelihood.laws import OneRow
 from sm_extremes.likelihood.means import EndpointFraction, MixtureMean, block_shortfall

@@ -50,19 +50,20 @@ def _phrase(measure: Measure, name: str, minima: bool) -> str:
     side, end, extreme = ("below", "lower", "minimum") if minima else ("above", "upper", "maximum")
     period, p = known.get("period"), known.get("p")
     beyond = f"{name} {side} {known.get('level', 'a level')}"
-    quantile = "median" if p == "0.5" else f"{p} quantile" if p else "quantile"
+    quantile = {None: "quantile", "0.5": "median"}.get(p, f"{p} quantile")
+    years = {None: "a period", "1": "a year"}.get(period, f"{period} years")
     maximum = f"{period}-year {extreme}" if period else extreme
     recurring = f"{period}-year" if period else "return"
-    years = "a year" if period == "1" else f"{period} years" if period else "a period"
+    level, own_quantile = ("low level", f"lower {quantile}") if minima else ("level", quantile)
     text = {
-        "ReturnLevel": f"{recurring} {'low ' * minima}level of {name}",
+        "ReturnLevel": f"{recurring} {level} of {name}",
         "ReturnPeriod": f"return period of {beyond}",
         "MaximumQuantile": f"{quantile} of the {maximum} of {name}",
         "MaximumMean": f"mean {maximum} of {name}",
         "ExceedanceProbability": f"chance of {beyond} in {years}",
-        "Quantile": f"{'lower ' * minima}{quantile} of {name}",
+        "Quantile": f"{own_quantile} of {name}",
         "TailProbability": f"chance of {beyond} in one observation",
-        "ExpectedShortfall": f"mean of {name} {side} its {'lower ' * minima}{quantile}",
+        "ExpectedShortfall": f"mean of {name} {side} its {own_quantile}",
         "Endpoint": f"{end} endpoint of {name}",
     }.get(type(measure).__name__, repr(measure))
     where = covariates_in_words(measure._at)
@@ -78,7 +79,9 @@ def units_of(measure: Measure, response: str | None, *, transformed: bool = Fals
         first, second = (
             units_of(each, response, transformed=transformed) for each in (measure._a, measure._b)
         )
-        return None if first != second else first if isinstance(measure, Difference) else "1"
+        if first != second:
+            return None
+        return first if isinstance(measure, Difference) else "1"
     if isinstance(measure, FittedMeasure):
         return _UNITS.get(type(measure).__name__, response)
     of_response = dict.fromkeys(

@@ -15,7 +15,7 @@ from sm_extremes._arrays import Array
 from sm_extremes._optional import require
 from sm_extremes._validation import MOST_ORDER, listing, whole_number
 from sm_extremes.exceptions import DataWarning, warn
-from sm_extremes.inputs.containers import (
+from sm_extremes.inputs.containers.kinds import (
     are_dates,
     as_series,
     dimensions,
@@ -23,7 +23,7 @@ from sm_extremes.inputs.containers import (
     is_model_calendar,
     unwrap,
 )
-from sm_extremes.inputs.labels import Axis
+from sm_extremes.inputs.containers.labels import Axis
 from sm_extremes.inputs.origin import describe_extremes
 from sm_extremes.series.calendar_blocks import Blocking, Blocks, ByCalendar, ByLabel
 from sm_extremes.series.gridded import CellTimes, Gridded, as_rows

@@ -14,8 +14,7 @@ from sm_extremes._progress import progress_bar
 from sm_extremes._validation import replicates
 from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.graphics.series import plot_threshold_choice
-from sm_extremes.inputs.plain import Portable
-from sm_extremes.inputs.precision import snap
+from sm_extremes.inputs.containers.decimals import snap
 from sm_extremes.models.base import refuse_keywords
 from sm_extremes.models.gp import GP
 from sm_extremes.results.interval import Interval
@@ -24,6 +23,7 @@ from sm_extremes.series.clusters import Clusters
 from sm_extremes.series.discrepancy import discrepancies
 from sm_extremes.series.reading import read_values
 from sm_extremes.series.thresholds import between_readings, peaks_of, read_thresholds, with_weights
+from sm_extremes.storage.portable import Portable
 
 _FEWEST = 10
 _OPTIONS = [

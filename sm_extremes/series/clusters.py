@@ -14,8 +14,10 @@ from sm_extremes._optional import require
 from sm_extremes._validation import listing, number
 from sm_extremes.batch.fit_many import fit_many
 from sm_extremes.exceptions import DataWarning, warn
-from sm_extremes.inputs.columns import as_numbers
-from sm_extremes.inputs.containers import (
+from sm_extremes.inputs.containers.arrays import row_dims
+from sm_extremes.inputs.containers.cf_conventions import self_contained
+from sm_extremes.inputs.containers.columns import as_numbers
+from sm_extremes.inputs.containers.kinds import (
     are_dates,
     evenly_chunked,
     is_lazy,
@@ -23,10 +25,7 @@ from sm_extremes.inputs.containers import (
     is_xarray,
     whole_series,
 )
-from sm_extremes.inputs.conventions import self_contained
 from sm_extremes.inputs.origin import describe_extremes
-from sm_extremes.inputs.plain import Portable
-from sm_extremes.inputs.sources import row_dims
 from sm_extremes.models.base import caller_scope, family_of
 from sm_extremes.models.peaks import with_rate_checked
 from sm_extremes.series.exceedances import (
@@ -39,6 +38,7 @@ from sm_extremes.series.exceedances import (
 from sm_extremes.series.gridded import CellTimes, Gridded, as_rows
 from sm_extremes.series.time.dates import microseconds
 from sm_extremes.series.time.timeline import Timeline, find_timeline, read_stamps
+from sm_extremes.storage.portable import Portable
 
 _COLUMNS = ("date", "peak", "threshold", "start", "end", "size", "exposure")
 

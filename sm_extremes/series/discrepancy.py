@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sm_extremes._arrays import Array
-from sm_extremes.inference.base import quietly
-from sm_extremes.inference.estimation import estimate
+from sm_extremes.inference.fitting.estimation import estimate
+from sm_extremes.inference.status import quietly
 from sm_extremes.likelihood.distributions.extreme_value import GP_DISTRIBUTION
 from sm_extremes.likelihood.exceedances import Exceedances
 

@@ -13,18 +13,24 @@ from sm_extremes._arrays import Array, Mask
 from sm_extremes._optional import require
 from sm_extremes._validation import listing
 from sm_extremes.exceptions import DataWarning, warn
-from sm_extremes.inputs.codes import ADVICE, find_codes, is_code
-from sm_extremes.inputs.columns import as_array
-from sm_extremes.inputs.containers import evenly_chunked, is_dataset, is_lazy, is_xarray, unwrap
-from sm_extremes.inputs.conventions import (
+from sm_extremes.inputs.checks.missing_codes import ADVICE, find_codes, is_code
+from sm_extremes.inputs.containers.arrays import row_dims, xarray_axes
+from sm_extremes.inputs.containers.axes import DataAxes
+from sm_extremes.inputs.containers.cf_conventions import (
     grid_mapping,
     numerical_variables,
     time_index,
     with_descriptions_as_coordinates,
 )
-from sm_extremes.inputs.grid import Grid
+from sm_extremes.inputs.containers.columns import as_array
+from sm_extremes.inputs.containers.kinds import (
+    evenly_chunked,
+    is_dataset,
+    is_lazy,
+    is_xarray,
+    unwrap,
+)
 from sm_extremes.inputs.origin import describe_variable
-from sm_extremes.inputs.sources import row_dims, xarray_axes
 from sm_extremes.series.time.timeline import Timeline, find_timeline
 
 # So many cells are enough to name the codes that a grid uses.
@@ -116,7 +122,7 @@ class Gridded:
             raise ValueError(f"dim must name the one dimension of time, not {dim!r}.")
         # Plain arrays are laid against the dimensions in the caller's own order.
         axes, self.coordinates = xarray_axes(data, list(data.dims), [self.dim])
-        self.grid = Grid(axes, "xarray", self.coordinates)
+        self.grid = DataAxes(axes, "xarray", self.coordinates)
         self.array = data.transpose(..., self.dim)
         self.values, self.index = as_array(self.array, "The grid"), time_index(whole, self.dim)
 

@@ -10,19 +10,23 @@ import pandas as pd
 from sm_extremes._arrays import Array
 from sm_extremes._validation import name_rows
 from sm_extremes.exceptions import DataWarning, warn
-from sm_extremes.inputs.codes import ADVICE, find_codes
-from sm_extremes.inputs.columns import as_numbers, refuse_infinite
-from sm_extremes.inputs.containers import (
+from sm_extremes.inputs.checks.missing_codes import ADVICE, find_codes
+from sm_extremes.inputs.containers.arrays import attrs_of
+from sm_extremes.inputs.containers.cf_conventions import (
+    numerical_variables,
+    time_index,
+    without_bounds,
+)
+from sm_extremes.inputs.containers.columns import as_numbers, refuse_infinite
+from sm_extremes.inputs.containers.kinds import (
     column_of,
     is_dataset,
     is_model_calendar,
     is_xarray,
     unwrap,
 )
-from sm_extremes.inputs.conventions import numerical_variables, time_index, without_bounds
-from sm_extremes.inputs.labels import is_default
+from sm_extremes.inputs.containers.labels import is_default
 from sm_extremes.inputs.origin import describe_variable
-from sm_extremes.inputs.sources import attrs_of
 
 _OF_DATES = ("datetime64", "datetime", "date", "period", "timedelta64", "timedelta")
 
@@ -90,8 +94,8 @@ def read_values(series: Any, column: Any = None) -> RawSeries:
     index = series.index if isinstance(series, pd.Series) else pd.RangeIndex(len(series))
     label = getattr(series, "name", None)
     name = "The series" if label is None else repr(label)
-    plain = type(series) in (pd.Series, np.ndarray) and series.dtype == np.float64
-    values = np.asarray(series) if plain else as_numbers(series, name)
+    ready = type(series) in (pd.Series, np.ndarray) and series.dtype == np.float64
+    values = np.asarray(series) if ready else as_numbers(series, name)
     refuse_infinite(values, name, index)
     if not len(values) or (np.isnan(values[0]) and np.isnan(values).all()):
         raise ValueError(f"{name} has no values.")

@@ -13,12 +13,12 @@ from sm_extremes._arrays import Array, RandomState
 from sm_extremes._validation import MOST_COLUMNS, in_range, name_rows, number, within_limit
 from sm_extremes.batch.fit_many import fit_many
 from sm_extremes.inference.target import Linear, Target
-from sm_extremes.inputs.columns import as_numbers
-from sm_extremes.inputs.containers import is_xarray
-from sm_extremes.inputs.grid import Grid
-from sm_extremes.inputs.labels import Axis
-from sm_extremes.inputs.precision import snap
-from sm_extremes.inputs.readings import first_edges
+from sm_extremes.inputs.containers.axes import DataAxes
+from sm_extremes.inputs.containers.columns import as_numbers
+from sm_extremes.inputs.containers.decimals import snap
+from sm_extremes.inputs.containers.kinds import is_xarray
+from sm_extremes.inputs.containers.labels import Axis
+from sm_extremes.inputs.rounding_edges import first_edges
 from sm_extremes.models.gp import GP
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.calculus.context import Context
@@ -63,7 +63,7 @@ def with_weights(raw: RawSeries, freq_weights: Any) -> tuple[Array, Array]:
     """Return the values that were observed, and how often each was."""
     weights = np.ones(len(raw.values))
     if freq_weights is not None:
-        grid = Grid([Axis(len(raw.index), raw.index, of_rows=True)], "array")
+        grid = DataAxes([Axis(len(raw.index), raw.index, of_rows=True)], "array")
         weights = weights * as_numbers(grid.place(freq_weights, "freq_weights", "row"), "")
     observed = ~np.isnan(raw.values)
     wrong = observed & ~(np.isfinite(weights) & (weights >= 0) & (weights == np.floor(weights)))

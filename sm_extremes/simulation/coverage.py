@@ -14,9 +14,9 @@ from sm_extremes._arrays import Array, RandomState
 from sm_extremes._parallel import in_order
 from sm_extremes._progress import progress_bar
 from sm_extremes._validation import in_range, one_of, replicates, whole_number
-from sm_extremes.inference.analysis import ANALYTIC_METHODS
-from sm_extremes.inference.base import OK, quietly
-from sm_extremes.inference.bootstrap import seed_from
+from sm_extremes.inference.limits.analysis import ANALYTIC_METHODS
+from sm_extremes.inference.limits.bootstrap import seed_from
+from sm_extremes.inference.status import OK, quietly
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.function import MeasureLike, as_measure
 from sm_extremes.simulation.designs import BlockDesign, ThresholdDesign

@@ -11,10 +11,10 @@ from scipy import special
 
 from sm_extremes._arrays import Array
 from sm_extremes.exceptions import DataWarning, FitWarning, IntervalWarning, ReliabilityWarning
-from sm_extremes.inference.analysis import Analysis
-from sm_extremes.inference.base import BOUNDARY, NOT_CONVERGED, OK, STATUS_NAMES, quietly
-from sm_extremes.inference.bootstrap import Bootstrap, seed_from
-from sm_extremes.inference.estimation import Estimation
+from sm_extremes.inference.fitting.estimation import Estimation
+from sm_extremes.inference.limits.analysis import Analysis
+from sm_extremes.inference.limits.bootstrap import Bootstrap, seed_from
+from sm_extremes.inference.status import BOUNDARY, NOT_CONVERGED, OK, STATUS_NAMES, quietly
 from sm_extremes.risk.base import Measure, analyse
 from sm_extremes.simulation.sources import RecordSource, Source
 

@@ -10,14 +10,14 @@ import numpy as np
 
 from sm_extremes._arrays import Array
 from sm_extremes.batch.plan import plan_fits
-from sm_extremes.inference.estimation import Estimation, estimate
-from sm_extremes.inference.groups import Grouping
+from sm_extremes.inference.fitting.estimation import Estimation, estimate
+from sm_extremes.inference.limits.groups import Grouping
 from sm_extremes.inputs.covariates import Covariates
 from sm_extremes.models.base import family_of
 from sm_extremes.models.gev import GEV
 from sm_extremes.models.gp import GP
 from sm_extremes.problem import Problem, Rates
-from sm_extremes.results.methods import METHODS, AvailableMethods
+from sm_extremes.results.limits.methods import METHODS, AvailableMethods
 from sm_extremes.risk.base import Measure, analyse
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.series.choice import ThresholdChoice, select_threshold

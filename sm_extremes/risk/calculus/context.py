@@ -9,11 +9,11 @@ import numpy as np
 
 from sm_extremes._arrays import Array, Batched, take
 from sm_extremes.exceptions import UnfittableError
-from sm_extremes.inference.base import NOT_CONVERGED
-from sm_extremes.inference.estimation import Estimation
-from sm_extremes.inference.groups import Grouping
-from sm_extremes.inference.newton import Point
-from sm_extremes.inputs.covariates import Covariates, Rows
+from sm_extremes.inference.fitting.estimation import Estimation
+from sm_extremes.inference.fitting.newton import Point
+from sm_extremes.inference.limits.groups import Grouping
+from sm_extremes.inference.status import NOT_CONVERGED
+from sm_extremes.inputs.covariates import Covariates, NewDesigns
 from sm_extremes.likelihood.coordinates import Coordinates
 from sm_extremes.problem import Family, Problem, Rates
 
@@ -90,11 +90,11 @@ class Context(Batched):
         series, element = np.divmod(np.arange(len(self.point.status) * size), size)
         return replace(self.take(series) if size > 1 else self, element=element), series
 
-    def rows(self, table: Any, argument: str) -> Rows:
+    def rows(self, table: Any, argument: str) -> NewDesigns:
         """Return the designs for a measure's covariates, and the threshold negated for minima."""
         exog, given = self.covariates.rows(table, argument, with_threshold=self.rates.varying)
         threshold = self.rates.thresholds(given)
-        return Rows(exog, None if threshold is None else self.sign * threshold)
+        return NewDesigns(exog, None if threshold is None else self.sign * threshold)
 
     def spread(self, values: Array) -> Array:
         """Give each entry its own one of a measure's values."""

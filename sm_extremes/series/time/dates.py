@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array, Mask
-from sm_extremes.inputs.containers import is_model_calendar
+from sm_extremes.inputs.containers.kinds import is_model_calendar
 
 SECOND = 1_000_000
 HOUR, DAY = 3600 * SECOND, 86_400 * SECOND

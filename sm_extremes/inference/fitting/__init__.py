@@ -1,0 +1,3 @@
+"""The search for the estimates. Private."""
+
+__all__: list[str] = []

@@ -1,0 +1,278 @@
+"""Limits, estimates and test statistics for a batch of fits, by every analytic method."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from sm_extremes._arrays import Array, apply, dot, take
+from sm_extremes.inference.fitting.newton import Point
+from sm_extremes.inference.limits import direct, other_branches
+from sm_extremes.inference.limits.groups import Grouping, Inflation
+from sm_extremes.inference.limits.path import Path
+from sm_extremes.inference.limits.path_search import find_roots, walk_to
+from sm_extremes.inference.limits.pivots import PATH_METHODS, PROFILE, TEM, Pivots
+from sm_extremes.inference.status import BOUNDARY, OK, UNDEFINED, quietly
+from sm_extremes.inference.target import Target
+from sm_extremes.likelihood.total import Likelihood
+
+ANALYTIC_METHODS = ("wald", *PATH_METHODS)
+
+# Each Wald scale's link, its inverse and its derivative.
+LINKS: dict[str, tuple[Callable[[Array], Array], ...]] = {
+    "linear": (np.positive, np.positive, np.ones_like),
+    "log": (np.log, np.exp, np.reciprocal),
+    "logit": (special.logit, special.expit, lambda p: 1 / (p * (1 - p))),
+}
+
+
+class Analysis:
+    """Inference on one target for each of a batch of fits.
+
+    Results are in the target's own units, with the series on the first axis and
+    the methods on the second. Every statistic falls as the target rises, so a
+    lower limit is where it meets a positive normal quantile. Series without an
+    estimate give NaN and the status of their fit.
+
+    Parameters
+    ----------
+    covariance : ndarray, optional
+        The covariances of ``theta`` for Wald limits, if not the inverse information.
+    grouping : Grouping, optional
+        For rows that are dependent within groups.
+    """
+
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        fit: Point,
+        target: Target,
+        covariance: Array | None = None,
+        grouping: Grouping | None = None,
+    ) -> None:
+        self.fit_status = fit.status
+        self._all = likelihood, fit, target
+        self._known = (fit.status <= BOUNDARY) & target.known
+        self.usable = np.flatnonzero((fit.status <= BOUNDARY) & ~target.known)
+        if len(self.usable) < len(fit.status):
+            likelihood, fit = likelihood.take(self.usable), fit.take(self.usable)
+            target = target.take(self.usable)
+        self.likelihood, self.fit, self.target = likelihood, fit, target
+        self._covariance, self._grouping, self.wald_scale = covariance, grouping, target.wald_scale
+        self._pivots: dict[frozenset[int], Pivots] = {}
+
+    @cached_property
+    @quietly
+    def path(self) -> Path:
+        """The constrained paths of the series that have an estimate."""
+        return Path(self.likelihood, self.fit, self.target)
+
+    @quietly
+    def pivots(self, codes: Sequence[int]) -> Pivots:
+        """Return statistics that include the given methods."""
+        for known, pivots in self._pivots.items():
+            if known.issuperset(codes):
+                return pivots
+        pivots = Pivots(self.path, list(codes), self._inflation)
+        self._pivots[frozenset([PROFILE, *codes])] = pivots
+        return pivots
+
+    @cached_property
+    def _inflation(self) -> Inflation | None:
+        if self._grouping is None:
+            return None
+        return self._grouping.take(self.usable).inflation(self.path.origin.velocity)
+
+    def take(self, series: Array) -> Analysis:
+        """Return the analysis of some series, which may be repeated."""
+        likelihood, fit, target = self._all
+        others = take(self._covariance, series), self._grouping and self._grouping.take(series)
+        part = Analysis(likelihood.take(series), fit.take(series), target.take(series), *others)
+        part.wald_scale = self.wald_scale
+        return part
+
+    def _blank(self, *shape: int) -> tuple[Array, Array]:
+        shape = (len(self.fit_status), *shape)
+        status = np.zeros(shape, int)
+        status.T[...] = np.where(self._known, OK, self.fit_status)
+        return np.full(shape, np.nan), status
+
+    def to_value(self, series: Array, t: Array) -> Array:
+        """Return the target at working values; past the range's end, its edge."""
+        return _report(self.target.take(series), t)
+
+    @quietly
+    def estimate(self) -> Array:
+        """Return the maximum likelihood estimates."""
+        _, fit, target = self._all
+        values = _report(target, target.position(fit.theta))
+        return np.where((self.fit_status <= BOUNDARY) & ~target.is_void(fit.theta), values, np.nan)
+
+    @cached_property
+    @quietly
+    def _wald(self) -> tuple[Array, Array, Array]:
+        """The estimate and its standard error on the Wald scale, and the status."""
+        jet = self.target.value(self.fit.theta)
+        regular = self.fit.status == OK
+        if self._covariance is None:
+            information = np.where(regular[:, None, None], -self.fit.hessian, np.nan)
+            spread = np.linalg.solve(information, jet.gradient[..., None])[..., 0]
+        else:
+            spread = apply(take(self._covariance, self.usable), jet.gradient)
+        link, _, slope = LINKS[self.wald_scale]
+        center, error = link(jet.value), np.sqrt(dot(jet.gradient, spread)) * slope(jet.value)
+        defined = np.isfinite(center) & (error > 0)
+        status = np.where(regular, np.where(defined, OK, UNDEFINED), self.fit.status)
+        return center, np.where(status == OK, error, np.nan), status
+
+    @quietly
+    def limits(self, methods: Sequence[str], quantiles: Array) -> tuple[Array, Array]:
+        """Return where each method's statistic meets each normal quantile.
+
+        The quantile 0 gives the method's estimate. Both the values and the status
+        have shape (series, methods, quantiles).
+        """
+        values, status = self._blank(len(methods), len(quantiles))
+        if self._known.any():
+            values[self._known] = self.estimate()[self._known, None, None]
+        if not len(self.usable):
+            return values, status
+        rows = self.usable[:, None]
+        columns = [j for j, method in enumerate(methods) if method != "wald"]
+        if columns:
+            codes = [PATH_METHODS.index(methods[j]) for j in columns]
+            find = self._quick_roots if codes in ([PROFILE], [TEM]) else self._roots
+            values[rows, columns], status[rows, columns] = find(codes, quantiles)
+        if "wald" in methods:
+            center, error, reason = (a[:, None] for a in self._wald)
+            inverse = LINKS[self.wald_scale][1]
+            column = methods.index("wald")
+            values[self.usable, column] = inverse(
+                center - np.where(quantiles, quantiles * error, 0)
+            )
+            status[self.usable, column] = np.where(quantiles == 0, OK, reason)
+        return values, status
+
+    def _quick_roots(self, codes: list[int], quantiles: Array) -> tuple[Array, Array]:
+        """Solve directly for the ordinary series, and search for the rest."""
+        path, tem = self.path, codes == [TEM]
+        ordinary = (
+            path.regular & ~other_branches.has_few_values(self.likelihood) & self.target.shaped
+        )
+        if not ordinary.any():
+            return self._roots(codes, quantiles)
+        goals = quantiles * self.target.orientation()
+        t = np.where((goals == 0) & (not tem), path.estimate[:, None], np.nan)
+        series, place = np.nonzero(np.isnan(t) & ordinary[:, None])
+        if len(series):
+            t[series, place] = direct.solve(path, series, goals[place], self._inflation, tem=tem)
+        each = np.repeat(np.arange(len(t)), len(goals))
+        values = self.to_value(each, t.ravel()).reshape(len(t), 1, -1)
+        status, rest = (
+            np.zeros(values.shape, int),
+            np.flatnonzero(np.isnan(t).any(axis=1) | ~ordinary),
+        )
+        if len(rest):
+            values[rest], status[rest] = self.take(self.usable[rest])._roots(codes, quantiles)
+        return values, status
+
+    def _roots(self, codes: list[int], quantiles: Array) -> tuple[Array, Array]:
+        pivots, path = self.pivots(codes), self.path
+        shape = (len(self.usable), len(codes), len(quantiles))
+        series, column, place = (index.ravel() for index in np.indices(shape))
+        methods, goals = np.array(codes)[column], quantiles[place] * self.target.orientation()
+        # Only the TEM's estimate needs a search.
+        t = np.where(methods == PROFILE, path.estimate[series], pivots.peak_t[series, methods])
+        status = np.where(methods == PROFILE, OK, pivots.status[series, methods])
+        status[np.isnan(t) & (status == OK)] = UNDEFINED
+        tasks = np.flatnonzero((goals != 0) | (methods == TEM))
+        if len(tasks):
+            # R never changes sign on one side of an estimate at the range's edge.
+            outward = np.sign(path.estimate - path.origin.t)[series[tasks]] * goals[tasks] < 0
+            known = outward & (methods[tasks] == PROFILE)
+            tasks = tasks[~known]
+            flat = (path.shared_root >= 0) & ~path.origin.found
+            settled = flat[series[tasks]] & (methods[tasks] == PROFILE)
+            own = tasks[settled]
+            wide = path.shared_root[series[own]] < np.abs(goals[own])
+            t[own], tasks = np.where(wide, -goals[own] * np.inf, t[own]), tasks[~settled]
+        if len(tasks):
+            t[tasks], status[tasks] = self._search(
+                pivots, series[tasks], methods[tasks], goals[tasks]
+            )
+        status[(goals == 0) & self.target.is_void(self.fit.theta)[series]] = UNDEFINED
+        values = self.to_value(series, np.where(status == OK, t, np.nan))
+        return values.reshape(shape), status.reshape(shape)
+
+    def _search(
+        self, pivots: Pivots, series: Array, methods: Array, goals: Array
+    ) -> tuple[Array, Array]:
+        path = self.path
+        t, status, last = find_roots(pivots, path.origin.take(series), methods, goals)
+        roots = goals if self._inflation is None else goals * self._inflation.at(series, goals)
+        other_branches.look_again(
+            path, t, status, last, np.where(methods == PROFILE, roots, np.nan)
+        )
+        return t, status
+
+    @quietly
+    def statistics(self, methods: Sequence[str], values: Array) -> tuple[Array, Array]:
+        """Return each method's statistic at one value a series, and its status."""
+        result, status = self._blank(len(methods))
+        status[self._known] = UNDEFINED
+        if not len(self.usable):
+            return result, status
+        values = values[self.usable]
+        codes = [PATH_METHODS.index(method) for method in methods if method != "wald"]
+        if codes:
+            pivots = self.pivots(codes)
+            position = walk_to(self.path, np.arange(len(values)), self.target.to_working(values))
+            terms = None if pivots.corrections is None else pivots.corrections.at(position)
+            impossible = position.root == np.inf
+        for column, method in enumerate(methods):
+            if method == "wald":
+                center, error, reason = self._wald
+                statistic = (center - LINKS[self.wald_scale][0](values)) / error
+                reason = np.where((reason == OK) & np.isnan(statistic), UNDEFINED, reason)
+            else:
+                code = np.full(len(values), PATH_METHODS.index(method))
+                statistic, reason = pivots.at(position, code, terms)
+                statistic = np.where(impossible, np.inf, statistic) * self.target.orientation()
+                reason = np.where(impossible, OK, reason)
+            result[self.usable, column], status[self.usable, column] = statistic, reason
+        return result, status
+
+    @quietly
+    def curves(self, values: Array) -> dict[str, Array]:
+        """Return the likelihoods, each with maximum 0, and the roots at one value a series.
+
+        Every series must have an estimate.
+        """
+        series = np.arange(len(values))
+        pivots = self.pivots(range(len(PATH_METHODS)))
+        assert pivots.corrections is not None
+        position = walk_to(self.path, series, self.target.to_working(values))
+        terms = pivots.corrections.at(position)
+        sign = self.target.orientation()
+        root, tem, severini_tem, severini_cov = (
+            np.where(position.root == np.inf, np.inf, statistic) * sign
+            for statistic, _ in (
+                pivots.at(position, np.full(len(series), code), terms) for code in range(4)
+            )
+        )
+        return {
+            "profile": -(root**2) / 2,
+            "r": root,
+            "q": np.where(np.isfinite(root), terms.q * sign, np.nan),
+            "r_star": tem,
+            "tem": -(tem**2) / 2,
+            "severini_tem": -(severini_tem**2) / 2,
+            "severini_cov": -(severini_cov**2) / 2,
+        }
+
+
+def _report(target: Target, t: Array) -> Array:
+    return target.to_value(np.where(t >= target.high, np.inf, t))

@@ -1,0 +1,107 @@
+"""The tangent exponential model's Q, and Severini's two modified likelihoods.
+
+No formula needs a nuisance parameterisation. With ``n`` the unit normal to the
+constraint and ``B`` an orthonormal basis of the space orthogonal to it,
+``det[a, M B] = det(M (I - n n') + a n')``, and ``det(B0' M B)`` is, up to a
+constant sign, the determinant of ``M`` bordered by the two normals.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sm_extremes._arrays import Array, Record, apply, outer
+from sm_extremes.inference.fitting.newton_step import Geometry
+from sm_extremes.inference.limits.path import Path, Position
+from sm_extremes.inference.status import BOUNDARY, BREAKDOWN, OK
+
+
+@dataclass
+class Terms(Record):
+    """Q, and the additions to the profile (series, 2): TEM and covariance versions.
+
+    An addition is ``flipped`` if its determinant has passed through zero since
+    the estimate, which leaves a pole in the modified likelihood.
+    """
+
+    q: Array
+    severini: Array
+    flipped: Array
+    status: Array
+
+    def reason(self, values: Array) -> Array:
+        """Return the status of something computed from these terms."""
+        return np.where((self.status == OK) & ~np.isfinite(values), BREAKDOWN, self.status)
+
+
+class Corrections:
+    """Higher-order terms along the paths of a batch."""
+
+    def __init__(self, path: Path, *, covariance: bool) -> None:
+        self.path = path
+        fit = path.fit
+        self.anchor = path.likelihood.anchor(fit.theta, scores=covariance)
+        if covariance:
+            self._phi, jacobian, cross = path.likelihood.canonical(fit.theta, self.anchor)
+        else:
+            self._phi, jacobian = path.likelihood.evaluate(fit.theta, self.anchor)[3:]
+            cross = np.zeros_like(jacobian)
+        # With no more units than parameters, their scores cannot span the parameters.
+        self.spanned = (
+            np.linalg.matrix_rank(np.nan_to_num(cross)) == cross.shape[1] if covariance else True
+        )
+        self._sign, log_jacobian = _log_determinant(jacobian)
+        self._log_factor = 0.5 * _log_determinant(-fit.hessian)[1] - log_jacobian
+        assert path.origin.point.geometry is not None
+        self._normal = path.origin.point.geometry.normal
+        self._at_estimate = jacobian, cross
+
+    @cached_property
+    def _signs(self) -> Array:
+        return self._bordered(*self._at_estimate, self._normal, self._normal)[0]
+
+    def q(
+        self, series: Array, phi: Array, jacobian: Array, geometry: Geometry
+    ) -> tuple[Array, Array]:
+        """Return Q at constrained maxima, and half the log determinant of nuisance information."""
+        departure = self._phi[series] - phi - apply(jacobian, geometry.normal)
+        sign, log_det = _log_determinant(jacobian + outer(departure, geometry.normal))
+        half_information = 0.5 * _log_determinant(geometry.reduced)[1]
+        size = np.exp(log_det + self._log_factor[series] - half_information)
+        return sign * self._sign[series] * size, half_information
+
+    @staticmethod
+    def _bordered(jacobian: Array, cross: Array, column: Array, row: Array) -> tuple[Array, Array]:
+        count, size = row.shape
+        matrices = np.zeros((count, 2, size + 1, size + 1))
+        matrices[:, 0, :size, :size], matrices[:, 1, :size, :size] = jacobian, cross
+        matrices[:, :, :size, size], matrices[:, :, size, :size] = column[:, None], row[:, None]
+        return np.linalg.slogdet(matrices)
+
+    def at(self, position: Position) -> Terms:
+        """Return the terms; they are NaN where the status is not OK."""
+        series, point = position.series, position.point
+        assert point.geometry is not None
+        phi, jacobian, cross = self.path.likelihood.take(series).canonical(
+            point.theta, self.anchor.take(series)
+        )
+        normal = point.geometry.normal
+        q, half_information = self.q(series, phi, jacobian, point.geometry)
+
+        signs, log_dets = self._bordered(jacobian, cross, self._normal[series], normal)
+        severini = half_information[:, None] - log_dets
+        status = np.where(self.path.fit.status[series] == BOUNDARY, BOUNDARY, point.status)
+        q[status != OK], severini[status != OK] = np.nan, np.nan
+        return Terms(q, severini, signs * self._signs[series] < 0, status)
+
+
+def _log_determinant(matrix: Array) -> tuple[Array, Array]:
+    """Return ``slogdet``, which for many matrices of size 3 is far quicker written out."""
+    if matrix.shape[1] != 3 or len(matrix) < 100:
+        return np.linalg.slogdet(matrix)
+    (a, b, c), (d, e, f), (g, h, i) = matrix.transpose(1, 2, 0)
+    value = a * (e * i - f * h) + b * (f * g - d * i) + c * (d * h - e * g)
+    return np.sign(value), np.log(np.abs(value))

@@ -1,0 +1,220 @@
+"""Walk along constrained paths: to where a statistic has a value, or to a given t."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sm_extremes._arrays import Array, Record
+from sm_extremes.inference.limits.path import LEAST_TRUST, Path, Position
+from sm_extremes.inference.limits.pivots import POLE, PROFILE, Pivots
+from sm_extremes.inference.status import BREAKDOWN, NOT_CONVERGED, OK, UNDEFINED
+
+_MOST_STEPS = 120
+_TOLERANCE = 2e-5  # in the statistic; the last step is then taken on trust
+# A limit this near the lower end of the range, in working units, is that end.
+_EDGE = 1e-5
+_HEAVY = 1.5  # a shape
+# A bracket this narrow has closed. If the statistic then misses its goal by this, it has jumped.
+_NO_WIDTH, _MISSED = 1e-9, 0.01
+# Bounds on the slope of a statistic over that of R.
+_RATIOS = (0.05, 50)
+# Progress is slow if a step leaves this share of the gap to the goal.
+_SLOW = 0.6
+# A search crosses a pole once its trust has fallen this low, and then trusts again.
+_LOW_TRUST, _FRESH_TRUST = 0.03, 0.3
+_NEGLIGIBLE, _LAST_STRETCH = 1e-3, 0.3
+
+
+@dataclass
+class _Search(Record):
+    """The state of the unfinished searches."""
+
+    task: Array
+    method: Array
+    goal: Array
+    position: Position
+    statistic: Array
+    ratio: Array  # the statistic's derivative with respect to R
+    trust: Array
+    left: Array  # the root lies between left and right
+    right: Array
+    low: Array  # and the range of t between low and high
+    high: Array
+    slow: Array  # whether the last step did so little that the next should bisect
+    past_pole: Array
+
+
+def find_roots(
+    pivots: Pivots, start: Position, methods: Array, goals: Array
+) -> tuple[Array, Array, Position]:
+    """Return where each statistic meets its goal, the status, and the last position.
+
+    The result is infinite where the range of ``t`` ends first, and NaN where the
+    statistic cannot be followed that far.
+    """
+    count = len(goals)
+    statistic, status = pivots.at(start, methods, past_pole=np.ones(count, bool))
+    result, last = np.full(count, np.nan), start.take(np.arange(count))
+    low, high = pivots.path.bounds(start.series)
+    inflation = (
+        np.ones(count) if pivots.inflation is None else pivots.inflation.at(start.series, goals)
+    )
+    search = _Search(
+        task=np.arange(count),
+        method=methods,
+        goal=goals,
+        position=start,
+        statistic=statistic,
+        ratio=1 / inflation,
+        trust=np.ones(count),
+        left=np.full(count, -np.inf),
+        right=np.full(count, np.inf),
+        low=low,
+        high=high,
+        slow=np.zeros(count, bool),
+        past_pole=np.zeros(count, bool),
+    ).take(np.flatnonzero(status == OK))
+    status[search.task] = NOT_CONVERGED
+    for _ in range(_MOST_STEPS):
+        step, answer = _plan(search)
+        ended = ~np.isnan(answer)
+        if ended.any():
+            tasks = search.task[ended]
+            # R may jump where the path changes branch; the others then mean nothing.
+            broken = np.isfinite(answer) & (np.abs(search.goal - search.statistic) > _MISSED)
+            broken &= search.method != PROFILE
+            result[tasks] = np.where(broken, np.nan, answer)[ended]
+            status[tasks] = np.where(broken, BREAKDOWN, OK)[ended]
+            last.put(tasks, search.position.take(ended))
+            search, step = search.take(~ended), step[~ended]
+        if not len(search.task):
+            break
+        answer, reason = _advance(pivots, search, step)
+        ended = (reason != OK) | ~np.isnan(answer)
+        if ended.any():
+            result[search.task[ended]], status[search.task[ended]] = answer[ended], reason[ended]
+            search = search.take(~ended)
+    return result, status, last
+
+
+def _plan(search: _Search) -> tuple[Array, Array]:
+    """Return Newton's next step, and the answer of each search that is over."""
+    t, gap = search.position.t, search.goal - search.statistic
+    rising = gap < 0
+    search.left = np.where(rising, t, search.left)
+    search.right = np.where(rising, search.right, t)
+    slope = search.position.slope * search.ratio
+    step = np.where(slope < 0, gap / slope, np.where(rising, np.inf, -np.inf))
+    width = search.right - search.left
+    bisect = np.isfinite(width) & (search.slow | ~(np.abs(step) < width))
+    answer = np.where(np.abs(gap) < _TOLERANCE, t + np.where(np.isfinite(step), step, 0), np.nan)
+    jump = width * np.abs(search.position.velocity).max(axis=1) < _NO_WIDTH
+    answer = np.where(jump & (width <= _NO_WIDTH * (1 + np.abs(t))) & np.isnan(answer), t, answer)
+    answer = np.where(rising & (t >= search.high), np.inf, answer)
+    answer = np.where(~rising & (t - search.low < _EDGE), -np.inf, answer)
+    return np.where(bisect, np.where(rising, width, -width) / 2, step), answer
+
+
+def _advance(pivots: Pivots, search: _Search, wanted: Array) -> tuple[Array, Array]:
+    """Try one step; return the answer and status of each search that must stop."""
+    path, here = pivots.path, search.position
+    step = path.plan(here, np.maximum(wanted, search.low + 0.9 * _EDGE - here.t), search.trust)
+    there = path.move(here, step)
+    statistic, status = pivots.at(there, search.method, past_pole=search.past_pole)
+    good = status == OK
+
+    gap = np.abs(search.goal - search.statistic)
+    ratio = (statistic - search.statistic) / (there.root - here.root)
+    usable = good & (ratio > 0) & ((search.method != PROFILE) | (pivots.inflation is not None))
+    search.ratio = np.where(usable, np.clip(ratio, *_RATIOS), search.ratio)
+    search.slow = good & (np.abs(search.goal - statistic) > _SLOW * gap) & ~search.slow
+    search.trust = step.next_trust(good)
+    answer, reason = np.full(len(good), np.nan), np.full(len(good), OK)
+    if good.all():
+        search.position, search.statistic = there, statistic
+        return answer, reason
+    # A point that every constraint approaches holds the likelihood up to the end of the range.
+    shared = ~good & path.target.take(here.series).is_shared(there.point.theta)
+    outward = wanted * search.goal < 0
+    level = (
+        shared & outward & (np.abs(there.root) < np.abs(search.goal)) & (search.method == PROFILE)
+    )
+    answer[level] = np.copysign(np.inf, wanted[level])
+    search.trust[shared & (search.method != PROFILE)] *= _LOW_TRUST
+    # A modified likelihood that reaches a pole without crossing goes on beyond it.
+    crossing = (status == POLE) & (search.trust < _LOW_TRUST)
+    search.past_pole |= crossing
+    search.trust[crossing] = _FRESH_TRUST
+    stopped = ~good & ~level & (status != POLE) & ~(search.trust > LEAST_TRUST)
+    if stopped.any():
+        answer[stopped] = _edge(path, here.take(stopped), step.t[stopped], wanted[stopped])
+        # Toward a very heavy tail the likelihood rises again, and then without bound.
+        heavy = path.likelihood.take(here.series).shapes(here.point.theta).max(axis=1) > _HEAVY
+        unbounded = (
+            stopped & heavy & ((here.slope > 0) | (here.root == 0)) & (search.method == PROFILE)
+        )
+        unbounded &= np.abs(search.statistic) < np.abs(search.goal)
+        # A likelihood that has levelled off will not reach the goal before the range ends.
+        unbounded |= (
+            stopped
+            & (wanted > 0)
+            & (np.abs(here.slope) * (search.high - here.t) < _NEGLIGIBLE * gap)
+        )
+        answer[unbounded] = np.copysign(np.inf, wanted[unbounded])
+        failed = stopped & np.isnan(answer)
+        reason[failed] = np.where(step.blocked, UNDEFINED, status)[failed]
+    search.position.put(good, there.take(good))
+    search.statistic[good] = statistic[good]
+    return answer, reason
+
+
+def _edge(path: Path, here: Position, beyond: Array, wanted: Array) -> Array:
+    """Return the edge of a function's range where that stopped a search, else NaN.
+
+    ``beyond`` is the function's value one very short step further on.
+    """
+    answer = np.full(len(beyond), np.nan)
+    if path.target.shaped:
+        return answer
+    origin = path.origin.take(here.series)
+    direction = np.sign(wanted)
+    steepness = origin.slope / here.slope
+    travelled = np.abs(here.t - origin.t)
+    # It has all but stopped changing: a probability at 0, or a turning point.
+    level = np.abs(1 / here.slope) < _NEGLIGIBLE * travelled
+    answer = np.where(level, np.where((beyond - here.t) * direction > 0, beyond, here.t), answer)
+    pole = (np.abs(steepness) > 1e3) | (beyond * direction == np.inf)
+    return np.where(pole & ~level, direction * np.inf, answer)
+
+
+def walk_to(path: Path, series: Array, goals: Array) -> Position:
+    """Return the constrained maxima at ``goals``, reached by safe steps.
+
+    Below the range of ``t`` the likelihood is zero, so the root is infinite.
+    """
+    low, high = path.bounds(series)
+    goals = np.minimum(goals, high)
+    position = path.origin.take(series)
+    impossible = goals <= low
+    active = np.flatnonzero(position.found & ~impossible & (position.t != goals))
+    trust = np.ones(len(series))
+    for _ in range(_MOST_STEPS):
+        if not len(active):
+            break
+        here, goal = position.take(active), goals[active]
+        step = path.plan(here, goal - here.t, trust[active])
+        # A function of unknown form is met exactly once a step comes near enough.
+        remaining = (goal - step.t) / (goal - here.t)
+        near = ~step.blocked & ((remaining < 0) | (step.whole & (remaining < _LAST_STRETCH)))
+        step.t = np.where(near, goal, step.t)
+        there = path.move(here, step)
+        position.put(active[there.found], there.take(there.found))
+        trust[active] = step.next_trust(there.found)
+        active = active[(position.t[active] != goal) & (trust[active] > LEAST_TRUST)]
+    missed = (position.t != goals) & position.found
+    position.point.status[missed] = NOT_CONVERGED
+    position.root[~position.found] = np.nan
+    position.root[impossible], position.point.value[impossible] = np.inf, -np.inf
+    return position

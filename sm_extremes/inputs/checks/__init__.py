@@ -1,0 +1,3 @@
+"""Cautions about values that may not be what they seem. Private."""
+
+__all__: list[str] = []

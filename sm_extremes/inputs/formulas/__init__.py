@@ -1,0 +1,3 @@
+"""Formulas: their syntax, what patsy learns, and the names that they use. Private."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Running a fit, and what is kept of it. Private."""
+
+__all__: list[str] = []

@@ -1,0 +1,201 @@
+"""A problem and its fit: all that the results know."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sm_extremes._arrays import Array
+from sm_extremes.inference.fitting.estimation import Estimation, restore
+from sm_extremes.inference.limits.analysis import Analysis
+from sm_extremes.inference.limits.group_simulation import Dependence
+from sm_extremes.inference.status import STATUS_NAMES
+from sm_extremes.problem import Problem
+from sm_extremes.results.fitted.penalties import penalty_of
+from sm_extremes.results.limits.reliability import Reliability, Sizes, Unreliable, kinds_in
+from sm_extremes.results.reports.status_messages import (
+    IGNORES_GROUPS,
+    NOT_ROBUST,
+    fit_problem_message,
+    nonregular_message,
+)
+from sm_extremes.risk.base import Measure, analyse
+from sm_extremes.risk.calculus.context import Context
+
+
+@dataclass(frozen=True)
+class FitRecord:
+    """Estimates in the data's units. The fields are part of the saved format.
+
+    ``lowest_shape`` is the shape that is nearest to a bound of its range.
+    """
+
+    params: Array
+    inverse_information: Array
+    covariance: Array
+    llf: float
+    status: str
+    lowest_shape: float
+    fixed: dict[str, float]
+    method: str
+    iterations: int
+    cov_type: str
+    cov_kwds: dict[str, Any]
+    use_t: bool
+    penalty: Any = None
+
+    @property
+    def n_free(self) -> int:
+        """The number of parameters that were estimated."""
+        return len(self.params) - len(self.fixed)
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        estimation: Estimation,
+        fixed: dict[str, float],
+        method: str,
+        robust: Array | None,
+        cov_type: str,
+        cov_kwds: dict[str, Any],
+        use_t: bool,
+        penalty: Any,
+    ) -> FitRecord:
+        """Describe a single fit; ``robust`` is a sandwich in working coordinates."""
+        point = estimation.point
+        inverse = estimation.covariance(estimation.working_covariance())[0]
+        return cls(
+            estimation.params()[0],
+            inverse,
+            inverse if robust is None else estimation.covariance(robust)[0],
+            float(problem.llf(estimation)[0]),
+            str(STATUS_NAMES[point.status[0]]),
+            float(
+                problem.family.distribution.steepest(estimation.likelihood.shapes(point.theta))[0]
+            ),
+            fixed,
+            method,
+            int(point.iterations[0]),
+            cov_type,
+            cov_kwds,
+            use_t,
+            penalty,
+        )
+
+
+class Fit:
+    """A single series' problem and estimates; the estimation is rebuilt when needed."""
+
+    def __init__(
+        self, problem: Problem, record: FitRecord, estimation: Estimation | None = None
+    ) -> None:
+        self.problem, self.record = problem, record
+        if estimation is not None:
+            self.estimation = estimation
+
+    @cached_property
+    def estimation(self) -> Estimation:
+        """The fit in working coordinates, whatever its status."""
+        problem, record = self.problem, self.record
+        held = np.array([record.fixed.get(name, np.nan) for name in problem.names])
+        status = np.flatnonzero(record.status == STATUS_NAMES)
+        params, penalty = record.params[None], penalty_of(record.penalty)
+        return restore(problem.data.sample, problem.sign, held, params, status, penalty)
+
+    @property
+    def ignores_groups(self) -> bool:
+        """Whether the model has groups that the covariance does not use."""
+        return self.problem.n_groups is not None and self.record.cov_type != "cluster"
+
+    def require_estimates(self) -> None:
+        """Refuse a fit that has no estimates."""
+        if np.isnan(self.record.llf):
+            raise ValueError(
+                f"The fit has status {self.record.status!r}, so there are no estimates."
+            )
+
+    @property
+    def estimated(self) -> Estimation:
+        """The estimation of a fit that has estimates."""
+        self.require_estimates()
+        return self.estimation
+
+    @cached_property
+    def by_repeat(self) -> Fit:
+        """The same fit with a row for each repeat, as residuals and simulation need it."""
+        return Fit(self.problem.by_repeat, self.record) if self.problem.is_weighted else self
+
+    @cached_property
+    def dependence(self) -> Dependence | None:
+        """The dependence within groups with which to simulate, if there are groups."""
+        return self.problem.dependence(self.estimated)
+
+    @cached_property
+    def reliability(self) -> Reliability:
+        """The methods that this fit has, and the cautions about them."""
+        record = self.record
+        return Reliability.of(self.problem, record.fixed, penalised=record.penalty is not None)
+
+    def cautions(
+        self, found: Array, methods: Collection[str], n_failed: int = 0
+    ) -> dict[Unreliable | None, str]:
+        """Return in words the cautions that were ``found``, and any about the covariance."""
+        problem, cov_type = self.problem, self.record.cov_type
+        n_groups = 0 if problem.n_groups is None else int(problem.n_groups[0])
+        sizes = Sizes(int(problem.nobs[0]), n_groups, n_failed)
+        notes: dict[Unreliable | None, str] = {}
+        if not np.isnan(self.record.llf):
+            notes |= {k: self.reliability.message(k, problem, sizes) for k in kinds_in(found[0])}
+        if cov_type != "nonrobust" and set(methods) != {"wald"} and not n_groups:
+            notes[None] = NOT_ROBUST.format(cov_type)
+        if self.ignores_groups and "wald" in methods:
+            notes[None] = IGNORES_GROUPS.format(cov_type)
+        return notes
+
+    @property
+    def irregular_note(self) -> str | None:
+        """The caution for a shape at which the usual theory fails."""
+        shape = self.record.lowest_shape
+        return (
+            nonregular_message(shape)
+            if self.problem.family.distribution.is_irregular(np.array(shape))
+            else None
+        )
+
+    @property
+    def problem_message(self) -> str:
+        """What is wrong with a fit whose status is not "ok", and what this model allows."""
+        record, names = self.record, self.problem.names
+        return fit_problem_message(
+            record.status,
+            np.sign(np.nan_to_num(record.lowest_shape, nan=-1)),
+            may_bootstrap="bootstrap" in self.reliability.available.methods,
+            may_penalise=record.penalty is None and "shape" in set(names) - set(record.fixed),
+        )
+
+    @cached_property
+    def context(self) -> Context:
+        """What a measure needs to know of this fit."""
+        return Context.of(self.problem, self.estimation)
+
+    def analysis(self, measure: Measure) -> Analysis:
+        """Return the analysis of a measure."""
+        robust = None
+        if self.record.cov_type != "nonrobust":
+            robust = self.estimation.to_working_covariance(self.record.covariance)[None]
+        return analyse(measure, self.context, self.estimation.likelihood, robust)
+
+    def by_row(self, values: Array, columns: Any = None) -> Any:
+        """Label values of the fitted rows if the data were labelled."""
+        labels = self.problem.by_repeat.data.units.row_labels()
+        if labels is None:
+            return values
+        return (
+            pd.Series(values, labels) if values.ndim == 1 else pd.DataFrame(values, labels, columns)
+        )

@@ -1,0 +1,251 @@
+"""The numbers behind the plots of a fit."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from sm_extremes._arrays import Array, RandomState
+from sm_extremes._validation import in_range, number, one_of
+from sm_extremes.diagnostics import residuals
+from sm_extremes.graphics import diagnostics as draw
+from sm_extremes.graphics.axes import new_figure
+from sm_extremes.graphics.climates import plot_climates, plot_covariate
+from sm_extremes.graphics.risk import plot_band
+from sm_extremes.inference.status import quietly
+from sm_extremes.inputs.containers.columns import as_numbers
+from sm_extremes.inputs.containers.kinds import as_table
+from sm_extremes.likelihood.distributions.base import gumbel_variate
+from sm_extremes.likelihood.maxima import Maxima
+from sm_extremes.likelihood.process import Process
+from sm_extremes.results.attribution import one_climate
+from sm_extremes.results.fitted.state import Fit
+from sm_extremes.results.profile import Profile
+from sm_extremes.results.reports.basis import is_one_season
+from sm_extremes.risk.maximum import ReturnLevel
+from sm_extremes.risk.wording import covariates_in_words, units_of
+
+_MIDDLES = {"loc": "Location", "median": "Median exceedance"}
+_ARGUMENTS = {"period": "Period (years)", "p": "Probability", "level": "Level"}
+
+
+def _with_units(words: str, units: str | None) -> str:
+    return words if units in (None, "1", "year") else f"{words} ({units})"
+
+
+def _axis_label(fit: Fit) -> str:
+    return _with_units(fit.problem.variable, fit.problem.origin.units)
+
+
+def return_levels(
+    results: Any,
+    fit: Fit,
+    periods: ArrayLike | None,
+    method: str,
+    alpha: float,
+    at: Any,
+    n_boot: int | None,
+    rng: RandomState,
+    ax: Any,
+) -> Any:
+    """Draw return levels with the data and a pointwise band."""
+    at = as_table(at, "at")
+    if at is not None and len(at) > 1:
+        raise ValueError("at must be one row; plot_risk draws a level against a covariate.")
+    points = _plotting_positions(fit, at)
+    periods = _periods(fit, points, periods, method)
+    band = results.interval(ReturnLevel(periods, at=at), method, alpha, n_boot=n_boot, rng=rng)
+    name = _with_units(f"Return level of {fit.problem.variable}", fit.problem.origin.units)
+    labels = ("Return period (years)", name)
+    return plot_band(periods, [band], labels, ax, log_x=True, points=points[periods[0] * 0.99 :])
+
+
+def climates(
+    results: Any,
+    fit: Fit,
+    pair: tuple[Any, Any],
+    level: float | None,
+    periods: ArrayLike | None,
+    ax: Any,
+    **options: Any,
+) -> Any:
+    """Draw the return levels of two climates, each with the data carried to it."""
+    tables = [one_climate(each, name) for each, name in zip(pair, ("at", "reference"), strict=True)]
+    points = [_plotting_positions(fit, table) for table in tables]
+    periods = _periods(fit, points[0], periods, options["method"])
+    curves = {
+        covariates_in_words(table): (
+            results.interval(ReturnLevel(periods, at=table), **options),
+            own[periods[0] * 0.99 :],
+        )
+        for table, own in zip(tables, points, strict=True)
+    }
+    event = None if level is None else number("level", level)
+    return plot_climates(periods, curves, event, _axis_label(fit), ax)
+
+
+def against_covariate(
+    results: Any,
+    fit: Fit,
+    name: str,
+    periods: ArrayLike,
+    at: Any,
+    within: Any,
+    level: float | None,
+    ax: Any,
+    **options: Any,
+) -> Any:
+    """Draw the data against a covariate, with the fitted location and return levels."""
+    fit.require_estimates()
+    problem, known = fit.problem, _fitted_covariates(fit)
+    x = as_numbers(known[one_of("covariate", name, map(str, known))], repr(name))
+    given = {} if at is None else one_climate(at, "at").iloc[0].to_dict()
+    others = known.drop(columns=name).loc[:, lambda table: table.nunique() > 1]
+    held = others.select_dtypes("number").mean().to_dict() | given
+    place = held.pop(name, None)
+    grid = np.linspace(x.min(), x.max(), 25)
+    rows = known.iloc[0].drop(others.columns).to_dict() | held | {name: grid}
+    parts = as_table(within, "within")
+    if parts is not None and name in parts:
+        raise ValueError(f"within= gives {name!r}, so annual levels cannot be drawn against it.")
+    annual = {key: value for key, value in rows.items() if parts is None or key not in parts}
+    bands = {}
+    for period in np.atleast_1d(in_range("periods", periods, 0)):
+        measure, label = ReturnLevel(period, at=annual, within=parts), f"{period:g}-year level"
+        if is_one_season(problem, measure):
+            label += ", if the whole year had these covariates"
+        bands[label] = results.interval(measure, **options)
+    middle = (
+        "loc"
+        if problem.family.has_loc and not problem.family.distribution.is_transformed
+        else "median"
+    )
+    line = pd.Series(
+        np.asarray(results.predict(rows, which=middle)),
+        grid,
+        name=_MIDDLES[middle] if middle == "loc" or problem.family.has_threshold else "Median",
+    )
+    points, event = pd.Series(problem.data.units.exact()[0], x), None
+    if level is not None:
+        same = np.flatnonzero(np.isclose(points, number("level", level), rtol=1e-3))
+        if place is None:
+            place = x[same[-1]] if len(same) else x[-1]
+        event = place, level
+    if parts is not None and (seasonal := [key for key in held if key in parts]):
+        middle_at = pd.DataFrame({key: held.pop(key) for key in seasonal}, index=[0])
+        line = line.rename(f"{line.name} at {covariates_in_words(middle_at)}")
+    where = covariates_in_words(pd.DataFrame(held, index=[0]))
+    labels = (f"{name} (lines at {where})" if where else name), _axis_label(fit)
+    return plot_covariate(points, line, bands, event, labels, ax)
+
+
+def _fitted_covariates(fit: Fit) -> pd.DataFrame:
+    """Return the covariates of the fitted rows, by the names that ``at`` takes."""
+    covariates, units = fit.problem.covariates, fit.problem.data.units
+    if covariates.formulas:
+        return covariates.formulas[0].training.loc[units.rows[0]]
+    pairs = zip(covariates.columns.values(), units.exog.values(), strict=True)
+    columns = [
+        dict(zip(names, x[0].T, strict=True)) for names, x in pairs if names and x is not None
+    ]
+    return pd.DataFrame({name: column for each in columns for name, column in each.items()})
+
+
+def _periods(fit: Fit, points: pd.Series, periods: ArrayLike | None, method: str) -> Array:
+    if periods is None:
+        shortest = max(points.index.min(), 1.05 / _shortest_rate(fit))
+        periods = np.geomspace(
+            shortest, 10 * points.index.max(), 8 if method == "bootstrap" else 30
+        )
+    return np.unique(in_range("periods", periods, 0))
+
+
+def _shortest_rate(fit: Fit) -> float:
+    """Return the reciprocal of the shortest return period that exists."""
+    return 1.0 if fit.problem.family.has_loc else float(fit.context.years_rate("ReturnLevel")[0])
+
+
+@quietly
+def _plotting_positions(fit: Fit, at: pd.DataFrame | None) -> pd.Series:
+    """Return the levels of the data, indexed by their empirical return periods."""
+    found, problem = fit.estimated, fit.problem
+    if isinstance(found.sample, Maxima):
+        # A stopping rule changes the fit, but each value stays where it was recorded.
+        found = replace(found, sample=replace(found.sample, conditioning="none"))
+    sample, coordinates, theta = found.sample, found.coordinates, found.point.theta
+    low, high = sample.residual_bounds(coordinates, theta)
+    h, exact = residuals.random_residuals(found, np.random.default_rng(0))[0], (low == high)[0]
+    if "resolution" in problem.data.units.options:
+        exact = ~np.isnan(problem.data.units.exact()[0])
+    if isinstance(sample, Process):
+        h, thresholds = sample.variates(coordinates, theta)
+        # Only events that would have been seen in every period can be ranked.
+        h = h[h > thresholds.max()]
+        exact = np.ones(len(h), bool)
+    elif not problem.family.has_threshold:
+        h = gumbel_variate(h)
+    rank = np.arange(len(h), 0, -1)
+    share = rank / (len(h) + 1)
+    if isinstance(sample, Process):
+        share = -np.expm1(-share * len(h) / sample.years.sum())
+    elif problem.rates.blocks is not None:
+        share = 1 - (1 - share) ** problem.rates.blocks[0]
+    order = np.argsort(h)
+    parameters = coordinates.natural(theta, *problem.rows_at(at))
+    levels = problem.levels(coordinates.distribution.level(h[order], *parameters)[0])
+    adjusted = at is not None or getattr(sample, "floor", None) is not None
+    points = pd.Series(
+        levels, 1 / (share * _shortest_rate(fit)), name="Data, adjusted" if adjusted else "Data"
+    )
+    return points[exact[order]]
+
+
+def risk_curve(
+    profile: Profile,
+    method: str | Sequence[str],
+    alpha: float,
+    n_boot: int | None,
+    rng: RandomState,
+    ax: Any,
+) -> Any:
+    """Draw a measure against the one covariate or argument in it that varies."""
+    index = profile._index
+    if index is None or index.nlevels > 1 or len(index) < 2:
+        raise ValueError("Exactly one covariate or argument of the measure must vary.")
+    methods = [method] if isinstance(method, str) else list(method)
+    found = profile._find(methods, alpha, n_boot, rng)
+    found.warn("the band")
+    units = units_of(profile._measure, profile._fit.problem.origin.units)
+    labels = (
+        _ARGUMENTS.get(str(index.name), str(index.name)),
+        textwrap.fill(_with_units(profile._words, units), 48),
+    )
+    log_y = profile._analysis.wald_scale != "linear"
+    return plot_band(index.to_numpy(), found.intervals, labels, ax, log_y=log_y)
+
+
+def sheet(
+    results: Any, fit: Fit, alpha: float, at: Any, n_boot: int, rng: RandomState, fig: Any
+) -> Any:
+    """Draw the four diagnostic plots."""
+    fig, generator = new_figure(fig, (10, 7.5)), np.random.default_rng(rng)
+    axes, band = fig.subplots(2, 2).ravel(), results.envelope(alpha, n_boot=n_boot, rng=generator)
+    values: Array = np.asarray(results.residuals("normal", generator))
+    draw.plot_pp(band, True, axes[0])
+    draw.plot_qq(band, axes[1])
+    draw.plot_sequence(values, axes[2])
+    problem = fit.problem
+    timed = not problem.family.has_threshold or problem.rates.rate is not None
+    timed &= not np.any(problem.rates.incomplete)
+    stationary = not problem.covariates.has_covariates and not problem.rates.varying
+    if timed and (stationary or at is not None):
+        results.plot_return_levels(alpha=alpha, at=at, ax=axes[3])
+    else:
+        draw.plot_histogram(values, axes[3])
+    return fig

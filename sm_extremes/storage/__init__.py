@@ -1,0 +1,3 @@
+"""Saving, and upgrading older files. Private."""
+
+__all__: list[str] = []

@@ -1,0 +1,131 @@
+"""pandas and xarray objects as plain data, which opens with any version of either.
+
+``portable`` gives a stand-in that pickles as a call of ``_storage.load_plain`` on
+built-in types and NumPy arrays, and so opens as the object itself.
+"""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sm_extremes import _storage
+from sm_extremes.inputs.containers.kinds import is_dataset, is_xarray, package_of, unwrap
+
+_SCALARS = (pd.Timestamp, pd.Timedelta, pd.Period, pd.Interval)
+
+
+class _StandIn:
+    def __init__(self, kind: str, *parts: Any) -> None:
+        self.kind, self.parts = kind, parts
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _storage.load_plain, (self.kind, *self.parts)
+
+
+def portable(value: Any) -> Any:
+    """Return a value whose pickle names no class of pandas, xarray or Arrow."""
+    value = unwrap(value)
+    if type(value) in (list, tuple):
+        return type(value)(map(portable, value))
+    if type(value) is dict:
+        return {portable(key): portable(each) for key, each in value.items()}
+    if isinstance(value, np.ndarray):
+        return _objects(value) if value.dtype == object else value
+    if is_xarray(value):
+        return _from_xarray(value)
+    if package_of(value) in ("polars", "pyarrow") and hasattr(value, "to_pandas"):
+        return portable(np.asarray(value.to_pandas()))
+    if value is pd.NA or value is pd.NaT:
+        return _StandIn("missing", value is pd.NaT)
+    if isinstance(value, _SCALARS):
+        return _StandIn("scalar", _array(pd.array([value])))
+    if isinstance(value, pd.DataFrame):
+        columns = [_array(column.array) for _, column in value.items()]
+        return _StandIn("frame", columns, portable(value.index), portable(value.columns))
+    if isinstance(value, pd.Series):
+        return _StandIn("series", _array(value.array), portable(value.index), portable(value.name))
+    if isinstance(value, pd.RangeIndex):
+        return _StandIn("range", value.start, value.stop, value.step, value.name)
+    if isinstance(value, pd.Index):
+        levels = [_array(value.get_level_values(j).array) for j in range(value.nlevels)]
+        return _StandIn("index", levels, list(value.names), isinstance(value, pd.MultiIndex))
+    return _array(value) if isinstance(value, pd.api.extensions.ExtensionArray) else value
+
+
+def _objects(array: np.ndarray) -> np.ndarray:
+    if pd.api.types.infer_dtype(array.ravel(), skipna=False) == "string":
+        return array
+    copied = np.empty(array.size, object)
+    for j, each in enumerate(array.flat):
+        copied[j] = portable(each)
+    return copied.reshape(array.shape)
+
+
+def _array(array: Any) -> Any:
+    dtype = array.dtype
+    if isinstance(dtype, pd.ArrowDtype) and (dtype.kind in "Mm" or "dictionary" in str(dtype)):
+        return _array(array.__arrow_array__().to_pandas(date_as_object=False).array)
+    if isinstance(dtype, pd.CategoricalDtype):
+        return _StandIn(
+            "categories", np.asarray(array.codes), portable(dtype.categories), dtype.ordered
+        )
+    if isinstance(dtype, pd.DatetimeTZDtype):
+        # A zone's name opens without the package that defined it.
+        zone = getattr(dtype.tz, "key", None) or getattr(dtype.tz, "zone", None) or dtype.tz
+        return _StandIn("zoned", np.asarray(array.tz_convert(None)), zone)
+    if isinstance(dtype, pd.PeriodDtype):
+        return _StandIn("periods", np.asarray(array.asi8), array.freqstr)
+    if isinstance(dtype, pd.IntervalDtype):
+        return _StandIn(
+            "intervals", _array(array.left.array), _array(array.right.array), array.closed
+        )
+    if isinstance(array, pd.arrays.NumpyExtensionArray) or dtype.kind in "Mm":
+        return portable(np.asarray(array))
+    if dtype.kind in "iufb":
+        absent = np.asarray(array.isna())
+        return _StandIn("nullable", array.to_numpy(dtype.numpy_dtype, na_value=0), absent)
+    return portable(array.to_numpy(object, na_value=np.nan))
+
+
+def _from_xarray(value: Any) -> _StandIn:
+    def parts(variable: Any) -> tuple[Any, ...]:
+        return variable.dims, portable(variable.data), portable(dict(variable.attrs))
+
+    stacked = {
+        dim: list(index.names)
+        for dim in value.dims
+        if isinstance(index := value.indexes.get(dim), pd.MultiIndex)
+    }
+    coordinates = {k: parts(v.variable) for k, v in value.coords.items() if k not in stacked}
+    if is_dataset(value):
+        variables = {name: parts(v.variable) for name, v in value.data_vars.items()}
+        return _StandIn("dataset", variables, coordinates, stacked, portable(dict(value.attrs)))
+    return _StandIn("array", parts(value.variable), coordinates, stacked, value.name)
+
+
+class Portable:
+    """A class whose instances pickle as their saved name and their fields, as plain data."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        kind = type(self)
+        name = (
+            kind.__name__
+            if kind.__name__ in _storage.CLASSES and package_of(self) == "sm_extremes"
+            else kind
+        )
+        saved = {"format": _storage.FORMAT, "class": name, "fields": portable(vars(self))}
+        return _storage.load_object, (saved,)
+
+    def __copy__(self) -> Any:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Any:
+        twin = object.__new__(type(self))
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
