@@ -11,8 +11,10 @@ from sm_extremes.diagnostics.goodness import Envelope
 from sm_extremes.exceptions import DataWarning, FitWarning, IntervalWarning, ReliabilityWarning
 from sm_extremes.models.base import ExtremeValueModel
 from sm_extremes.models.censored_gp import CensoredGP
+from sm_extremes.models.generalized_logistic import GeneralizedLogistic
 from sm_extremes.models.gev import GEV
 from sm_extremes.models.gp import GP
+from sm_extremes.models.normal import LogNormal, Normal
 from sm_extremes.models.point_process import PointProcess
 from sm_extremes.models.r_largest import RLargest
 from sm_extremes.results.interval import Interval
@@ -45,8 +47,11 @@ __all__ = [
     "ExtremeValueModel",
     "ExtremeValueResults",
     "FitWarning",
+    "GeneralizedLogistic",
     "Interval",
     "IntervalWarning",
+    "LogNormal",
+    "Normal",
     "PointProcess",
     "PooledDesign",
     "PredictionResults",

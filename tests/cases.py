@@ -39,8 +39,23 @@ def _blocks():
     return data.assign(y=values[:, 0], y2=values[:, 1], y3=values[:, 2])
 
 
-def _censored_blocks():
-    data = _blocks()
+def _blocks_of(law, seed):
+    """Return a maker of blocks whose values follow ``law(loc, scale)``."""
+
+    def make():
+        rng, data = _frame(90, seed)
+        return data.assign(y=law(10 + data["x"], 2 * np.exp(0.2 * data["z"])).rvs(90, rng))
+
+    return make
+
+
+_logistic = _blocks_of(lambda loc, scale: stats.fisk(10, loc - 6 * scale, 6 * scale), 4)
+_normal = _blocks_of(lambda loc, scale: stats.norm(loc + 3, scale), 5)
+_lognormal = _blocks_of(lambda loc, scale: stats.lognorm(scale / 8, scale=loc), 6)
+
+
+def _censored_blocks(make_data=_blocks):
+    data = make_data()
     kind, y = np.arange(len(data)) % 6, data["y"]
     top = np.select([kind == 0, (kind == 1) & (y < 11)], [np.floor(y) + 1, 11], np.nan)
     over = (kind == 2) & (y > 12)
@@ -99,6 +114,15 @@ class Case:
     @property
     def data(self):
         return self.make_data()
+
+    @property
+    def has_shape(self):
+        return self.model not in (sme.Normal, sme.LogNormal)
+
+    @property
+    def second_formula(self):
+        """The name of a formula that the model takes beside its main one."""
+        return "shape" if self.has_shape else "scale"
 
     def build(self, data=None, **changes):
         options = self.options | changes
@@ -161,6 +185,17 @@ CASES = {
         sme.GEV, "y ~ x", _stopped_blocks, {"stopping_level": 20, "conditioning": "full"}, AT
     ),
     "gev-factor": Case(sme.GEV, "y ~ x", _blocks, {"factor": "~ z"}, AT),
+    "logistic": Case(sme.GeneralizedLogistic, "y ~ 1", _logistic),
+    "logistic-censored": Case(
+        sme.GeneralizedLogistic,
+        "y ~ x",
+        lambda: _censored_blocks(_logistic),
+        {"censored": "over", "upper": "top", "scale": "~ z"},
+        AT,
+    ),
+    "normal": Case(sme.Normal, "y ~ x", _normal, {"factor": "~ z"}, AT),
+    "lognormal": Case(sme.LogNormal, "y ~ x", _lognormal, {"scale": "~ z"}, AT),
+    "lognormal-rounded": Case(sme.LogNormal, "y ~ 1", _rounded(_lognormal), {"resolution": 0.5}),
     "r-largest-rounded": Case(
         sme.RLargest, "y + y2 + y3 ~ 1", _rounded(_blocks), {"resolution": 0.5}
     ),
@@ -171,6 +206,7 @@ CASES = {
         {"threshold": 11, "years": 25, "resolution": 0.5},
     ),
 }
+FIRST_MODELS = {sme.GEV, sme.RLargest, sme.GP, sme.CensoredGP, sme.PointProcess}
 WITH_COVARIATES = [name for name, case in CASES.items() if case.at]
 LIKELIHOOD_METHODS = ("profile", "tem", "severini_tem", "severini_cov")
 

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from cases import CASES
 
 import sm_extremes as sme
 from sm_extremes.models.base import family_of
@@ -104,7 +105,7 @@ def test_only_the_models_read_their_private_attributes():
     assert not readers
 
 
-@pytest.mark.parametrize("name", ["GEV", "RLargest", "GP", "CensoredGP", "PointProcess"])
+@pytest.mark.parametrize("name", sorted({case.model.__name__ for case in CASES.values()}))
 def test_a_constructor_takes_the_options_that_its_family_declares(name):
     model = getattr(sme, name)
     declared = {option.name: option.default for option in family_of(model).options}

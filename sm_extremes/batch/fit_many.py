@@ -48,7 +48,8 @@ def fit_many(
 
     Parameters
     ----------
-    Model : {GEV, RLargest, GP, CensoredGP, PointProcess}
+    Model : type
+        Any model class, such as GEV or GP.
     data : array_like, DataFrame, xarray.DataArray, xarray.Dataset or Clusters
         Without a formula, the series of a DataFrame are its columns, and the order
         statistics of ``RLargest`` are on an array's last axis or a DataFrame's

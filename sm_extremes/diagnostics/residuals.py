@@ -25,7 +25,7 @@ def spacings(estimation: Estimation, rng: np.random.Generator) -> Array:
     """Return the spacings (series, blocks, r) of block extremes that are not censored."""
     sample = estimation.sample
     if not isinstance(sample, Maxima) or sample.upper is not None:
-        raise ValueError("Spacings are for RLargest, or a GEV without censoring.")
+        raise ValueError("Spacings are for RLargest, or a model of blocks without censoring.")
     return sample.spacings(estimation.coordinates, estimation.point.theta, rng)
 
 

@@ -228,7 +228,15 @@ class Maxima(Sample):
             values = rounded(values, self.values[..., :1], self.resolution[..., None])
         if self.upper is None:
             return replace(self, values=np.where(np.isnan(self.values), np.nan, values))
-        lower, upper = record(values[..., 0], self.values[0, :, 0], self.upper[0], rng)
+        # Values are rounded and censored in the response's own units.
+        sign, distribution = coordinates.sign, self.distribution
+        ends = (values[..., 0], self.values[0, :, 0], self.upper[0])
+        new, low, high = (
+            np.where(np.isinf(x), x, sign * distribution.restore(sign * x)[0]) for x in ends
+        )
+        lower, upper = (
+            sign * distribution.transform(sign * x) for x in record(new, low, high, rng)
+        )
         return replace(self, values=lower[..., None], upper=upper)
 
     def _survival(self, level: Array, parameters: Parameters) -> Array:

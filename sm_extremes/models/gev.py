@@ -4,56 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from sm_extremes.inputs.table import Table
-from sm_extremes.likelihood.maxima import Maxima
 from sm_extremes.models.base import ExtremeValueModel
-from sm_extremes.models.blocks import BLOCK_OPTIONS, BlockFamily
-from sm_extremes.models.censoring import (
-    censoring_notes,
-    check_intervals,
-    oriented,
-    recorded_ends,
-    refuse_one_sided,
-    unless_exact,
-)
-from sm_extremes.models.options import CENSORED, CONDITIONING, STOPPING_LEVELS, UPPER
-from sm_extremes.models.rounding import first_edge, with_intervals
-from sm_extremes.models.stopping import check_stopping, stopping_notes
-from sm_extremes.problem import FittedData, Problem, Rates
+from sm_extremes.models.one_per_block import OnePerBlockFamily
 
 
-class _GEVFamily(BlockFamily):
+class _GEVFamily(OnePerBlockFamily):
     title = "Generalized extreme value"
-    options = (*BLOCK_OPTIONS, CENSORED, UPPER, STOPPING_LEVELS, CONDITIONING)
-
-    def build(self, table: Table) -> tuple[FittedData, Rates]:
-        units, sign = table.select(table.present), table.sign
-        stopping = units.options.get("stopping_level")
-        check_stopping(units, stopping)
-        if not table.options:
-            return FittedData(table, units, Maxima(sign * units.response, units.exog)), self.rates(
-                table
-            )
-        check_intervals(units)
-        refuse_one_sided(units)
-        lower, upper = oriented(*recorded_ends(with_intervals(units)), sign)
-        conditioning = table.settings["conditioning"]
-        if stopping is not None:
-            stopping = first_edge(units, sign * stopping)
-        sample = Maxima(
-            lower[..., None],
-            units.exog,
-            unless_exact(lower, upper),
-            stopping_level=stopping,
-            conditioning=conditioning,
-            weights=units.weights,
-        )
-        return FittedData(table, units, sample), self.rates(table)
-
-    def notes(self, problem: Problem) -> list[str]:
-        units = problem.data.units
-        censoring = censoring_notes(units) if units.options else []
-        return [*super().notes(problem), *censoring, *stopping_notes(units)]
 
 
 class GEV(ExtremeValueModel):
@@ -95,7 +51,8 @@ class GEV(ExtremeValueModel):
         The record ends with its first maximum beyond this level :math:`s`.
     conditioning : {"none", "partial", "full"}
         "partial" divides the last density by :math:`1 - G(s)`, and "full" also
-        each earlier one by :math:`G(s)`. With "none", only simulation heeds the rule.
+        each earlier one by :math:`G(s)`. With "none" the likelihood ignores the
+        stopping rule, but simulated samples still follow it.
     blocks_per_year : float
         Such as 12 for monthly maxima. Measures in years use it.
     exog_factor : array_like, optional

@@ -58,7 +58,7 @@ def test_missing_rows_are_dropped_once_and_counted(covariate_case):
     responses = [name for name in ("y", "y2", "y3") if name in data]
     data.loc[data.index[3], responses], data.loc[data.index[[3, 10]], "x"] = np.nan, np.nan
     data.loc[data.index[20], "z"] = np.nan
-    options = {"shape": "~ center(z)"}
+    options = {case.second_formula: "~ center(z)"}
     res = case.build(data, **options).fit()
     assert_allclose(
         res.params, case.build(data.drop(data.index[[3, 10, 20]]), **options).fit().params
@@ -155,7 +155,7 @@ def test_infinities(covariate_case, column):
 
 def test_rank_deficiency_and_misspelling(covariate_case):
     with pytest.raises(ValueError, match=r"rank deficient.*'I\(2 \* x\)'"):
-        covariate_case.build(shape="~ x + I(2 * x)")
+        covariate_case.build(**{covariate_case.second_formula: "~ x + I(2 * x)"})
     with pytest.raises(TypeError, match="Did you mean 'shape'"):
         covariate_case.build(shap="~ x")
     with pytest.raises(TypeError, match="fixd"):

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+import sm_extremes as sme
 from sm_extremes import risk
 from sm_extremes.models.base import family_of
 
@@ -22,6 +23,12 @@ KNOWN = {
 LEVELS = ("y", "y2", "y3", "u", "top", "entry", "exit", "follow")
 STEP, PERIOD, PER_YEAR, SHAPE = 0.5, 20, 100, 0.1
 AT = {"x": 0.5, "z": -0.5}
+# With a positive shape, the generalized logistic is a shifted log-logistic.
+LAWS = {
+    sme.GeneralizedLogistic: lambda m, s, shape: stats.fisk(1 / shape, m - s / shape, s / shape),
+    sme.Normal: lambda m, s, _: stats.norm(m, s),
+    sme.LogNormal: lambda m, s, _: stats.lognorm(s / 16, scale=np.exp(2 + m / 20)),
+}
 
 
 def features_of(model):
@@ -70,6 +77,25 @@ class World:
         at = {name: value * factor if name == "u" else value for name, value in self.at.items()}
         truths = [(make, truth * factor) for make, truth in self.truths]
         return replace(self, data=data, options=options, at=at, truths=truths)
+
+    def inverted(self):
+        """Return the world of minima whose values are a constant over these."""
+        mirror = self.times(-1)
+        data, options = mirror.data, dict(mirror.options)
+        for name in {"y", "top"} & set(data):
+            data[name] = _inverse(data[name])
+        if "stopping_level" in options:
+            options["stopping_level"] = _inverse(options["stopping_level"])[()]
+        if "resolution" in options:
+            data["y"] = (data["y"] / STEP).round() * STEP
+            options["resolution"] = STEP
+        truths = [(make, _inverse(truth)) for make, truth in mirror.truths]
+        return replace(mirror, data=data, options=options, truths=truths)
+
+
+def _inverse(negated):
+    """Return 400 / y at -y; y is infinite only at the open end of a censored value."""
+    return np.where(np.isinf(negated), negated, np.divide(-400, negated))
 
 
 def _mirrored(data, options):
@@ -120,11 +146,15 @@ def make_world(model, features, size, seed):
     options |= {"conditioning": "full"} if "conditioning" in features else {}
     draw = series if family.has_threshold else blocks
     response, at, truths = draw(model, features, data, options, parameters, uniform)
-    _observe(features, data, options, rng)
+    inverted = "minima" in features and model is sme.LogNormal
+    _observe(features - {"resolution"} if inverted else features, data, options, rng)
+    options |= {"resolution": STEP} if inverted and "resolution" in features else {}
     fitting = {"fixed": {"shape": SHAPE}} if "fixed" in features else {}
     fitting |= {"penalty": stats.norm(SHAPE, 0.3)} if "penalty" in features else {}
     formula = f"{response} ~ {'x' if 'covariate' in features else '1'}"
     world = World(model, formula, data, options, fitting, at, truths)
+    if inverted:
+        return world.inverted()
     return world.times(-1) if "minima" in features else world
 
 
@@ -137,7 +167,7 @@ def blocks(model, features, data, options, parameters, uniform):
 
     def law(covariates):
         loc, scale, shape = parameters(covariates)
-        return stats.genextreme(-shape, loc, scale)
+        return LAWS.get(model, lambda *_: stats.genextreme(-shape, loc, scale))(loc, scale, shape)
 
     chance, names = uniform(), ["y", "y2", "y3"] if family_of(model).wide else ["y"]
     if "stopping_level" in features:

@@ -55,6 +55,12 @@ def test_every_attribute_works_and_every_refusal_has_a_reason(case):
 
 
 def test_fixed_parameters_are_not_counted(case):
+    if not case.has_shape:
+        name = case.fit().params.index[-1]
+        res = case.build().fit(fixed={name: 0.25})
+        assert res.aic == -2 * res.llf + 2 * (len(res.params) - 1)
+        assert (res.params[name], res.bse[name]) == (0.25, 0)
+        return
     res = case.build(shape=None).fit(fixed={"shape": 0.05})
     assert res.aic == -2 * res.llf + 2 * (len(res.params) - 1)
     assert (res.bse["shape"], np.isnan(res.pvalues["shape"])) == (0, True)
@@ -120,12 +126,14 @@ def test_summaries(case):
     res = case.fit()
     for summary in (res.summary(), res.summary2()):
         for text in (summary.as_text(), summary.as_html(), summary.as_latex()):
-            for part in (case.model.__name__, "ok", "heavy tail", f"{res.llf:.3f}", "Rows dropped"):
+            for part in (case.model.__name__, "ok", f"{res.llf:.3f}", "Rows dropped"):
                 assert part in text
+            assert ("heavy tail" in text) == case.has_shape
             assert ("Threshold" in text and "a year" in text) == ("threshold" in case.options)
     assert res.params.index[0] in summary_col([res, res], stars=True).as_text()
     table = res.risk_summary(case.level([20, 50]))
-    assert f"{res.tem_interval(case.level()).upper:.2f}" in table.as_text()
+    upper = res.tem_interval(case.level()).upper
+    assert any(f"{upper:.{digits}f}" in table.as_text().split() for digits in (2, 3))
     assert table.as_html().count("Severini") == table.as_latex().count("Severini") == 4
 
 
@@ -156,7 +164,7 @@ def test_prediction_with_stateful_transforms(covariate_case):
     case = covariate_case
     formula = case.formula.replace("~ x", "~ bs(x, df=3) + g")
     with ignoring(sme.ReliabilityWarning):
-        res = case.build(formula=formula, shape="~ standardize(z)").fit()
+        res = case.build(formula=formula, **{case.second_formula: "~ standardize(z)"}).fit()
     fitted = res.predict(which="params")
     new = case.data.loc[fitted.index[[7, 2, 30]]]
     pd.testing.assert_frame_equal(res.predict(new, which="params"), fitted.loc[new.index])
@@ -241,7 +249,8 @@ def test_sandwich_covariances(case):
     assert_allclose([robust.bse, robust.bsejhj], [res.bsejhj, robust.bse])
     assert_allclose(res.covjac, np.linalg.inv(scores.T @ scores), 1e-6, 1e-12)
     assert "HC0" in str(robust.summary())
-    name = res.params.index[-1]
+    # Wald limits for a scale or a rate are formed on its log.
+    name = res.params.index.difference(["scale", "rate"], sort=False)[-1]
     assert_allclose(list(robust.interval(name, "wald")), robust.conf_int().loc[name])
     with pytest.warns(sme.ReliabilityWarning, match="do not use the HC0"):
         assert_allclose(values(robust.tem_interval(name)), values(res.tem_interval(name)))

@@ -213,7 +213,7 @@ def test_the_corner_of_a_penalty_is_not_taken_for_information():
 
 
 def test_a_penalty_works_with_every_model_or_refuses(case):
-    if "shape" in case.options:
+    if "shape" in case.options or not case.has_shape:
         with pytest.raises(ValueError, match="one free shape"):
             case.build().fit(penalty="coles_dixon")
         return

@@ -44,10 +44,11 @@ def test_measures_of_a_maximum(case):
 def test_measures_over_a_design_life(covariate_case):
     res = covariate_case.fit()
     yearly = yearly_log_cdf(res, LIFE)[0]
+    lowest = 11.001 if "threshold" in covariate_case.options else 9
     chance = estimate(res, risk.ExceedanceProbability(22, over=LIFE))
     assert_allclose(chance, -np.expm1(yearly(22).sum()))
     assert_allclose(estimate(res, risk.MaximumQuantile(12, 1 - chance, over=LIFE)), 22)
-    mean = mean_of(lambda y: -np.expm1(yearly(y).sum()), 11.001)
+    mean = mean_of(lambda y: -np.expm1(yearly(y).sum()), lowest)
     assert_allclose(estimate(res, risk.MaximumMean(over=LIFE)), mean, rtol=1e-6)
 
 
@@ -90,7 +91,9 @@ def test_conditional_measures_of_a_process_are_the_gps():
 
 def every_measure(case):
     at = case.at
-    yield from (case.level(), risk.MaximumMean(20, at=at), risk.Endpoint(at=at))
+    yield from (case.level(), risk.MaximumMean(20, at=at))
+    if case.has_shape:
+        yield risk.Endpoint(at=at)
     yield from (risk.ExceedanceProbability(18, 3, at=at), risk.ReturnPeriod(18, at=at))
     yield from (risk.ExpectedShortfall(0.95, at=at), risk.TailProbability(18, at=at))
     yield risk.Ratio(risk.ReturnPeriod(19, at=at), risk.ReturnPeriod(17, at=at))
@@ -226,6 +229,8 @@ def test_vectors_give_what_their_elements_do(covariate_case):
 
 
 def test_minima_mirror_maxima(case):
+    if case.model is sme.LogNormal:
+        pytest.skip("minus a lognormal is no lognormal; its minima are tested against SciPy")
     data, options = case.data, dict(case.options)
     flipped = case.transformed(-1, 0)
     if "top" in data:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from cases import CASES, assert_same_interval, gev_sample, ignoring, values
+from cases import CASES, FIRST_MODELS, assert_same_interval, gev_sample, ignoring, values
 from numpy.testing import assert_allclose
 
 import sm_extremes as sme
@@ -39,7 +39,7 @@ def test_a_copy_is_whole(case, clone):
 def test_format_1_still_opens():
     with FORMAT_1.open("rb") as file:
         saved = pickle.load(file)
-    assert {type(entry["results"].model) for entry in saved} == {c.model for c in CASES.values()}
+    assert {type(entry["results"].model) for entry in saved} == FIRST_MODELS
     for entry in saved:
         res, at = entry["results"], entry["at"]
         assert_allclose([res.params, res.bse], entry["estimates"], rtol=1e-12)
@@ -118,7 +118,7 @@ def test_a_local_function_survives_a_copy_but_not_a_pickle():
 
 
 def test_remove_data(case, tmp_path):
-    model = case.build(shape="~ 1" if "maxima" in case.options else "~ C(g)")
+    model = case.build(**{case.second_formula: "~ 1" if "maxima" in case.options else "~ C(g)"})
     with ignoring(sme.ReliabilityWarning):
         res, other = model.fit(), model.fit()
     new, size = case.data.iloc[:9], len(pickle.dumps(res))
@@ -207,9 +207,7 @@ def test_format_2_still_opens(again):
     # Made by the first release of format 2, with what each object gave then. Never regenerate it.
     packed = FORMAT_1.with_name("format_2.pickle.gz").read_bytes()
     saved, level = again(pickle.loads(gzip.decompress(packed))), sme.risk.ReturnLevel(50)
-    assert {type(res.model) for res, *_ in saved["fits"].values()} == {
-        case.model for case in CASES.values()
-    }
+    assert {type(res.model) for res, *_ in saved["fits"].values()} == FIRST_MODELS
     numbers = {
         "profile": lambda profile: values(profile.conf_int()),
         "prediction": lambda prediction: prediction.summary_frame(),

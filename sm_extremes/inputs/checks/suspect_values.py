@@ -110,7 +110,7 @@ def atoms(units: Table, exact: Array) -> list[Flag]:
     """Find series whose ``exact`` values (NaN for others) pile up at an end."""
     if exact.shape[1] < FEWEST_VALUES or not len(units):
         return []
-    found = []
+    found, rows = [], (exact == exact).sum(axis=1)
     for sign, side in ((1, "smallest"), (-1, "largest")):
         ordered = np.sort(sign * exact, axis=1)
         piled = ordered[:, 0] == ordered[:, PILE - 1]
@@ -122,9 +122,10 @@ def atoms(units: Table, exact: Array) -> list[Flag]:
                 lambda i, ends=ends, counts=counts, side=side: (  # type: ignore[misc]
                     f"{counts[i]} values of {units.response_names[0]!r} equal the {side}, "
                     f"{ends[i]:g}, but the model is for a continuous variable. If that is a "
-                    "limit of measurement or of cover, give those rows as censored. If it is a "
-                    "state of its own, such as a dry year, fit the other rows, and multiply "
-                    "their probabilities by their share."
+                    "state of its own, such as a year without snow, fit the other rows alone. With "
+                    f"their share {1 - counts[i] / rows[i]:.3g}, the T-year level is then "
+                    f"ReturnLevel({1 - counts[i] / rows[i]:.3g} * T). Only if the real values lie "
+                    "beyond a limit of measurement or of cover should those rows be censored."
                 ),
                 "atom",
             )

@@ -41,6 +41,8 @@ class Distribution(ABC):
         Whether the variate is ``h``, which gives short cuts and closed forms.
     is_transformed : bool
         Whether the law is for a function of the response, such as its log.
+    outside_support : str
+        The error for values that the transform cannot take.
     """
 
     has_shape: ClassVar[bool] = True
@@ -48,6 +50,7 @@ class Distribution(ABC):
     shape_note: ClassVar[str] = ""
     is_extreme_value: ClassVar[bool] = False
     is_transformed: ClassVar[bool] = False
+    outside_support: ClassVar[str] = "The response is minus infinity"
 
     @abstractmethod
     def log_density(self, h: Array) -> Triple:

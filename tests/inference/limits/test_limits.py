@@ -118,8 +118,8 @@ def test_pvalues_invert_the_limits(case, method):
 
 @pytest.mark.parametrize(("factor", "shift"), [(1e-6, 0), (1e7, 0), (1, 1e6)])
 def test_limits_follow_the_units(case, factor, shift):
-    if shift and "factor" in case.options:
-        pytest.skip("a factor acts about the data's origin, so a shift changes the model")
+    if shift and ("factor" in case.options or case.model is sme.LogNormal):
+        pytest.skip("a factor or a log acts about the data's origin, so a shift changes the model")
     other = case.transformed(factor, shift)
     first, second = case.fit().profile(case.level()), other.fit().profile(other.level())
     assert_allclose(other.fit().params.iloc[-1], case.fit().params.iloc[-1], atol=1e-7)
