@@ -7,6 +7,7 @@ The public interface is what this module and ``risk``, ``datasets`` and
 from sm_extremes import datasets, graphics, risk
 from sm_extremes.batch.fit_many import fit_many
 from sm_extremes.batch.results import BatchResults
+from sm_extremes.diagnostics.counts import CountCheck
 from sm_extremes.diagnostics.goodness import Envelope
 from sm_extremes.exceptions import DataWarning, FitWarning, IntervalWarning, ReliabilityWarning
 from sm_extremes.models.base import ExtremeValueModel
@@ -16,6 +17,7 @@ from sm_extremes.models.gev import GEV
 from sm_extremes.models.gp import GP
 from sm_extremes.models.normal import LogNormal, Normal
 from sm_extremes.models.point_process import PointProcess
+from sm_extremes.models.poisson_gp import PoissonGP
 from sm_extremes.models.r_largest import RLargest
 from sm_extremes.results.interval import Interval
 from sm_extremes.results.prediction import PredictionResults
@@ -42,6 +44,7 @@ __all__ = [
     "BlockDesign",
     "CensoredGP",
     "Clusters",
+    "CountCheck",
     "DataWarning",
     "Envelope",
     "ExtremeValueModel",
@@ -53,6 +56,7 @@ __all__ = [
     "LogNormal",
     "Normal",
     "PointProcess",
+    "PoissonGP",
     "PooledDesign",
     "PredictionResults",
     "Profile",

@@ -24,6 +24,7 @@ CLASSES = {
     "Interval": "results.interval",
     "PredictionResults": "results.prediction",
     "Envelope": "diagnostics.goodness",
+    "CountCheck": "diagnostics.counts",
     "Clusters": "series.clusters",
     "ThresholdChoice": "series.choice",
 }

@@ -39,6 +39,7 @@ CAUTIONS = {
     "rounded": "rounding near the threshold biases the fit",
     "lone": "a coefficient rests on one group alone, so its errors are too small",
     "tail": "the values were taken from the other tail than the model's",
+    "list": "the rows look like a list of events, and not a whole series",
 }
 
 
@@ -63,6 +64,9 @@ class Rates(Batched):
     shift : ndarray
         For rounded values, how far the edge of the first reading beyond a threshold lies
         from it, on average. ``threshold`` has already been moved by this.
+    time_from : {"rows", "years", "record"}
+        Whether each row's time follows from ``obs_per_year``, is its share of ``years``, or
+        is in a ``record``.
     """
 
     threshold: Array | None = None
@@ -72,6 +76,7 @@ class Rates(Batched):
     incomplete: Array | None = None
     blocks: Array | None = None
     shift: Array | None = None
+    time_from: str = "rows"
     batched = ("threshold", "years", "rate", "share", "incomplete", "blocks", "shift")
 
     @property
@@ -288,6 +293,8 @@ class Family(ABC):
     predictors : tuple of Predictor
         In the order of the parameters. The main formula, or ``exog``, is for the first.
     has_threshold : bool
+    counts_events : bool
+        Whether the number of exceedances is part of the likelihood.
     conditional : bool
         Whether a measure of one observation is of an exceedance unless it says otherwise.
     wide : bool
@@ -299,6 +306,7 @@ class Family(ABC):
     distribution: ClassVar[Distribution]
     predictors: ClassVar[tuple[Predictor, ...]]
     has_threshold: ClassVar[bool] = False
+    counts_events: ClassVar[bool] = False
     conditional: ClassVar[bool] = False
     wide: ClassVar[bool] = False
 
@@ -306,6 +314,11 @@ class Family(ABC):
     def has_loc(self) -> bool:
         """Whether the parameters are those of a block's maximum, and not of an exceedance."""
         return self.predictors[0].name == "loc"
+
+    @cached_property
+    def models_rate(self) -> bool:
+        """Whether the parameters alone say how often a level is passed."""
+        return self.has_loc or self.counts_events
 
     def refuse_formulas(self, model: str, given: Collection[str]) -> None:
         """Refuse formulas for predictors that this family lacks, or has in its main formula."""
@@ -364,6 +377,10 @@ class Family(ABC):
     def cells(self, problem: Problem) -> Cells | None:
         """Return how a single series' record is divided among its groups, if counts are random."""
         return None
+
+    def row_times(self, problem: Problem) -> tuple[Array, Array]:
+        """Return the period of each row that a single process watched, and its years."""
+        raise NotImplementedError("Only a process has rows that stand for times.")
 
     def simulation_refusal(self, problem: Problem) -> str | None:
         """Return why new samples cannot be drawn, if they cannot."""

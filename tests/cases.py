@@ -87,6 +87,18 @@ def _lifetimes():
     )
 
 
+def _events():
+    """Return floods of 30 gauged years and of 60 earlier ones, with a rate that rises."""
+    rng = np.random.default_rng(7)
+    record = pd.DataFrame(RECORD)
+    events = record.loc[
+        record.index.repeat(rng.poisson(record["years"] * 3 * np.exp(record.x / 3)))
+    ]
+    events = events.assign(y=stats.genpareto.rvs(0.05, 11, 2, len(events), random_state=rng))
+    events = events[events["y"] >= events["entry"]].drop(columns="years")
+    return events.set_axis(np.arange(len(events)) * 2 + 100)
+
+
 def _stopped():
     data = _series()
     data = data[data["y"] < 22].copy()
@@ -150,6 +162,11 @@ class Case:
         return Case(self.model, self.formula, lambda: data, options, at)
 
 
+RECORD = {
+    "x": np.linspace(-1, 1, 36),
+    "entry": np.repeat([15.0, 10.0], [6, 30]),
+    "years": np.repeat([10.0, 1.0], [6, 30]),
+}
 AT = {"x": 0.5, "z": -0.3}
 _LIFE = {"ltrunc": "entry", "rtrunc": "exit", "censored": "over", "upper": "top"}
 _MAXIMA = [14.2, 16.9, 13.1, 19.5, 15.0, 12.4, 17.7, 14.8]
@@ -181,6 +198,14 @@ CASES = {
         AT | {"u": 11.0},
     ),
     "process-stopped": Case(sme.PointProcess, "y ~ 1", _stopped, _STOP | {"conditioning": "full"}),
+    "poisson-gp": Case(sme.PoissonGP, "y ~ 1", _series, {"threshold": 11, "years": 25}),
+    "poisson-gp-covariates": Case(
+        sme.PoissonGP,
+        "y ~ x",
+        _series,
+        {"threshold": "u", "obs_per_year": 20, "rate": "~ x"},
+        AT | {"u": 11.0},
+    ),
     "gev-stopped": Case(
         sme.GEV, "y ~ x", _stopped_blocks, {"stopping_level": 20, "conditioning": "full"}, AT
     ),
@@ -207,6 +232,14 @@ CASES = {
     ),
 }
 FIRST_MODELS = {sme.GEV, sme.RLargest, sme.GP, sme.CensoredGP, sme.PointProcess}
+# The shared suites change rows and formulas freely, which a record would have to follow.
+HISTORIC = Case(
+    sme.PoissonGP,
+    "y ~ 1",
+    _events,
+    {"threshold": 11, "rate": "~ x", "ltrunc": "entry", "record": RECORD},
+    AT,
+)
 WITH_COVARIATES = [name for name, case in CASES.items() if case.at]
 LIKELIHOOD_METHODS = ("profile", "tem", "severini_tem", "severini_cov")
 

@@ -84,3 +84,17 @@ def plot_histogram(residuals: Array, ax: Any) -> Any:
     x = np.linspace(-3.5, 3.5, 100)
     ax.plot(x, stats.norm.pdf(x), label="Model", **style(0))
     return finish(ax, "Normal residual", "Density")
+
+
+def plot_counts(table: Any, alpha: float, ax: Any) -> Any:
+    """Draw the observed and fitted counts of each year or stretch, with Poisson limits."""
+    ax, labels = axes(ax), table.index
+    numbered = labels.nlevels == 1 and labels.dtype.kind in "iufM"
+    x = labels if numbered else [", ".join(map(str, np.atleast_1d(key))) for key in labels]
+    limits = f"{100 * (1 - alpha):g}% Poisson limits"
+    ax.vlines(x, table["lower"], table["upper"], color="0.8", linewidth=4, label=limits)
+    ax.plot(x, table["fitted"], "k_", label="Fitted")
+    ax.plot(x, table["observed"], label="Observed", **POINTS)
+    for text in () if numbered else ax.get_xticklabels():
+        text.set_parse_math(False)
+    return finish(ax, ", ".join(str(name) for name in labels.names if name), "Number of events")

@@ -21,7 +21,8 @@ from sm_extremes.inputs.formulas.patsy_state import Columns
 from sm_extremes.inputs.options import Option
 from sm_extremes.inputs.origin import read_origin
 from sm_extremes.inputs.reader import Designs, Reader, make_reader
-from sm_extremes.likelihood.predictors import Exog, Predictor
+from sm_extremes.inputs.record import record_frame
+from sm_extremes.likelihood.predictors import PREDICTORS, Exog, Predictor
 
 
 def design_arguments(predictors: Sequence[Predictor]) -> dict[str, str]:
@@ -89,7 +90,15 @@ def read_matrices(
         MatrixRecipe(names, columns),
         read_origin(attrs, names[0], response[0], grid),
     )
-    reader, options = make_reader(recipe, grid, declared, given, origin)
+    record = None
+    if given.get("record") is not None:
+        frame, ones = record_frame(given["record"]), []
+        for predictor_name, design_names in columns.items():
+            prefix = PREDICTORS[predictor_name].prefix
+            laid = {name: variables[predictor_name, name] for name in design_names or []}
+            ones += [prefix + name for name, column in laid.items() if np.all(column == 1)]
+        record = frame, Covariates(columns, ones).designs(frame, "record=")
+    reader, options = make_reader(recipe, grid, declared, given, origin, record)
     return reader, variables | options
 
 

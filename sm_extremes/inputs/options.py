@@ -15,10 +15,10 @@ class Option:
 
     Attributes
     ----------
-    varies : {"row", "series", "list", "never"}
+    varies : {"row", "series", "list", "never", "record"}
         Whether it may have a value for each row, one or a list of them for each
-        series, or is the same for all. With a formula, any but the last may be
-        the name of a column.
+        series, or is the same for all. With a formula, the first three may be
+        the name of a column. A record is a table of its own.
     check : callable, optional
         For an option that never varies: takes its name and value, and returns
         the value or raises.
@@ -36,7 +36,7 @@ class Option:
     """
 
     name: str
-    varies: Literal["row", "series", "list", "never"]
+    varies: Literal["row", "series", "list", "never", "record"]
     check: Callable[[str, Any], Any] | None = None
     default: Any = None
     required: bool = False

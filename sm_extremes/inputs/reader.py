@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+import pandas as pd
 
 from sm_extremes._arrays import Array, Mask
 from sm_extremes._validation import name_rows, number, one_of
@@ -21,6 +22,7 @@ from sm_extremes.inputs.containers.kinds import unwrap
 from sm_extremes.inputs.covariates import Covariates
 from sm_extremes.inputs.options import Option
 from sm_extremes.inputs.origin import Origin
+from sm_extremes.inputs.record import RecordReader, place_events, read_record
 from sm_extremes.inputs.table import Flag, Table
 from sm_extremes.likelihood.predictors import Exog
 
@@ -100,6 +102,7 @@ class Reader:
     missing: str
     threshold_name: str
     origin: Origin
+    record: RecordReader | None = None
 
     def single(self, grid: DataAxes, variables: Variables, series: int = 0) -> Table:
         """Return the table of one series, with its labels."""
@@ -135,6 +138,14 @@ class Reader:
         exog, covariates, unmade = self.recipe.designs(chunk, usable)
         for flag in unmade:
             faults.add(flag)
+        response, values = _in_one_precision(response, values)
+        options = {option.name: v for option, v in values.items() if option.varies == "row"}
+        record = None
+        if self.record is not None:
+            record = self.record.stretches(chunk, options)
+            exog, options["stretch"] = place_events(exog, options, record, shape)
+            if ("record", "label") in chunk.variables:
+                options["label"] = chunk.variables["record", "label"]
         later: dict[str, Mask] = {}
         for matrix, columns in zip(exog.values(), covariates.columns.values(), strict=True):
             if matrix is not None and columns is not None and not np.isfinite(matrix).all():
@@ -143,7 +154,6 @@ class Reader:
                     later[name] = (np.isnan(column) & usable) | (gaps | later).get(name, False)
         present = faults.complete(gaps | later, self.missing) if later else usable
 
-        response, values = _in_one_precision(response, values)
         if covariates.threshold_name != self.threshold_name:
             covariates = replace(covariates, threshold_name=self.threshold_name)
         return Table(
@@ -152,7 +162,7 @@ class Reader:
             present,
             exog,
             covariates,
-            {option.name: v for option, v in values.items() if option.varies == "row"},
+            options,
             {option.name: v for option, v in values.items() if option.varies != "row"},
             self.settings,
             np.arange(chunk.rows)[None],
@@ -161,6 +171,7 @@ class Reader:
             tuple(faults.found),
             self._on_another_scale(chunk, response, values) + self._of_other_tail(len(response)),
             self.origin,
+            record,
         )
 
     def _of_other_tail(self, count: int) -> tuple[Flag, ...]:
@@ -223,8 +234,12 @@ def make_reader(
     declared: tuple[Option, ...],
     given: Mapping[str, Any],
     origin: Origin,
+    record: tuple[pd.DataFrame, Exog] | None = None,
 ) -> tuple[Reader, Variables]:
-    """Check a model's options, and lay on the grid those that may vary."""
+    """Check a model's options, and lay on the grid those that may vary.
+
+    ``record`` has the table of ``record=`` and its designs.
+    """
     missing = one_of("missing", given["missing"], ("none", "drop", "raise"))
     variables: Variables = {}
     settings, varying = {}, []
@@ -232,6 +247,8 @@ def make_reader(
         name, value = option.name, given.get(option.name, option.default)
         if option.varies == "never":
             settings[name] = value if option.check is None else option.check(name, value)
+        elif option.varies == "record":
+            continue
         elif value is not None and not (isinstance(value, int) and value == option.default):
             laid = _lay_option(option, value, grid)
             # Lists of several series are padded with NaN, but a single one has no need.
@@ -242,7 +259,8 @@ def make_reader(
                 varying.append(option)
     threshold = given.get("threshold")
     name = threshold if isinstance(threshold, str) else "threshold"
-    return Reader(recipe, tuple(varying), settings, missing, name, origin), variables
+    watched = None if record is None else read_record(*record, grid, given, variables)
+    return Reader(recipe, tuple(varying), settings, missing, name, origin, watched), variables
 
 
 def _lay_option(option: Option, value: Any, grid: DataAxes) -> Any:

@@ -39,6 +39,28 @@ class Flag(Batched):
 
 
 @dataclass(frozen=True)
+class Stretches(Batched):
+    """The stretches of time that were watched, from ``record=``.
+
+    Attributes
+    ----------
+    years : ndarray
+        The length of each (series, stretches), and 0 for one that a series does not have.
+    exog, options : dict
+        As in a table. The option ``stretch`` is each one's row in ``frame``.
+    frame : DataFrame
+        The record as it was given.
+    """
+
+    years: Array
+    exog: Exog
+    options: dict[str, Array]
+    frame: pd.DataFrame
+
+    batched = ("years", "exog", "options")
+
+
+@dataclass(frozen=True)
 class Table(Batched):
     """A model's input. The first axis is the series', and has length 1 where they agree.
 
@@ -68,6 +90,8 @@ class Table(Batched):
         What it has shown to be doubtful.
     origin : Origin
         What is known of the raw series.
+    record : Stretches or None
+        What was watched, if the rows are only a list of events.
     """
 
     response: Array
@@ -86,9 +110,10 @@ class Table(Batched):
     faults: tuple[Flag, ...] = ()
     cautions: tuple[Flag, ...] = ()
     origin: Origin = field(default_factory=Origin)
+    record: Stretches | None = None
     batched = (
         *("response", "present", "exog", "covariates"),
-        *("options", "constants", "rows", "n_missing", "faults", "cautions"),
+        *("options", "constants", "rows", "n_missing", "faults", "cautions", "record"),
     )
 
     def __len__(self) -> int:
@@ -175,7 +200,37 @@ class Table(Batched):
     def without_covariates(self) -> Table:
         """Return the same rows for a model without covariates."""
         covariates = self.covariates.constant()
-        return replace(self, exog=covariates.placeholder, covariates=covariates)
+        record = self.record and replace(self.record, exog=covariates.placeholder)
+        return replace(self, exog=covariates.placeholder, covariates=covariates, record=record)
+
+    def with_rows(
+        self, name: str, response: Array, present: Mask, exog: Exog, options: dict[str, Any]
+    ) -> Table:
+        """Return a table with further rows, which are labelled ``name[0]``, ``name[1]``, ...
+
+        In those rows the weight is 1, and any other option that is not given is NaN.
+        """
+        (count, width), extra, labels = self.present.shape, present.shape[1], self.labels
+        if labels is not None:
+            labels = pd.Index(
+                [*labels, *(f"{name}[{j}]" for j in range(extra))], tupleize_cols=False
+            )
+
+        def joined(old: Array, new: Any) -> Array:
+            shapes = [(count, size, *old.shape[2:]) for size in (width, extra)]
+            return np.hstack([np.broadcast_to(old, shapes[0]), np.broadcast_to(new, shapes[1])])
+
+        options = {"freq_weights": 1} | options
+        return replace(
+            self,
+            response=joined(self.response, response[..., None]),
+            present=joined(self.present, present),
+            exog={k: None if x is None else joined(x, exog[k]) for k, x in self.exog.items()},
+            options={k: joined(x, options.get(k, np.nan)) for k, x in self.options.items()},
+            rows=joined(self.rows, len(self.positions) + np.arange(extra)),
+            labels=labels,
+            positions=np.append(self.positions, np.full(extra, -1)),
+        )
 
     def row_labels(self) -> pd.Index | None:
         """Return the labels of a single series' rows."""

@@ -18,6 +18,7 @@ from sm_extremes.likelihood.distributions.base import Distribution
 from sm_extremes.likelihood.factor import ScaledDesign
 from sm_extremes.likelihood.kernel import Triple
 from sm_extremes.likelihood.predictors import PREDICTORS, Exog
+from sm_extremes.likelihood.rate import RateDesign
 
 _ONE, _NONE, _ABSENT = np.ones((1, 1, 1)), np.ones((1, 1, 0)), np.ones((1, 0, 0))
 
@@ -26,7 +27,7 @@ class Start(NamedTuple):
     """Rough estimates for each series: loc for each row, one scale, one shape.
 
     With a factor, ``factor`` has its coefficients, and the rest hold where its
-    covariates equal ``pivot``.
+    covariates equal ``pivot``. ``rate`` is the events a year, where that is a parameter.
     """
 
     loc: Array
@@ -34,6 +35,7 @@ class Start(NamedTuple):
     shape: Array
     factor: Array | None = None
     pivot: Array | None = None
+    rate: Array | None = None
 
 
 def column_counts(exog: Exog) -> dict[str, int]:
@@ -115,6 +117,11 @@ class Coordinates(Batched):
         parts = self.distribution, self.layout, matrices, offsets
         if "factor" in exog:
             return ScaledDesign(*parts, zero=self.level(np.zeros((1, 1))))
+        if "rate" in exog:
+            is_constant = exog["rate"] is None and self.layout.sizes["rate"]
+            return RateDesign(
+                *parts, rate_unit=self.bases["rate"][:, 0] if is_constant else _ONE[0]
+            )
         return Design(*parts)
 
     def _standardise(self, name: str, predictor: Array) -> Array:
@@ -249,6 +256,9 @@ def standard_coordinates(
             basis, origin, lift = _ABSENT, _NONE[0], _NONE[0]
         elif matrix is None and (held is None or np.isnan(held[0])):
             basis, origin, lift = _ONE, center if name == "loc" else 0 * _ONE[0], _ONE[0]
+            if name == "rate":
+                assert start.rate is not None
+                basis = start.rate[:, None, None]
         elif matrix is None:
             basis, origin, lift = _NONE, held[None], _NONE[0]  # type: ignore[index]
         elif name == "factor":
@@ -258,13 +268,16 @@ def standard_coordinates(
             # Far from zero, a small factor moves the location a long way.
             basis = basis / np.hypot(1, center / unit)[..., None]
         else:
-            wanted = {"loc": loc, "scale": np.log(unit), "shape": np.zeros((1, 1))}[name]
-            basis, origin, lift = _orthonormal(matrix, present, held, wanted)
+            wanted = {"loc": loc, "scale": np.log(unit), "shape": np.zeros((1, 1))}
+            if start.rate is not None:
+                wanted["rate"] = np.log(start.rate)[:, None]
+            basis, origin, lift = _orthonormal(matrix, present, held, wanted[name])
         bases[name], origins[name], lifts[name] = basis, origin, lift
     layout = make_layout(tuple((k, lift.shape[1]) for k, lift in lifts.items()), _logged(exog))
     theta = np.zeros((len(unit), layout.size))
-    if "scale" not in layout.logged:
-        theta[:, layout.slices["scale"]] = 1.0
+    for name in layout.slices.keys() - layout.logged:
+        if PREDICTORS[name].link == "log":
+            theta[:, layout.slices[name]] = 1.0
     theta[:, layout.slices["shape"]] = start.shape[:, None] * lifts["shape"]
     parts = center, unit, bases, origins, lifts, sign, start.pivot
     return Coordinates(distribution, layout, *parts), theta

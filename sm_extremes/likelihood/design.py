@@ -124,6 +124,19 @@ class Design(Batched):
         scale = self.positive("scale", theta)
         return Parameters(self.predictor("loc", theta), scale, self.predictor("shape", theta))
 
+    def support(self, theta: Array) -> Parameters:
+        """Return the parameters whose scale says how far the data are inside the support."""
+        return self.parameters(theta)
+
+    def of_one_value(self) -> Design:
+        """Return the design whose distribution is predicted."""
+        return self
+
+    @property
+    def has_covariates(self) -> bool:
+        """Whether any predictor has a design matrix."""
+        return any(matrix is not None for matrix in self.matrices.values())
+
     def jets(self, predictors: dict[str, Jet]) -> tuple[Jet, Jet, Jet]:
         """Return loc, scale and shape with their derivatives, given those of the predictors."""
         scale = predictors["scale"].exp() if "scale" in self.layout.logged else predictors["scale"]

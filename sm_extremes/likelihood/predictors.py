@@ -40,7 +40,8 @@ class Predictor:
 LOC, SHAPE = Predictor("loc", "identity"), Predictor("shape", "identity")
 SCALE = Predictor("scale", "log")
 FACTOR = Predictor("factor", "log", has_intercept=False)
-PREDICTORS = {each.name: each for each in (LOC, SCALE, SHAPE, FACTOR)}
+RATE = Predictor("rate", "log")
+PREDICTORS = {each.name: each for each in (LOC, SCALE, SHAPE, FACTOR, RATE)}
 
 # The design matrix (series, rows, columns) of each predictor that a model has, with one series
 # if all share it. None stands for a predictor without covariates.

@@ -11,6 +11,7 @@ from scipy import stats
 
 from sm_extremes._arrays import Array, representative, take_rows
 from sm_extremes.likelihood.coordinates import Coordinates, Start
+from sm_extremes.likelihood.distributions.base import Distribution
 from sm_extremes.likelihood.distributions.extreme_value import GEV_DISTRIBUTION
 from sm_extremes.likelihood.exceedances import Exceedances
 from sm_extremes.likelihood.kernel import FIRST, level_at, variate
@@ -37,6 +38,8 @@ class Process(Sample):
     each period. Under a stopping rule, ``stopping_column`` holds the stopping event;
     it and ``stopping_level`` are (series, 1). ``resolution`` is the width to which each
     period's values are rounded, and its threshold is then an edge of their intervals.
+    If the rate is a parameter, it is that of the events above each period's ``reference``,
+    which may be lower than the ``threshold`` from which they were noted.
     """
 
     values: Array
@@ -50,10 +53,11 @@ class Process(Sample):
     stopping_column: Array | None = None
     resolution: Array | None = None
     weights: Array | None = None
-    distribution = GEV_DISTRIBUTION
+    reference: Array | None = None
+    distribution: Distribution = GEV_DISTRIBUTION
     batched = (
         *("values", "periods", "threshold", "years", "exog"),
-        *("maxima", "stopping_level", "stopping_column", "resolution", "weights"),
+        *("maxima", "stopping_level", "stopping_column", "resolution", "weights", "reference"),
     )
 
     @property
@@ -109,6 +113,8 @@ class Process(Sample):
             half = take_rows(self.resolution, self.periods) / 2
             values, upper = np.maximum(values - half, floor), values + half
         weights = None if self.weights is None else self.weights[:, : values.shape[1]]
+        if self.reference is not None:
+            threshold = take_rows(self.reference, self.periods)
         return Exceedances(values, threshold, exog, upper, floor, ceiling, weights=weights)
 
     @cached_property
@@ -121,9 +127,12 @@ class Process(Sample):
 
     def start(self) -> Start:
         """Return the annual maximum's parameters implied by a quick GP fit."""
-        scale, shape = gp_start(
-            representative(self.values - self._sizes.threshold, self._sizes.weights)
-        )
+        excesses = self.values - take_rows(self.threshold, self.periods)
+        scale, shape = gp_start(representative(excesses, self._sizes.weights))
+        if self.reference is not None:
+            seen = self.years * np.exp((self.reference - self.threshold) / scale[:, None])
+            rate = self._sizes.counts / np.maximum(seen.sum(axis=1), 1e-3 * self.years.sum(axis=1))
+            return Start(self.reference, scale, shape, rate=rate)
         rate = self._sizes.counts / self.years.sum(axis=1)
         h, scale, shape = np.log(rate)[:, None], scale[:, None], shape[:, None]
         if self.threshold.shape[1] > 1:
@@ -136,7 +145,8 @@ class Process(Sample):
         """Return the log intensities less the exposure, or the conditional densities."""
         terms = self._sizes.terms(coordinates)
         if self.conditioning == "none":
-            design, level = coordinates.design(self.exog), coordinates.level(self.threshold)
+            design = coordinates.design(self.exog, self.reference)
+            level = coordinates.level(self.threshold)
             terms = [term for term in terms if not getattr(term, "truncation", False)]
             terms.append(Exposure(design, level, self.years))
         return terms + ([] if self._maxima is None else self._maxima.terms(coordinates))
@@ -162,17 +172,20 @@ class Process(Sample):
 
     def variates(self, coordinates: Coordinates, theta: Array) -> tuple[Array, Array]:
         """Return the variates of a single series' events, and those of its periods' thresholds."""
-        parameters, periods = coordinates.natural(theta, self.exog, self.threshold), self.periods[0]
+        parameters, periods = coordinates.natural(theta, self.exog, self.reference), self.periods[0]
         events = variate(self.values, *(p[:, periods % p.shape[1]] for p in parameters))
         return events[0], variate(self.threshold, *parameters)[0]
 
     def rates(self, coordinates: Coordinates, theta: Array) -> Array:
         """Return the events a year in each period."""
-        return np.exp(-variate(self.threshold, *coordinates.natural(theta, self.exog)))
+        return np.exp(
+            -variate(self.threshold, *coordinates.natural(theta, self.exog, self.reference))
+        )
 
     def exposure_scores(self, coordinates: Coordinates, theta: Array) -> Array:
         """Return the score (series, parameters, periods) of a year without events."""
-        design, level = coordinates.design(self.exog), coordinates.level(self.threshold)
+        design = coordinates.design(self.exog, self.reference)
+        level = coordinates.level(self.threshold)
         parameters = design.parameters(theta)
         stack = Exposure(design, level, np.ones(self.years.shape)).stack(*parameters)
         return design.expand(stack[FIRST], parameters)
@@ -207,7 +220,7 @@ class Process(Sample):
         maxima = None if maxima is None else maxima[..., 0]
         if self.resolution is not None:
             width = take_rows(self.resolution, self.periods)
-            values = rounded(values, sizes.threshold + width / 2, width)
+            values = rounded(values, take_rows(self.threshold, self.periods) + width / 2, width)
             if maxima is not None and self.maxima is not None:
                 maxima = rounded(maxima, self.maxima, self.resolution[:, :1])
         return replace(self, values=values, maxima=maxima)
@@ -220,7 +233,7 @@ class Process(Sample):
         self, coordinates: Coordinates, theta: Array, count: int, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         """Return the years observed, and each event's period or -1 if it is absent."""
-        parameters = coordinates.natural(theta, self.exog)
+        parameters = coordinates.natural(theta, self.exog, self.reference)
         rates = self.rates(coordinates, theta)
         years, extra = self.years, 0
         waiting, uniform = rng.standard_exponential((count, 1)), rng.random(count)

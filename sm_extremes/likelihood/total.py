@@ -158,7 +158,7 @@ class Likelihood(Batched):
         """Return how near the data are to the support's edge: 1 is on it."""
         nearest = np.zeros(len(theta))
         for term in self.terms:
-            loc, scale, shape = term.design.parameters(theta)
+            loc, scale, shape = term.design.support(theta)
             nearest = np.maximum(nearest, (term.reach(loc, shape) / scale).max(axis=1))
         return nearest
 

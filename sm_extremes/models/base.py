@@ -292,10 +292,11 @@ class ExtremeValueModel(GenericLikelihoodModel):
         exog_scale: Any = None,
         exog_shape: Any = None,
         exog_factor: Any = None,
+        exog_rate: Any = None,
     ) -> Any:
         """Return parameters or quantiles at ``params``; see the results' ``predict``."""
         given = {"exog": exog, "exog_scale": exog_scale, "exog_shape": exog_shape}
-        given["exog_factor"] = exog_factor
+        given |= {"exog_factor": exog_factor, "exog_rate": exog_rate}
         return predict(self._problem, params, given, which, q)
 
     def fit(

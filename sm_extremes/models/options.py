@@ -37,6 +37,7 @@ SHARE = Option("share", "series", bounds=(0, np.inf))
 RATE = Option("rate", "series", bounds=(0, np.inf))
 EXTREMAL_INDEX = Option("extremal_index", "series", bounds=(0, 1 + 1e-12))
 EXPOSURE = Option("exposure", "row", required=True)
+RECORD = Option("record", "record")
 
 CENSORED = Option("censored", "row", required=True, holds="flags")
 UPPER = Option("upper", "row", level="bound")

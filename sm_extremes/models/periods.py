@@ -23,7 +23,8 @@ def merge_rows(table: Table) -> tuple[Array, Array, Array]:
 
     A series with fewer periods than the others repeats its first, with no rows.
     """
-    keys = [edges_of(table), table.options.get("width", np.zeros((1, 1)))]
+    keys = [edges_of(table), table.options["threshold"]]
+    keys.append(table.options.get("width", np.zeros((1, 1))))
     keys += [
         column for x in table.exog.values() if x is not None for column in np.moveaxis(x, 2, 0)
     ]

@@ -7,12 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
-from sm_extremes._arrays import Array, take_rows, to_front
-from sm_extremes.inference.fitting.estimation import Estimation
-from sm_extremes.inference.limits.group_simulation import Cells
+from sm_extremes._arrays import take_rows
 from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.distributions.extreme_value import GEV_DISTRIBUTION
 from sm_extremes.likelihood.predictors import (
@@ -20,54 +17,34 @@ from sm_extremes.likelihood.predictors import (
     SCALE,
     SHAPE,
     has_covariates,
-    select_rows,
 )
 from sm_extremes.likelihood.process import OPEN_ENDED, Process
-from sm_extremes.models.options import CONDITIONING, EXPOSURE, MAXIMA, STOPPING_LEVEL
-from sm_extremes.models.periods import edges_of, exposure_of, merge_rows
-from sm_extremes.models.rounding import centres, first_edge
+from sm_extremes.models.options import CONDITIONING, EXPOSURE, MAXIMA, RECORD, STOPPING_LEVEL
+from sm_extremes.models.periods import edges_of
+from sm_extremes.models.process import ProcessFamily, other_maxima, with_maxima
+from sm_extremes.models.rounding import first_edge
 from sm_extremes.models.stopping import check_stopping, stopping_notes
 from sm_extremes.models.threshold import (
     THRESHOLD_OPTIONS,
-    ThresholdFamily,
     ThresholdModel,
 )
 from sm_extremes.problem import FittedData, Problem, Rates
 
-_NEEDS_EVERY_ROW = (
-    "Groups, and cluster and HAC covariances, of a point process need the whole series, with the "
-    "rows below the threshold. Without those, use GP."
-)
 
-
-class _PointProcessFamily(ThresholdFamily):
-    title = "Poisson process"
-    options = (*THRESHOLD_OPTIONS, MAXIMA, STOPPING_LEVEL, CONDITIONING, EXPOSURE)
+class _PointProcessFamily(ProcessFamily):
+    title, model_name = "Poisson process", "PointProcess"
+    options = (*THRESHOLD_OPTIONS, MAXIMA, STOPPING_LEVEL, CONDITIONING, EXPOSURE, RECORD)
     distribution, predictors = GEV_DISTRIBUTION, (LOC, SCALE, SHAPE)
 
     def build(self, table: Table) -> tuple[FittedData, Rates]:
         given = table
-        table, units, rates = self.exceedances(given)
-        if rates.years is None:
-            raise ValueError("PointProcess needs years= or obs_per_year=; no rate is assumed.")
-        sign, events, width = table.sign, units.present.sum(axis=1), table.options.get("width")
-        threshold = edges_of(table)
-        table.refuse(
-            ~(exposure_of(table) > 0) | np.isinf(exposure_of(table)), "exposure is not positive"
-        )
-        first, periods, sizes = merge_rows(table)
-        levels = take_rows(threshold, first) + np.zeros(sizes.shape)
-        exog = select_rows(table.exog, first)
-        varies = (levels != levels[:, :1]).any(axis=1)
-        for matrix in exog.values():
-            varies = (
-                varies if matrix is None else varies | (matrix != matrix[:, :1]).any(axis=(1, 2))
-            )
+        table, units, rates = self.watched(given)
+        sign, width = table.sign, table.options.get("width")
         table.refuse_series(
-            varies & (events == table.present.sum(axis=1)),
+            self.varies(table) & self.lists_only_events(table),
             "With covariates or a varying threshold, PointProcess needs the whole series, "
-            "but every row is an exceedance. Add the other rows, use GP, or after decluster "
-            "call clusters.model(PointProcess, formula).",
+            "but every row is an exceedance. Say with record= what was watched, add the other "
+            "rows, or after decluster call clusters.model(PointProcess, formula).",
         )
         maxima, stopping = table.constants.get("maxima"), table.constants.get("stopping_level")
         if maxima is not None and has_covariates(table.exog):
@@ -76,27 +53,19 @@ class _PointProcessFamily(ThresholdFamily):
             table.refuse(
                 width != width[:, :1], "With maxima, resolution must not vary, but it does"
             )
-        if "groups" in table.options and table.settings["conditioning"] == "none":
-            table.refuse_series(events == table.present.sum(axis=1), _NEEDS_EVERY_ROW)
-        check_stopping(table, stopping)
+        check_stopping(given, stopping)
         if stopping is not None:
-            stopping = first_edge(table, sign * stopping)
-            stopping = take_rows(stopping, table.present.cumsum(axis=1).argmax(axis=1)[:, None])
-            table.refuse(threshold >= stopping, "stopping_level is not beyond the threshold")
-        everything = _with_maxima(units)
-        sample = Process(
-            centres(units),
-            take_rows(periods, to_front(self.fitted_rows(table))[0])
-            + np.zeros(units.present.shape, int),
-            levels,
-            sizes * (rates.years / sizes.sum(axis=1))[:, None],
-            exog,
-            None if maxima is None else sign * _other_maxima(table),
-            stopping,
-            table.settings["conditioning"],
-            events[:, None] - 1,
-            None if width is None else take_rows(width, first),
-            everything.weights,
+            stopping = first_edge(given, sign * stopping)
+            stopping = take_rows(stopping, given.present.cumsum(axis=1).argmax(axis=1)[:, None])
+            table.refuse(edges_of(table) >= stopping, "stopping_level is not beyond the threshold")
+        everything = with_maxima(units)
+        sample = replace(
+            self.events(table, units, rates)[0],
+            maxima=None if maxima is None else sign * other_maxima(table),
+            stopping_level=stopping,
+            conditioning=table.settings["conditioning"],
+            stopping_column=units.present.sum(axis=1, keepdims=True) - 1,
+            weights=everything.weights,
         )
         return FittedData(given, everything, sample, table), rates
 
@@ -124,41 +93,6 @@ class _PointProcessFamily(ThresholdFamily):
             raise ValueError(message)
         table.refuse_series(np.isnan(table.constants["maxima"]).all(axis=1), message)
 
-    def scores(self, problem: Problem, fit: Estimation, *, ordered: bool) -> tuple[Array, Table]:
-        scores, units = super().scores(problem, fit, ordered=ordered)
-        if not ordered or problem.settings["conditioning"] != "none":
-            return scores, units
-        # Clusters and lags run over every row, each with its part of the exposure.
-        table = problem.data.watched.select(problem.data.watched.present)
-        beyond, (_, periods, sizes) = self.fitted_rows(table), merge_rows(table)
-        if beyond.all():
-            raise NotImplementedError(_NEEDS_EVERY_ROW)
-        assert isinstance(fit.sample, Process)
-        totals = fit.sample.exposure_scores(fit.coordinates, fit.point.theta)
-        totals = totals * fit.sample.years[:, None]
-        periods = np.broadcast_to(periods, beyond.shape)
-        shares = np.where(table.present, exposure_of(table) / take_rows(sizes, periods), 0.0)
-        rows = np.take_along_axis(totals, periods[:, None], axis=2) * shares[:, None]
-        filled = to_front(beyond)[1]
-        events = filled.shape[1]
-        rows.swapaxes(1, 2)[beyond] += scores[..., :events].swapaxes(1, 2)[filled]
-        return np.concatenate([rows, scores[..., events:]], axis=2), _with_maxima(table)
-
-    def cells(self, problem: Problem) -> Cells | None:
-        table, sample = problem.data.watched, problem.data.sample
-        assert isinstance(sample, Process)
-        if sample.stopping_level is not None:
-            return None
-        rows = table.present[0]
-        periods = np.broadcast_to(merge_rows(table)[1], table.present.shape)[0, rows]
-        pairs = np.column_stack([periods, table.group_codes()[0, rows]])
-        pairs, places = np.unique(pairs, axis=0, return_inverse=True)
-        sizes = np.bincount(places.ravel(), (exposure_of(table) * table.repeats())[0, rows])
-        codes = _with_maxima(table).group_codes()[0]
-        events, maxima = codes[: len(rows)][self.fitted_rows(table)[0]], codes[len(rows) :]
-        years = sizes * sample.years.sum() / sizes.sum()
-        return Cells(pairs[:, 0], pairs[:, 1], years, np.append(events, maxima))
-
     def simulation_refusal(self, problem: Problem) -> str | None:
         sample = problem.data.sample
         assert isinstance(sample, Process)
@@ -178,7 +112,7 @@ class PointProcess(ThresholdModel):
         \sum_i \log\{-\Lambda'(y_i)\} - t \Lambda(u).
 
     With covariates or a varying threshold, each row stands for an equal part of
-    the record, so the rows below the threshold must be given too.
+    the record, so the rows below the threshold must be given too, or else a ``record``.
 
     Parameters
     ----------
@@ -195,7 +129,7 @@ class PointProcess(ThresholdModel):
     stopping_level : float, optional
         The record ends with its first value above this level :math:`s`.
     conditioning : {"none", "partial", "full"}
-        "none" keeps the likelihood above, and only simulation heeds the rule.
+        "none" keeps the likelihood above, but simulated samples still follow the rule.
         "full" conditions on the length of the record and the number of events:
         the last is a GP value above :math:`s`, the others lie in :math:`(u, s)`.
         "partial" ignores the others' upper bound. Neither identifies the
@@ -204,6 +138,11 @@ class PointProcess(ThresholdModel):
         As in :class:`GP`.
     exposure : array_like, optional
         The time that each row stands for, in any unit, if the rows are unequal.
+    record : DataFrame or dict, optional
+        What was watched, in place of ``years``; the data then need list only the events. It
+        has a row for each stretch of time, with its length in the column ``years``, and the
+        columns that the formulas and the options name. Each event must agree in those columns
+        with some stretch.
 
     Examples
     --------
@@ -236,40 +175,6 @@ class PointProcess(ThresholdModel):
         groups: Any = None,
         freq_weights: Any = None,
         resolution: Any = None,
+        record: Any = None,
     ) -> None:
         self._construct(locals())
-
-
-def _other_maxima(table: Table) -> Array:
-    """Return each series' maxima of other years, without the padding that all share."""
-    maxima = table.constants["maxima"] + np.zeros((len(table), 1))
-    used = ~np.isnan(maxima).all(axis=0)
-    return maxima[:, used] if used.any() else maxima
-
-
-def _with_maxima(table: Table) -> Table:
-    """Return a table with a further row for each of the other years' maxima."""
-    if "maxima" not in table.constants:
-        return table
-    maxima, labels = _other_maxima(table), table.labels
-    (count, width), extra = table.present.shape, maxima.shape[1]
-    if labels is not None:
-        labels = pd.Index([*labels, *(f"maxima[{j}]" for j in range(extra))], tupleize_cols=False)
-
-    def extended(values: Array, more: Any) -> Array:
-        return np.hstack(
-            [np.broadcast_to(values, (count, width)), np.broadcast_to(more, maxima.shape)]
-        )
-
-    return replace(
-        table,
-        response=extended(table.response[..., 0], maxima)[..., None],
-        present=extended(table.present, ~np.isnan(maxima)),
-        options={
-            name: extended(values, 1 if name == "freq_weights" else np.nan)
-            for name, values in table.options.items()
-        },
-        rows=extended(table.rows, len(table.positions) + np.arange(extra)),
-        labels=labels,
-        positions=np.append(table.positions, np.full(extra, -1)),
-    )

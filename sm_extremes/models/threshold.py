@@ -129,12 +129,7 @@ class ThresholdFamily(Family):
         """Return the threshold and the rate."""
         table, rates = problem.data.table, problem.rates
         (low,), (high,) = _threshold_range(table)
-        count, rows, rate = table.count(self.fitted_rows(table))[0], table.count()[0], "not given"
-        if rates.rate is not None:
-            source = ", as given" if rates.years is None else f" over {rates.years[0]:.4g} years"
-            rate = f"{rates.rate[0]:.4g} a year{source}"
-            if rates.years is not None and rates.incomplete is not None and rates.incomplete[0]:
-                rate = "unknown, since truncation hides some exceedances"
+        count, rows = table.count(self.fitted_rows(table))[0], table.count()[0]
         others = rounding_notes(table)
         if "edge" in problem.data.units.options and not rates.varying:
             others.append(f"Readings beyond the threshold begin at {rates.threshold[0]:g}.")  # type: ignore[index]
@@ -145,9 +140,19 @@ class ThresholdFamily(Family):
             others.append(f"Share of all observations beyond the threshold: {rates.share[0]:.4g}.")
         return [
             f"Threshold: {_shown(low, high)}; {count} of {rows} rows are {_side(table)} it.",
-            f"Rate of exceedance: {rate}.",
+            self.rate_note(problem),
             *others,
         ]
+
+    def rate_note(self, problem: Problem) -> str:
+        """Return the rate of exceedance in words."""
+        rates, rate = problem.rates, "not given"
+        if rates.rate is not None:
+            source = ", as given" if rates.years is None else f" over {rates.years[0]:.4g} years"
+            rate = f"{rates.rate[0]:.4g} a year{source}"
+            if rates.years is not None and rates.incomplete is not None and rates.incomplete[0]:
+                rate = "unknown, since truncation hides some exceedances"
+        return f"Rate of exceedance: {rate}."
 
 
 def oriented_threshold(table: Table) -> Array:

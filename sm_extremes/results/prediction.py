@@ -136,7 +136,7 @@ def _new_rows(problem: Problem, given: dict[str, Any], transform: bool) -> _NewR
         if not problem.family.has_loc and threshold is None:
             raise ValueError("The threshold varies, so pass a DataFrame or a dict that gives it.")
     threshold = None if threshold is None else problem.sign * threshold
-    return _NewRows(problem.coordinates.design(designs, threshold), count, labels)
+    return _NewRows(problem.coordinates.design(designs, threshold).of_one_value(), count, labels)
 
 
 def _probabilities(which: str, q: ArrayLike | None) -> Array:
@@ -146,6 +146,19 @@ def _probabilities(which: str, q: ArrayLike | None) -> Array:
 
 
 def _evaluate(
+    problem: Problem, rows: _NewRows, theta: Array, which: str, q: float
+) -> tuple[Array, Array]:
+    """Return one prediction a row, and its derivatives in the coefficients."""
+    design = rows.design
+    if which != "rate":
+        value, slopes = _of_the_distribution(problem, rows, theta, which, q)
+        return value, design.expand(slopes, design.parameters(theta))[0]
+    rate = design.positive("rate", theta) + np.zeros((1, rows.size))
+    slope = rate if "rate" in design.layout.logged else np.ones(rate.shape)
+    return rate[0], design.spread([slope * (name == "rate") for name in design.matrices])[0]
+
+
+def _of_the_distribution(
     problem: Problem, rows: _NewRows, theta: Array, which: str, q: float
 ) -> tuple[Array, Array]:
     """Return one prediction a row, and its derivatives in (loc, scale, shape)."""
@@ -166,7 +179,8 @@ def _parameters_of(problem: Problem) -> list[str]:
 
 def frozen_at(problem: Problem, params: ArrayLike, at: Any) -> Any:
     """Return the distribution at some covariates, frozen for SciPy."""
-    found = problem.coordinates.natural(problem.theta(params), *problem.rows_at(as_table(at, "at")))
+    design = problem.coordinates.design(*problem.rows_at(as_table(at, "at"))).of_one_value()
+    found = design.parameters(problem.theta(params))
     loc, scale, shape = (np.squeeze(parameter)[()] for parameter in found)
     return problem.family.distribution.frozen(loc, scale, shape, problem.sign)
 
@@ -215,7 +229,7 @@ def predict_with_errors(
         raise ValueError("get_prediction takes a single q.")
     theta = problem.theta(params)
     value, slopes = _evaluate(problem, rows, theta, which, float(probability))
-    gradient = rows.design.expand(slopes, rows.design.parameters(theta))[0] * problem.signs[:, None]
+    gradient = slopes * problem.signs[:, None]
     error = np.sqrt((gradient * (covariance @ gradient)).sum(axis=0))
     labels = rows.labels if row_labels is None else row_labels
     return PredictionResults(value, np.where(np.isnan(value), np.nan, error), labels)

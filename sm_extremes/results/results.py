@@ -19,11 +19,13 @@ from sm_extremes import _storage
 from sm_extremes._arrays import Array, RandomState
 from sm_extremes._validation import number, one_of
 from sm_extremes.diagnostics import goodness, residuals
+from sm_extremes.diagnostics.counts import CountCheck
 from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.graphics import diagnostics as draw
 from sm_extremes.problem import Problem
 from sm_extremes.results import checks, resampling
 from sm_extremes.results.attribution import AttributionSummary, attribution
+from sm_extremes.results.counts import check_counts
 from sm_extremes.results.fitted.run import fit_problem
 from sm_extremes.results.fitted.sandwich import from_scores
 from sm_extremes.results.fitted.state import Fit
@@ -455,6 +457,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         exog_scale: Any = None,
         exog_shape: Any = None,
         exog_factor: Any = None,
+        exog_rate: Any = None,
     ) -> Any:
         """Return parameters or quantiles of the fitted distribution.
 
@@ -486,7 +489,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         [161.0, 189.0]
         """
         given = {"exog": exog, "exog_scale": exog_scale, "exog_shape": exog_shape}
-        given["exog_factor"] = exog_factor
+        given |= {"exog_factor": exog_factor, "exog_rate": exog_rate}
         return predict(self._fit.problem, self.params, given, which, q, transform)
 
     def get_prediction(
@@ -500,10 +503,11 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         exog_shape: Any = None,
         row_labels: Any = None,
         exog_factor: Any = None,
+        exog_rate: Any = None,
     ) -> PredictionResults:
         """Return what :meth:`predict` does, with standard errors and Wald limits."""
         problem, given = self._fit.problem, {"exog": exog, "exog_factor": exog_factor}
-        given |= {"exog_scale": exog_scale, "exog_shape": exog_shape}
+        given |= {"exog_scale": exog_scale, "exog_shape": exog_shape, "exog_rate": exog_rate}
         prediction = predict_with_errors(
             problem, self.params, self.cov_params_default, given, which, q, transform, row_labels
         )
@@ -730,6 +734,27 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         """
         return checks.anderson_darling(self._fit.by_repeat, n_boot, rng)
 
+    def check_counts(self, by: Any = None, alpha: float = 0.05) -> CountCheck:
+        """Compare the numbers of events with those fitted, and test their dispersion.
+
+        It is for ``PoissonGP`` and ``PointProcess``. A warning points to ``groups=`` if the
+        counts vary more than a Poisson's.
+
+        Parameters
+        ----------
+        by : str or array_like, optional
+            With ``record=``, a column that the record and the events share; by default each
+            stretch is counted. For a whole series, a label for each row; by default, the
+            year of its date.
+        alpha : float
+            The table's limits hold a Poisson count with probability ``1 - alpha``.
+
+        Returns
+        -------
+        CountCheck
+        """
+        return check_counts(self._fit, by, alpha)
+
     # Plots, each of which returns its figure and never shows it
 
     def plot_pp(
@@ -752,6 +777,10 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
     ) -> Any:
         """Draw the exponential quantile plot, with the band of :meth:`envelope`."""
         return draw.plot_qq(self.envelope(alpha, n_boot=n_boot, rng=rng), ax)
+
+    def plot_counts(self, by: Any = None, alpha: float = 0.05, *, ax: Any = None) -> Any:
+        """Draw the table of :meth:`check_counts`, which describes the arguments."""
+        return draw.plot_counts(self.check_counts(by, alpha).table, alpha, ax)
 
     def plot_spacings(
         self, alpha: float = 0.05, *, n_boot: int = 999, rng: RandomState = None, fig: Any = None

@@ -132,6 +132,7 @@ class FittedMeasure(Measure):
 
     # Defaults for measures that were saved before they had these.
     _within: pd.DataFrame | None = None
+    _across: pd.DataFrame | None = None
     _moving: Measure | None = None
     # The arguments and covariates that have labels, and in a batch the keys of those per series.
     _labelled: dict[str, Any] = {}  # noqa: RUF012
@@ -139,7 +140,9 @@ class FittedMeasure(Measure):
     _own: dict[str, Any] = {}  # noqa: RUF012
     _own_at: dict[str, Any] = {}  # noqa: RUF012
 
-    def __init__(self, at: Any, over: Any = None, within: Any = None, **arguments: Any) -> None:
+    def __init__(
+        self, at: Any, over: Any = None, within: Any = None, across: Any = None, **arguments: Any
+    ) -> None:
         if at is not None and over is not None:
             raise ValueError("Give at= for fixed covariates or over= for a design life, not both.")
         if isinstance(arguments.get("level"), Measure):
@@ -149,10 +152,9 @@ class FittedMeasure(Measure):
         self._arguments: dict[str, Array] = arguments | vectors
         at, self._labelled_at = labelled_columns(at)
         self._at, self._over = as_table(at, "at"), as_table(over, "over")
-        self._within = as_table(within, "within")
-        rows = [
-            1 if table is None else len(table) for table in (self._at, self._over, self._within)
-        ]
+        self._within, self._across = as_table(within, "within"), as_table(across, "across")
+        tables = self._at, self._over, self._within, self._across
+        rows = [1 if table is None else len(table) for table in tables]
         within_limit("The length of at=", rows[0], MOST_ANSWERS)
         within_limit("The length of over=", rows[1], MOST_LIFE)
         within_limit(
@@ -205,6 +207,8 @@ class FittedMeasure(Measure):
             parts.append(f"over={len(self._over)} years")
         if self._within is not None:
             parts.append(f"within={len(self._within)} rows")
+        if self._across is not None:
+            parts.append(f"across={len(self._across)} kinds")
         if getattr(self, "_conditional", False):
             parts.append("conditional=True")
         return f"{type(self).__name__}({', '.join(parts)})"
@@ -223,8 +227,13 @@ class FittedMeasure(Measure):
 
     @property
     def _parts(self) -> int:
-        """The rows in a year."""
+        """The parts of a year."""
         return 1 if self._within is None else len(self._within)
+
+    @property
+    def _yearly_rows(self) -> int:
+        """The rows of covariates in a year: one for each kind of event in each part."""
+        return self._parts * (1 if self._across is None else len(self._across))
 
     def _design(self, context: Context) -> tuple[Design, Array | None]:
         """Return the design at the covariates, and the highest standardised threshold."""
@@ -239,9 +248,12 @@ class FittedMeasure(Measure):
                 table[name] = values if levels is None else levels.take(values.astype(int))
         if self._within is not None:
             table, argument = with_parts(table, argument, self._within, "within"), "within"
+        if self._across is not None:
+            context.require_kinds()
+            table, argument = with_parts(table, argument, self._across, "across"), "across"
         exog, threshold = context.rows(table, argument)
-        if self._over is None and table is not None and len(table) > self._parts:
-            own = places[:, None] * self._parts + np.arange(self._parts)
+        if self._over is None and table is not None and len(table) > self._yearly_rows:
+            own = places[:, None] * self._yearly_rows + np.arange(self._yearly_rows)
             exog = select_rows(exog, own)
             threshold = None if threshold is None else take_rows(threshold, own)
         design = context.coordinates.design(exog, threshold)
@@ -251,7 +263,7 @@ class FittedMeasure(Measure):
 
     def _yearly(self, context: Context) -> Array:
         """Return the blocks or exceedances in a year."""
-        if not context.family.has_loc:
+        if not context.family.models_rate:
             return context.years_rate(type(self).__name__)
         blocks = context.blocks()
         if not context.family.has_threshold and self._parts > 1 and context.rates.blocks is None:
@@ -266,16 +278,28 @@ class FittedMeasure(Measure):
     ) -> tuple[Law, Array | None]:
         """Return the distribution, and the level below which it is not defined.
 
-        With ``over`` or ``within`` it is that of the maximum, with ``years`` at each row of
-        ``at`` or ``over``. Otherwise it is that of one block or exceedance.
+        With ``over``, ``within`` or ``across`` it is that of the maximum, with ``years`` at each
+        row of ``at`` or ``over``. Otherwise it is that of one block or exceedance.
         """
         design, threshold = self._design(context)
-        lowest = None if context.family.has_loc else threshold
-        if self._over is None and self._within is None:
+        lowest = None if context.family.models_rate else threshold
+        if self._over is None and self._within is None and self._across is None:
             return OneRow(design), lowest
-        rows = self._parts * (1 if self._over is None else len(self._over))
+        rows = self._yearly_rows * (1 if self._over is None else len(self._over))
         weight = years * self._yearly(context) / self._parts
         return DesignLife(design, rows, weight, binomial=binomial and lowest is not None), lowest
+
+    def _counted_from(self, context: Context) -> Array | None:
+        """Return the threshold, if the model's rate of events says nothing of lower levels."""
+        family = context.family
+        return self._design(context)[1] if family.counts_events and not family.has_loc else None
+
+    def _beyond_threshold(self, context: Context, law: Law, h: Array, name: str) -> Array:
+        """Refuse variates whose estimated level is lower than the events that were counted."""
+        if (threshold := self._counted_from(context)) is None:
+            return h
+        least = law.variate(context.point.theta, threshold).value
+        return self._require(context, h, ~(h <= least), name, "gives a level short of")
 
     def _standardised_level(self, context: Context) -> Array:
         given = self._argument(context, "level")
@@ -290,6 +314,7 @@ class FittedMeasure(Measure):
         """Return the chance of passing the level, which must be ``beyond`` any threshold."""
         if self._moving is None:
             level = self._standardised_level(context)
+            beyond = self._counted_from(context) if beyond is None else beyond
             if beyond is not None:
                 level = self._require(context, level, level > beyond, "level", "is not beyond")
             return ProbabilityTarget(law, level, odds, **options)

@@ -29,7 +29,7 @@ class _Recurring(FittedMeasure):
         """Return the law, the conversion that defines the period, and the lowest level."""
         law, lowest = self._law(context, binomial=False)
         count = self._yearly(context) if isinstance(law, OneRow) else np.ones(1)
-        return law, (PoissonOdds if lowest is None else Odds)(count), lowest
+        return law, (PoissonOdds if context.family.has_loc else Odds)(count), lowest
 
 
 class ReturnLevel(_Recurring):
@@ -50,6 +50,9 @@ class ReturnLevel(_Recurring):
         answers.
     within : dict or DataFrame, optional
         Covariates for the equal parts of one year, such as its days or months.
+    across : dict or DataFrame, optional
+        Covariates for kinds of event that all occur in every year, such as wind sectors or
+        types of storm. The answer is for all of them together.
 
     Examples
     --------
@@ -59,17 +62,20 @@ class ReturnLevel(_Recurring):
     array([4.46, 5.31])
     """
 
-    def __init__(self, period: ArrayLike, *, at: Any = None, within: Any = None) -> None:
-        super().__init__(at, None, within, period=read_argument("period", period, 0))
+    def __init__(
+        self, period: ArrayLike, *, at: Any = None, within: Any = None, across: Any = None
+    ) -> None:
+        super().__init__(at, None, within, across, period=read_argument("period", period, 0))
 
     def _bind(self, context: Context) -> Target:
         law, odds, lowest = self._annual(context)
-        if lowest is None:
+        if context.family.has_loc:
             in_range("period", np.nan_to_num(self._arguments["period"], nan=2), 1)
         h = odds.variate(1 / self._argument(context, "period"))
         if lowest is not None:
             least = 0.0 if self._within is None else law.variate(context.point.theta, lowest).value
             h = self._require(context, h, ~(h <= least), "period", "gives a level short of")
+        h = self._beyond_threshold(context, law, h, "period")
         return QuantileTarget(context, law, h, lowest)
 
 
@@ -88,6 +94,9 @@ class ReturnPeriod(_Recurring):
         Covariates, required if the model has any.
     within : dict or DataFrame, optional
         Covariates for the equal parts of one year, such as its days or months.
+    across : dict or DataFrame, optional
+        Covariates for kinds of event that all occur in every year, such as wind sectors or
+        types of storm. The answer is for all of them together.
 
     Examples
     --------
@@ -97,8 +106,10 @@ class ReturnPeriod(_Recurring):
     31.6
     """
 
-    def __init__(self, level: ArrayLike | Measure, *, at: Any = None, within: Any = None) -> None:
-        super().__init__(at, None, within, level=read_level(level))
+    def __init__(
+        self, level: ArrayLike | Measure, *, at: Any = None, within: Any = None, across: Any = None
+    ) -> None:
+        super().__init__(at, None, within, across, level=read_level(level))
 
     def _bind(self, context: Context) -> Target:
         law, odds, lowest = self._annual(context)
@@ -112,7 +123,7 @@ class _OfMaximum(FittedMeasure):
     _subject = "year"
 
     def __init__(
-        self, period: ArrayLike | None, at: Any, over: Any, within: Any, **others: Any
+        self, period: ArrayLike | None, at: Any, over: Any, within: Any, across: Any, **others: Any
     ) -> None:
         over = as_table(over, "over")
         if over is None and period is None:
@@ -124,7 +135,7 @@ class _OfMaximum(FittedMeasure):
                     f"over= has {len(over)} rows, one for each year, but period is {period!r}."
                 )
             years = {}
-        super().__init__(at, over, within, **years, **others)
+        super().__init__(at, over, within, across, **years, **others)
 
     def _maximum(self, context: Context) -> tuple[Law, Odds, Array | None]:
         """Return the law, its conversion to the chance that the maximum passes, and its floor."""
@@ -154,6 +165,9 @@ class MaximumQuantile(_OfMaximum):
         Covariates for each year of a design life, in place of ``at``.
     within : dict or DataFrame, optional
         Covariates for the equal parts of one year, such as its days or months.
+    across : dict or DataFrame, optional
+        Covariates for kinds of event that all occur in every year, such as wind sectors or
+        types of storm. The answer is for all of them together.
 
     Examples
     --------
@@ -172,12 +186,14 @@ class MaximumQuantile(_OfMaximum):
         at: Any = None,
         over: Any = None,
         within: Any = None,
+        across: Any = None,
     ) -> None:
-        super().__init__(period, at, over, within, p=read_argument("p", p, 0, 1))
+        super().__init__(period, at, over, within, across, p=read_argument("p", p, 0, 1))
 
     def _bind(self, context: Context) -> Target:
         law, odds, lowest = self._maximum(context)
         h = odds.variate(1 - self._argument(context, "p"))
+        h = self._beyond_threshold(context, law, h, "p")
         return QuantileTarget(context, law, h, lowest)
 
 
@@ -197,6 +213,9 @@ class MaximumMean(_OfMaximum):
         Covariates for each year of a design life, in place of ``at``.
     within : dict or DataFrame, optional
         Covariates for the equal parts of one year, such as its days or months.
+    across : dict or DataFrame, optional
+        Covariates for kinds of event that all occur in every year, such as wind sectors or
+        types of storm. The answer is for all of them together.
 
     Examples
     --------
@@ -213,8 +232,9 @@ class MaximumMean(_OfMaximum):
         at: Any = None,
         over: Any = None,
         within: Any = None,
+        across: Any = None,
     ) -> None:
-        super().__init__(period, at, over, within)
+        super().__init__(period, at, over, within, across)
 
     def _bind(self, context: Context) -> Target:
         law, odds, lowest = self._maximum(context)
@@ -240,6 +260,9 @@ class ExceedanceProbability(_OfMaximum):
         Covariates for each year of a design life, in place of ``at``.
     within : dict or DataFrame, optional
         Covariates for the equal parts of one year, such as its days or months.
+    across : dict or DataFrame, optional
+        Covariates for kinds of event that all occur in every year, such as wind sectors or
+        types of storm. The answer is for all of them together.
 
     Examples
     --------
@@ -257,9 +280,12 @@ class ExceedanceProbability(_OfMaximum):
         at: Any = None,
         over: Any = None,
         within: Any = None,
+        across: Any = None,
     ) -> None:
         unset = over is not None and np.ndim(period) == 0 and period == 1
-        super().__init__(None if unset else period, at, over, within, level=read_level(level))
+        super().__init__(
+            None if unset else period, at, over, within, across, level=read_level(level)
+        )
         self._arguments = dict(sorted(self._arguments.items()))
 
     def _bind(self, context: Context) -> Target:

@@ -70,9 +70,11 @@ class _OfObservation(FittedMeasure):
             return OneRow(design), PoissonOdds(np.ones(1)), None
         if threshold is None:
             raise ValueError("The threshold varies, so at= must give it too.")
-        if not context.family.has_loc:
+        family, rates = context.family, context.rates
+        if not family.counts_events:
             return OneRow(design), Odds(self._share(context)), threshold
-        if self._conditional:
+        of_a_list = not family.has_loc or rates.time_from == "record"
+        if self._conditional or (of_a_list and self._conditions(family, rates)):
             return OneRow(design, threshold), Odds(np.ones(1)), threshold
         return (
             OneRow(design),
@@ -222,7 +224,7 @@ class Endpoint(FittedMeasure):
 
     def _bind(self, context: Context) -> Target:
         design, lowest = self._design(context)
-        if design.stationary:
+        if not design.has_covariates:
             # Rows with one threshold share this endpoint, so none can be beyond it.
             largest = context.coordinates.level(context.largest[:, None])[:, 0]
             if context.family.has_loc:

@@ -66,6 +66,8 @@ def _phrase(measure: Measure, name: str, minima: bool) -> str:
         "ExpectedShortfall": f"mean of {name} {side} its {own_quantile}",
         "Endpoint": f"{end} endpoint of {name}",
     }.get(type(measure).__name__, repr(measure))
+    if measure._across is not None:
+        text += f" from {len(measure._across)} kinds of event"
     where = covariates_in_words(measure._at)
     return f"{text} at {where}" if where else text.rstrip(",")
 

@@ -91,12 +91,12 @@ class Clusters(Portable):
     def model(self, Model: Any, formula: str = "peak ~ 1", **options: Any) -> Any:
         """Return a model of the peaks, or for a grid its fits.
 
-        A point process with covariates is given every observed row, since its
+        A Poisson model is given every observed row as its record, since its
         likelihood needs the covariates of the times without a peak too.
 
         Parameters
         ----------
-        Model : {GP, PointProcess, CensoredGP}
+        Model : {GP, PoissonGP, PointProcess, CensoredGP}
         formula : str
             In ``peak``, ``date`` and the covariates. A grid has ``year`` for the date.
         **options
@@ -120,13 +120,18 @@ class Clusters(Portable):
             given["threshold"] = "threshold"
         if on_grid:
             given |= self._pooled(options.pop("dim", None))
-        if family_of(Model).has_loc:
+        family = family_of(Model)
+        if "record" in options:
+            given["years"] = None
+        elif family.has_loc or (family.counts_events and self._rows is not None):
             data, more = self._record(given)
             given |= more
+            if not on_grid and not family.has_loc:
+                data = data.set_axis(pd.Index(data["date"]).rename(None))
         if on_grid:
             return fit_many(Model, data, formula=formula, **given | options)
         model = Model.from_formula(formula, data, **given | options)
-        if self._rows is None or not model.df_model or family_of(Model).has_loc:
+        if self._rows is None or not model.df_model or family.models_rate:
             return model
         record = self._record(given)[0]
         return with_rate_checked(model, record, (record["peak"] != record["threshold"]).to_numpy())

@@ -114,7 +114,7 @@ def true_values(parent: Parent, design: Any, measure: Measure) -> Array:
         "Endpoint": lambda: parent.high,
     }
     formula, values = formulas.get(type(measure).__name__), np.nan
-    others = (getattr(measure, name, None) for name in ("_over", "_within", "_moving"))
+    others = (getattr(measure, name, None) for name in ("_over", "_within", "_across", "_moving"))
     if formula and not getattr(measure, "_conditional", False) and all(x is None for x in others):
         values = formula(**measure._arguments)  # type: ignore[attr-defined, operator]
     if np.isnan(values).any():

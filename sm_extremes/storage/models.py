@@ -12,7 +12,7 @@ from sm_extremes.inputs.covariates import Covariates
 from sm_extremes.inputs.formulas.namespace import Namespace
 from sm_extremes.inputs.formulas.patsy_state import Formulas
 from sm_extremes.inputs.origin import Origin
-from sm_extremes.inputs.table import Table
+from sm_extremes.inputs.table import Stretches, Table
 from sm_extremes.problem import Problem, Rates
 from sm_extremes.results.fitted.state import Fit, FitRecord
 from sm_extremes.storage.format_1 import upgrade_model
@@ -58,7 +58,10 @@ def save_model(model_class: type, problem: Problem) -> dict[str, Any]:
     }
     if problem.stored is None:
         return portable(saved | {"facts": _fields(problem, _FACTS), "rates": vars(problem.rates)})
-    return portable(saved | {"table": _fields(problem.stored.table, _TABLE)})
+    table = problem.stored.table
+    if table.record is not None:
+        saved["record"] = vars(table.record)
+    return portable(saved | {"table": _fields(table, _TABLE)})
 
 
 def load_model(saved: dict[str, Any]) -> Any:
@@ -80,7 +83,10 @@ def load_model(saved: dict[str, Any]) -> Any:
     ]
     origin = Origin(**saved["origin"])
     if "table" in saved:
-        table = Table(**saved["table"], covariates=covariates, settings=settings, origin=origin)
+        record = Stretches(**saved["record"]) if "record" in saved else None
+        table = Table(
+            **saved["table"], covariates=covariates, settings=settings, origin=origin, record=record
+        )
         problem = family.pose(table)
     else:
         problem = Problem(

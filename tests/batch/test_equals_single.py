@@ -112,7 +112,7 @@ def by_arrays(case, series):
         pytest.skip("this case is about its formula")
     options = {k: data[v].values if v in list(data) else v for k, v in case.options.items()}
     formulas = {"exog": f"~ {right}"}
-    formulas |= {f"exog_{k}": options.pop(k) for k in ("scale", "shape") if k in options}
+    formulas |= {f"exog_{k}": options.pop(k) for k in ("scale", "shape", "rate") if k in options}
     if "factor" in options:
         options["exog_factor"] = data[[options.pop("factor")[2:]]].drop_vars(["name", "row"])
     for name, formula in formulas.items():

@@ -38,6 +38,8 @@ def refusal(model, features):
         > 1
     ):
         return "not both"
+    if "record" in features and features & {"years", "obs_per_year", "exposure"}:
+        return "not both"
     if "penalty" in features and features & {"fixed", "shape"}:
         return "penalty needs one free shape"
     return "must be one of" if features >= {"fixed", "shape"} else None
@@ -74,6 +76,7 @@ def check_the_simulations(world, res):
 
 def check_the_test(world, res, features):
     changes = {"scale": None, "shape": None, "factor": None}
+    changes |= {"rate": None} if world.model is sme.PoissonGP else {}
     left = world.formula.split("~")[0]
     if res.df_model:
         null = replace(world, formula=f"{left}~ 1", options=world.options | changes).fit()
@@ -87,7 +90,7 @@ def check_the_test(world, res, features):
         return
     test = res.compare_lr_test(null)
     assert_allclose([res.llr, res.llr_pvalue], [2 * (res.llf - null.llf), test.pvalue], 1e-5, 1e-7)
-    assert test.pvalue > CHANCE or set(features) & {"covariate", "scale", "shape", "factor"}
+    assert test.pvalue > CHANCE or set(features) & {"covariate", *changes}
 
 
 def check_the_invariances(world):

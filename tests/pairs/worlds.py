@@ -18,7 +18,7 @@ KNOWN = {
     *("covariate", "scale", "shape", "factor", "fixed", "penalty", "minima", "groups"),
     *("freq_weights", "resolution", "blocks_per_year", "r", "censored", "upper", "stopping_level"),
     *("conditioning", "threshold", "years", "obs_per_year", "share", "extremal_index", "rate"),
-    *("ltrunc", "rtrunc", "follow_up", "maxima", "exposure"),
+    *("ltrunc", "rtrunc", "follow_up", "maxima", "exposure", "record"),
 }
 LEVELS = ("y", "y2", "y3", "u", "top", "entry", "exit", "follow")
 STEP, PERIOD, PER_YEAR, SHAPE = 0.5, 20, 100, 0.1
@@ -70,10 +70,16 @@ class World:
         for name in {"threshold", "maxima", "stopping_level"} & set(options):
             if not isinstance(options[name], str):
                 options[name] = np.multiply(options[name], factor)
+        if "record" in options:
+            record = options["record"]
+            options["record"] = record.assign(**record.filter(LEVELS) * factor)
         if "resolution" in options:
             options["resolution"] *= abs(factor)
         if factor < 0:
             data, options = _mirrored(data, options)
+        if factor < 0 and self.model is sme.PoissonGP and "rtrunc" in options:
+            # Its events are noted from ltrunc outwards, in either tail.
+            options["ltrunc"] = options.pop("rtrunc")
         at = {name: value * factor if name == "u" else value for name, value in self.at.items()}
         truths = [(make, truth * factor) for make, truth in self.truths]
         return replace(self, data=data, options=options, at=at, truths=truths)
@@ -149,6 +155,7 @@ def make_world(model, features, size, seed):
     inverted = "minima" in features and model is sme.LogNormal
     _observe(features - {"resolution"} if inverted else features, data, options, rng)
     options |= {"resolution": STEP} if inverted and "resolution" in features else {}
+    data = _as_list(data, options) if "record" in features else data
     fitting = {"fixed": {"shape": SHAPE}} if "fixed" in features else {}
     fitting |= {"penalty": stats.norm(SHAPE, 0.3)} if "penalty" in features else {}
     formula = f"{response} ~ {'x' if 'covariate' in features else '1'}"
@@ -194,12 +201,14 @@ def series(model, features, data, options, parameters, uniform):
     options["threshold"] = "u" if "threshold" in features else 16.0
     years = len(data) / PER_YEAR
     options |= {"years": years} if "years" in features else {}
-    if "obs_per_year" in features or not features & {"years", "rate"}:
+    gives_rate = "rate" in features and model is not sme.PoissonGP
+    if "obs_per_year" in features or not (features & {"years", "record"} or gives_rate):
         options["obs_per_year"] = PER_YEAR
     share = 0.5 if "share" in features else 1.0
     options |= {"share": share} if share < 1 else {}
     data.attrs["marks"] = np.array([18.0, 21.0])
     draw = _process if family_of(model).has_loc else _exceedances
+    draw = _events if model is sme.PoissonGP else draw
     return "y", at, draw(model, features, data, options, parameters, uniform, at, share)
 
 
@@ -222,10 +231,49 @@ def _process(model, features, data, options, parameters, uniform, at, share):
         maxima = level(-np.log(np.random.default_rng(len(data)).random(len(data) // 20)), AT)
         options["maxima"] = (maxima / STEP).round() * STEP if "resolution" in features else maxima
     truths = [(return_level, level(-np.log1p(-1 / PERIOD), AT))]
-    if "conditioning" not in features:
+    if not features & {"conditioning", "record"}:
         quantile = level(0.002 * PER_YEAR / share, AT)
         truths.append((lambda at: risk.Quantile(0.998, at=at), quantile))
     return truths
+
+
+def _events(model, features, data, options, parameters, uniform, at, share):
+    half = STEP / 2 * ("resolution" in features)
+
+    def law(covariates):
+        _, scale, shape = parameters(covariates)
+        return stats.genpareto(shape, np.asarray(covariates["u"]) + half, scale)
+
+    def rate(covariates):
+        return PER_YEAR / 10 * np.exp(0.3 * np.asarray(covariates["x"]) * ("rate" in features))
+
+    options |= {"rate": "~ x"} if "rate" in features else {}
+    exposure = np.ones(len(data))
+    if "exposure" in features:
+        data["time"] = exposure = np.resize([0.7, 1.3], len(data))
+        options["exposure"] = "time"
+    beyond = (1 - uniform()) * PER_YEAR / (exposure * rate(data))
+    data["y"] = np.where(beyond < 1, law(data).isf(np.minimum(beyond, 1)), data["u"] - beyond / 3)
+    if "ltrunc" in features:
+        data["entry"], options["ltrunc"] = data["u"] + 1.5 * (data["group"] % 3 == 0), "entry"
+        data["y"] = data["y"].mask(
+            data["y"].between(data["u"], data["entry"] - half), data["u"] - 1
+        )
+    truths = [(lambda at: risk.Quantile(0.95, True, at=at), law(at).ppf(0.95))]
+    truths.append((return_level, law(at).isf(1 / (rate(at) * PERIOD))))
+    if not features & {"ltrunc", "record"}:
+        quantile = law(at).isf(0.002 * PER_YEAR / (share * rate(at)))
+        truths.append((lambda at: risk.Quantile(0.998, at=at), quantile))
+    return truths
+
+
+def _as_list(data, options):
+    """Keep only the events, and say in a record what was watched."""
+    times = data.get("count", 1) * data.get("time", 1) / PER_YEAR
+    options["record"] = data[data.columns.intersection(["x", "z", "u", "group", "entry"])].assign(
+        years=times
+    )
+    return data[data["y"] > data["u"]]
 
 
 def _exceedances(model, features, data, options, parameters, uniform, at, share):

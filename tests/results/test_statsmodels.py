@@ -72,7 +72,7 @@ def test_fixed_parameters_are_not_counted(case):
 
 def test_null_model_and_likelihood_ratio(covariate_case):
     case, res = covariate_case, covariate_case.fit()
-    others = dict.fromkeys(["scale", "shape", "factor"])
+    others = dict.fromkeys({"scale", "shape", "factor", "rate"} & set(case.options))
     null = case.build(formula=case.formula.replace("~ x", "~ 1"), **others).fit()
     statistic, pvalue, df = res.compare_lr_test(null)
     assert df == res.df_model == len(res.params) - len(null.params)
@@ -240,9 +240,10 @@ def test_other_optimisers_and_starts(case, method):
 def test_sandwich_covariances(case):
     res = case.fit()
     bread, scores = res.cov_params().to_numpy(), res.score_obsv
-    if case.model is sme.PointProcess and "conditioning" not in case.options:
+    is_process = case.model in (sme.PointProcess, sme.PoissonGP)
+    if is_process and "conditioning" not in case.options:
         # An event's score is that of its log intensity alone.
-        without = case.build(years=1e-12)
+        without = case.build(years=1e-12, obs_per_year=None, exposure=np.ones(len(case.data)))
         scores = without.score_obs(res.params)
     robust = case.build().fit(cov_type="HC0")
     assert_allclose(robust.cov_params(), bread @ scores.T @ scores @ bread, 1e-6, 1e-12)
@@ -258,9 +259,9 @@ def test_sandwich_covariances(case):
     own = {"groups": np.arange(len(case.data)), "use_correction": False}
     clustered = case.build().fit(cov_type="cluster", cov_kwds=own)
     assert_allclose(clustered.bse, case.build().fit(cov_type="HAC", cov_kwds={"maxlags": 0}).bse)
-    assert_allclose(
-        clustered.bse, robust.bse, rtol=0.15 if case.model is sme.PointProcess else 1e-9
-    )
+    # By rows, the count of events is binomial, which narrows the error of a rate most.
+    tolerance = {sme.PointProcess: 0.15, sme.PoissonGP: 0.2}.get(case.model, 1e-9)
+    assert_allclose(clustered.bse, robust.bse, rtol=tolerance)
 
 
 def test_clusters_follow_dropped_rows_and_lags_are_weighted():

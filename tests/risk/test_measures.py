@@ -23,6 +23,11 @@ def mean_of(survival, low):
 
 def yearly_log_cdf(res, at):
     law = res.to_scipy(at)
+    if isinstance(res.model, sme.PoissonGP):
+        rate = np.squeeze(
+            np.asarray(res.params["rate"] if at is None else res.predict(at, which="rate"))
+        )
+        return lambda y: -rate * law.sf(y), rate
     rate = res.nobs / res.model.years if isinstance(res.model, sme.GP | sme.CensoredGP) else 1
     return lambda y: rate * np.log1p(-law.sf(y)), rate
 
@@ -71,6 +76,8 @@ def test_measures_of_one_observation(case):
     def survival(y):
         if model is sme.PointProcess:
             return -np.log1p(-law.sf(y)) * res.model.years / len(case.data)
+        if model is sme.PoissonGP:
+            return -yearly_log_cdf(res, at)[0](y) * res.model.years / len(case.data)
         return law.sf(y) * (res.nobs / len(case.data) if model is sme.GP else 1)
 
     level = estimate(res, risk.Quantile(0.97, at=at))
@@ -98,7 +105,7 @@ def every_measure(case):
     yield from (risk.ExpectedShortfall(0.95, at=at), risk.TailProbability(18, at=at))
     yield risk.Ratio(risk.ReturnPeriod(19, at=at), risk.ReturnPeriod(17, at=at))
     yield risk.Difference(case.level(), risk.Ratio(case.level(10), case.level(5)))
-    if case.model is sme.PointProcess:
+    if case.model in (sme.PointProcess, sme.PoissonGP):
         yield from (risk.TailProbability(18, True, at=at), risk.Quantile(0.9, True, at=at))
     if at:
         yield from (risk.MaximumQuantile(over=LIFE), risk.MaximumMean(over=LIFE))

@@ -32,6 +32,7 @@ from sm_extremes.inputs.matrix_recipe import side_by_side
 from sm_extremes.inputs.options import Option
 from sm_extremes.inputs.origin import read_origin
 from sm_extremes.inputs.reader import Designs, Reader, make_reader
+from sm_extremes.inputs.record import record_frame
 from sm_extremes.inputs.table import Flag
 from sm_extremes.likelihood.predictors import Exog, Predictor
 
@@ -80,6 +81,8 @@ class FormulaRecipe:
         For each covariate, the values that its codes stand for; None for numbers.
     template : Formulas or None
         For a batch, the formulas as learnt from all series. They name the parameters.
+    of_record : bool
+        Whether the template was learnt from ``record=``, and so serves for every series.
     """
 
     parsed: ModelFormulas
@@ -88,6 +91,7 @@ class FormulaRecipe:
     levels: dict[str, Any]
     namespace: Namespace
     template: Formulas | None = None
+    of_record: bool = False
 
     def response(self, chunk: Chunk) -> Array:
         """Return the response's columns on the last axis."""
@@ -145,6 +149,8 @@ class FormulaRecipe:
         """Return the designs, which are NaN in the rows that are not usable."""
         values = side_by_side(list(self.ingredients(chunk).values()), chunk.rows)
         template = self.template
+        if template is not None and self.of_record:
+            return self._as_in_record(values, usable, template)
         if template is not None and (not len(usable) or (template.is_row_wise and len(usable) > 1)):
             return self._all_at_once(values, usable, template)
         groups = list(_alike(values, usable))
@@ -179,6 +185,33 @@ class FormulaRecipe:
         covariates = replace(covariates, formulas=tuple(learnt), which=which)
         return Designs(exog, covariates, tuple(faults))
 
+    def _as_in_record(self, values: Array, usable: Mask, template: Formulas) -> Designs:
+        """Apply the record's formulas to events. One in a category that it lacks gets NaN."""
+        needed = usable.any(axis=0, keepdims=True) if len(values) == 1 else usable.copy()
+        exog, frame = _blank(template.columns, *needed.shape), self._frame(values[needed])
+        known = np.ones(len(frame), bool)
+        for name, levels in self.levels.items():
+            if levels is not None and levels.dtype.kind not in "mM":
+                known &= frame[name].isin(template.training[name]).to_numpy()
+        needed[needed] = known
+        if known.any():
+            for predictor, design in template.transform(frame[known], "The events").items():
+                if (matrix := exog[predictor]) is not None:
+                    matrix[needed] = design
+        covariates = Covariates.of(_of_training(template), template.columns)
+        return Designs(exog, replace(covariates, formulas=(template,)))
+
+    def learnt_from_record(self, frame: pd.DataFrame) -> Formulas:
+        """Return the formulas of a record, with any order that the events give to categories."""
+        training = frame[list(self.levels)].reset_index(drop=True)
+        for name, levels in self.levels.items():
+            kind = getattr(levels, "dtype", None)
+            if isinstance(kind, pd.CategoricalDtype) and training[name].isin(kind.categories).all():
+                training[name] = training[name].astype(object).astype(kind)
+            if isinstance(training[name].dtype, pd.CategoricalDtype):
+                training[name] = training[name].cat.remove_unused_categories()
+        return Formulas(self.parsed.texts, training, self.namespace)
+
     def _all_at_once(self, values: Array, usable: Mask, template: Formulas) -> Designs:
         """Evaluate formulas that learn nothing on the rows of all series together."""
         needed = usable.any(axis=0, keepdims=True) if len(values) == 1 else usable
@@ -193,6 +226,11 @@ class FormulaRecipe:
                     matrix[needed] = design
         covariates = Covariates.of(exog, template.columns)
         return Designs(exog, replace(covariates, formulas=(template,)))
+
+
+def _of_training(formulas: Formulas) -> Exog:
+    made = formulas.designs(formulas.training)
+    return {k: None if c is None else made[k][None] for k, c in formulas.columns.items()}
 
 
 def _blank(columns: Columns, *shape: int) -> Exog:
@@ -268,10 +306,16 @@ def read_formulas(
             origin = origin.transformed(
                 responses[0], names[0], rising=_rises(raw[:, 0], values[:, 0])
             )
+    record = None
+    if given.get("record") is not None:
+        frame = record_frame(given["record"], levels)
+        template = recipe.learnt_from_record(frame)
+        recipe = replace(recipe, template=template, of_record=True)
+        record = frame, _of_training(template)
     # A Dataset is a batch even if it has only one series.
-    if grid.series or grid.container == "xarray":
+    elif grid.series or grid.container == "xarray":
         recipe = replace(recipe, template=_template(recipe, variables))
-    reader, options = make_reader(recipe, grid, declared, given, origin)
+    reader, options = make_reader(recipe, grid, declared, given, origin, record)
     return reader, variables | options
 
 

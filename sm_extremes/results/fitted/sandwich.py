@@ -59,9 +59,10 @@ def sandwich(
         )
     if cov_type == "nonrobust":
         return None, {"description": "Standard errors come from the observed information."}
-    scores, table = problem.family.scores(
-        problem, estimation, ordered=cov_type in ("cluster", "HAC")
-    )
+    ordered = cov_type in ("cluster", "HAC")
+    if ordered and problem.data.table.record is not None and not own_groups:
+        raise ValueError(f"With record=, give the model groups= in place of cov_type={cov_type!r}.")
+    scores, table = problem.family.scores(problem, estimation, ordered=ordered)
     scores, weights = scores[0].T, table.repeats()[0]
     if cov_type == "HAC" and problem.is_weighted:
         within_limit("The sum of freq_weights", int(weights.sum()), MOST_VALUES // 10)
@@ -78,6 +79,8 @@ def sandwich(
         sums = np.column_stack([np.bincount(codes, column) for column in scores.T])
         meat = sums.T @ sums
         if given.get("use_correction", True):
+            # The stretches of a record are no observations.
+            rows = rows if table.record is None else int(problem.nobs[0])
             meat *= count / (count - 1) * (rows - 1) / (rows - size)
     elif cov_type == "HAC":
         described["maxlags"] = whole_number("maxlags", given["maxlags"], 0, MOST_LAGS)

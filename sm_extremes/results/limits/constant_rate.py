@@ -15,7 +15,7 @@ FALSE_ALARMS = 1e-3
 
 def assumes_constant_rate(problem: Problem) -> bool:
     """Return whether a model has covariates or thresholds that its rate takes no account of."""
-    return not problem.family.has_loc and (
+    return not problem.family.models_rate and (
         problem.covariates.has_covariates or problem.rates.varying
     )
 

@@ -130,7 +130,8 @@ class Reliability(NamedTuple):
             Unreliable.uneven_rate: (
                 "A GP takes exceedances to be equally frequent at all covariates, but in these "
                 "data their frequency depends on the covariates, so this measure is biased. Use "
-                "PointProcess, or a threshold that varies so as to keep the frequency level."
+                "PoissonGP with a formula for rate=, PointProcess, or a threshold that varies so "
+                "as to keep the frequency level."
             ),
             Unreliable.replicates: (
                 f"Up to {sizes.n_failed} of the bootstrap replicates could not be fitted and were "

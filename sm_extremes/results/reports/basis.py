@@ -23,7 +23,9 @@ def basis_in_years(problem: Problem) -> str:
     rates, tail = problem.rates, "lower" if problem.sign < 0 else "upper"
     if problem.family.has_threshold:
         yearly = f"{_shown(rates.rate)} exceedances a year"
-        if problem.family.has_loc:
+        if rates.time_from == "record" or "rate" in problem.covariates.columns:
+            yearly = "the fitted rate of events"
+        elif problem.family.counts_events:
             yearly += " on average"
     elif rates.blocks is None:
         yearly = "1 block a year"

@@ -149,7 +149,9 @@ def _fitted_covariates(fit: Fit) -> pd.DataFrame:
     """Return the covariates of the fitted rows, by the names that ``at`` takes."""
     covariates, units = fit.problem.covariates, fit.problem.data.units
     if covariates.formulas:
-        return covariates.formulas[0].training.loc[units.rows[0]]
+        # With a record, the formulas were learnt from its stretches.
+        rows = units.options.get("stretch", units.rows)[0].astype(int)
+        return covariates.formulas[0].training.loc[rows]
     pairs = zip(covariates.columns.values(), units.exog.values(), strict=True)
     columns = [
         dict(zip(names, x[0].T, strict=True)) for names, x in pairs if names and x is not None
@@ -168,7 +170,9 @@ def _periods(fit: Fit, points: pd.Series, periods: ArrayLike | None, method: str
 
 def _shortest_rate(fit: Fit) -> float:
     """Return the reciprocal of the shortest return period that exists."""
-    return 1.0 if fit.problem.family.has_loc else float(fit.context.years_rate("ReturnLevel")[0])
+    return (
+        1.0 if fit.problem.family.models_rate else float(fit.context.years_rate("ReturnLevel")[0])
+    )
 
 
 @quietly
@@ -193,7 +197,9 @@ def _plotting_positions(fit: Fit, at: pd.DataFrame | None) -> pd.Series:
     rank = np.arange(len(h), 0, -1)
     share = rank / (len(h) + 1)
     if isinstance(sample, Process):
-        share = -np.expm1(-share * len(h) / sample.years.sum())
+        share = share * len(h) / sample.years.sum()
+        if problem.family.has_loc:
+            share = -np.expm1(-share)
     elif problem.rates.blocks is not None:
         share = 1 - (1 - share) ** problem.rates.blocks[0]
     order = np.argsort(h)

@@ -66,7 +66,8 @@ class Context(Batched):
         known = [
             f.name for f in fields(Rates) if isinstance(getattr(problem.rates, f.name), np.ndarray)
         ]
-        rates = replace(problem.rates, **dict.fromkeys(known, np.ones(1)) | {"incomplete": None})
+        stand_ins: dict[str, Any] = dict.fromkeys(known, np.ones(1)) | {"incomplete": None}
+        rates = replace(problem.rates, **stand_ins)
         described = problem.family, problem.covariates, rates, problem.labelled
         return cls(*described, problem.coordinates, point, np.zeros(1), is_batch=True)
 
@@ -100,6 +101,20 @@ class Context(Batched):
         """Give each entry its own one of a measure's values."""
         assert self.element is not None
         return take(np.atleast_1d(values), self.element)
+
+    def require_kinds(self) -> None:
+        """Refuse ``across`` for a model that has no rate for each kind of event."""
+        if not self.family.models_rate:
+            raise ValueError(
+                "across= adds the rates of several kinds of event, but this model has one rate for "
+                "all of them. Use PoissonGP, with a formula for the rate."
+            )
+        if self.rates.time_from == "years":
+            raise ValueError(
+                "across= needs to know for how long each kind of event was watched, but years= "
+                "shares the time among the rows. Give the model a record= with a row for each "
+                "kind. If the kinds take turns, as seasons do, use within=."
+            )
 
     def blocks(self) -> Array:
         """Return the blocks in a year, for a model that has a location."""
