@@ -101,6 +101,7 @@ def single_fits(samples: np.ndarray) -> None:
     for task, work in (
         ("TEM interval", lambda res: res.tem_interval(LEVEL)),
         ("`risk_summary`, five methods", lambda res: res.risk_summary(LEVEL)),
+        ("predictive level", lambda res: res.predictive(LEVEL)),
         ("bootstrap interval", lambda res: res.interval(LEVEL, "bootstrap", rng=0)),
     ):
         ours, theirs = each(lambda y, work=work: work(sme.GEV(y).fit()), samples)
@@ -122,6 +123,9 @@ def grids() -> None:
         row(f"{task}, per series of 10,000", ours, "scipy fit", theirs)
         two, one = paired(*(partial(fit_grid, grid, n, tem=tem) for n in (2, 1))) / len(grid)
         row("the same on two cores", two, "one core", one)
+    fits = fit_grid(grid[:1000])
+    ours, theirs = in_bulk(partial(fits.predictive, LEVEL), 1000)
+    row("`fits.predictive`, per series of 1,000", ours, "scipy fit", theirs)
 
 
 def raw_data(samples: np.ndarray) -> None:

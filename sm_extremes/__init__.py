@@ -20,6 +20,7 @@ from sm_extremes.models.point_process import PointProcess
 from sm_extremes.models.poisson_gp import PoissonGP
 from sm_extremes.models.r_largest import RLargest
 from sm_extremes.results.interval import Interval
+from sm_extremes.results.posterior import Posterior
 from sm_extremes.results.prediction import PredictionResults
 from sm_extremes.results.profile import Profile
 from sm_extremes.results.results import ExtremeValueResults
@@ -58,6 +59,7 @@ __all__ = [
     "PointProcess",
     "PoissonGP",
     "PooledDesign",
+    "Posterior",
     "PredictionResults",
     "Profile",
     "RLargest",

@@ -13,6 +13,7 @@ METHOD_LABELS = {
     "severini_tem": "Severini (TEM)",
     "severini_cov": "Severini (cov.)",
     "bootstrap": "Bootstrap",
+    "posterior": "Posterior",
 }
 
 

@@ -54,6 +54,11 @@ def load_profile(results: Any, measure: Any) -> Any:
     return results.profile(measure)
 
 
+def load_posterior(results: Any, seed: int) -> Any:
+    """Rebuild a posterior."""
+    return results.posterior(seed)
+
+
 def load_batch(saved: dict[str, Any]) -> Any:
     """Rebuild the results of ``fit_many`` without fitting again."""
     return _reader("batch.results", saved).load_batch(saved)

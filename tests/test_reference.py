@@ -6,9 +6,7 @@ import sys
 import pytest
 
 
-@pytest.mark.parametrize(
-    "pattern", ["*.json", "extensions/*.json", "next/families.json", "next/rates.json"]
-)
+@pytest.mark.parametrize("pattern", ["*.json", "extensions/*.json", "next/*.json"])
 def test_reference_analyses(reference, pattern):
     files = sorted((reference / "reference").glob(pattern))
     assert files

@@ -24,6 +24,7 @@ from sm_extremes.results.fitted.penalties import check_penalty, penalty_of
 from sm_extremes.results.limits.methods import METHODS
 from sm_extremes.results.limits.reliability import Reliability
 from sm_extremes.results.limits.request import Request, find_limits
+from sm_extremes.results.predictive import NO_METHOD, find_predictive
 from sm_extremes.risk.base import Measure, analyse
 from sm_extremes.risk.calculus.context import Context
 
@@ -143,12 +144,37 @@ class Job:
     @quietly
     def limits(self, measures: list[Measure], request: Request, chunk: Chunk) -> Array:
         """Return the columns of each answer: (series, answers, ANSWER_SIZE)."""
-        table, packed = self.reader.table(chunk), chunk.variables[FITS]
+
+        def work(restored: _Restored) -> Array:
+            return np.hstack([self._answers(each, request, restored) for each in measures])
+
         answers = sum(measure._size() for measure in measures)
+        return self._for_each_fit(work, answers, METHODS.index(request.available.best), chunk)
+
+    @quietly
+    def predictive(self, measure: Measure, chunk: Chunk) -> Array:
+        """Return the same columns for predictive values, which have no limits."""
+
+        def work(restored: _Restored) -> Array:
+            problem, size = restored.problem, measure._size()
+            values, status = find_predictive(measure, restored.context, restored.fits)
+            cautions = self.reliability(problem).of_limits(problem, measure, NO_METHOD, 0.0)
+            found = np.zeros((len(values), ANSWER_SIZE))
+            found[:, ESTIMATE], found[:, LIMIT_STATUS] = values, status
+            found[:, UNRELIABLE] = cautions.repeat(size)
+            return found.reshape(-1, size, ANSWER_SIZE)
+
+        return self._for_each_fit(work, measure._size(), 0, chunk)
+
+    def _for_each_fit(
+        self, work: Callable[[_Restored], Array], answers: int, method: int, chunk: Chunk
+    ) -> Array:
+        """Return the answers of the series that have a fit and suit the measure, and NaN else."""
+        table, packed = self.reader.table(chunk), chunk.variables[FITS]
         result = np.full((len(packed), answers, ANSWER_SIZE), np.nan)
         fitted = packed[:, STATUS] <= BOUNDARY
         result[..., LIMIT_STATUS] = np.where(fitted, INVALID, packed[:, STATUS])[:, None]
-        result[..., METHOD] = METHODS.index(request.available.best)
+        result[..., METHOD] = method
         result[..., [N_FAILED, UNRELIABLE]] = 0
         own = {key: x[:, 0] for key, x in chunk.variables.items() if key[0] == "measure"}
         for values in own.values():
@@ -156,8 +182,7 @@ class Job:
 
         def attempt(series: Array) -> Array:
             arguments = {key: take(values, series) for key, values in own.items()}
-            restored = self._restore(table.take(series), packed[series], arguments)
-            return np.hstack([self._answers(each, request, restored) for each in measures])
+            return work(self._restore(table.take(series), packed[series], arguments))
 
         found, good = _sifted(attempt, np.flatnonzero(fitted))
         if found is not None:

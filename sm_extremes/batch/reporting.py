@@ -26,6 +26,7 @@ from sm_extremes.inputs.containers.kinds import is_lazy
 from sm_extremes.problem import CAUTIONS
 from sm_extremes.results.interval import warn_of_failures
 from sm_extremes.results.limits.reliability import Sizes, Unreliable, kinds_in, of_blocks
+from sm_extremes.results.predictive import warn_of_inaccuracy
 from sm_extremes.results.reports.status_messages import nonregular_message
 from sm_extremes.risk.base import Measure
 
@@ -91,7 +92,11 @@ def warn_of_limits(
     screening, packed = (each.reshape(len(answers), each.shape[-1]) for each in (screening, packed))
     # The fit has already warned of the series that have no estimates.
     fitted = packed[:, STATUS] <= BOUNDARY
-    warn_of_failures(answers[fitted, :, LIMIT_STATUS].astype(int), f"the {method} limits")
+    status = answers[fitted, :, LIMIT_STATUS].astype(int)
+    if method == "predictive":
+        warn_of_inaccuracy(status, f"the predictive {measure!r}")
+    else:
+        warn_of_failures(status, f"the {method} limits")
     flags = np.bitwise_or.reduce(answers[..., UNRELIABLE].astype(int), axis=1)
     for kind in kinds_in(np.bitwise_or.reduce(flags)):
         series = np.flatnonzero(flags & int(kind))

@@ -53,7 +53,9 @@ from sm_extremes.results.limits.constant_rate import assumes_constant_rate
 from sm_extremes.results.limits.methods import METHODS
 from sm_extremes.results.limits.request import Request
 from sm_extremes.results.nested import LikelihoodRatioTest
+from sm_extremes.results.predictive import require_event, require_posterior
 from sm_extremes.results.reports.basis import basis_notes
+from sm_extremes.risk.base import Measure
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.function import MeasureLike, as_measure
 from sm_extremes.risk.wording import in_words, units_of
@@ -332,6 +334,52 @@ class BatchResults:
         }
         return fits_dataset(self, self._response, job.family.distribution, attrs)
 
+    def _try_out(self, measure: Measure, own: Variables) -> None:
+        """Make a mistake in a measure an error now, and not later on a worker."""
+        if not own:
+            quietly(measure._bind)(Context.unfitted(self._outline).for_each(measure._size())[0])
+
+    def predictive(self, measure: Measure) -> Any:
+        """Return a measure under each series' predictive distribution.
+
+        Parameters
+        ----------
+        measure : Measure
+            A level, a chance or a period. Its arguments may be labelled as the series are.
+
+        Returns
+        -------
+        ndarray, Series, DataFrame or DataArray
+            In the form of an interval's ``estimate``, and lazy if the data are. A series
+            without a fit, or whose value cannot be found accurately, has NaN.
+
+        See Also
+        --------
+        ExtremeValueResults.predictive : The definition and the accuracy.
+
+        Examples
+        --------
+        >>> import sm_extremes as sme
+        >>> fits = sme.fit_many(sme.GEV, sme.datasets.load_venice()[["r1", "r2"]])
+        >>> fits.predictive(sme.risk.ReturnLevel(10)).round().to_dict()
+        {'r1': 149.0, 'r2': 127.0}
+        """
+        own: Variables = {}
+        measure = as_measure(measure)._on_grid(self._grid, own)
+        require_posterior(self._outline)
+        require_event(measure)
+        self._try_out(measure, own)
+        index = measure._index()
+        index = None if index is None else apart_from_grid(self._grid, index)
+        work, shape = partial(self._job.predictive, measure), (measure._size(), ANSWER_SIZE)
+        table = self._apply(work, shape, own | {FITS: self._packed})
+        warn_of_limits(self._plan, measure, "predictive", self._screening, self._packed, table)
+        values = table[..., 0, ESTIMATE] if index is None else table[..., ESTIMATE]
+        name, units = self._response
+        words = in_words(measure, name, minima=self._outline.sign < 0)
+        labelled = label(self._grid, values, index, "predictive")
+        return described(labelled, f"{words}, predictive", units_of(measure, units))
+
     def interval(
         self,
         func: MeasureLike | None = None,
@@ -370,10 +418,7 @@ class BatchResults:
         measures = [as_measure(each)._on_grid(grid, own) for each in given]
         index = self._parameters if func is None else measures[0]._index()
         index = None if index is None else apart_from_grid(grid, index)
-        if not own:
-            # A mistake is then an error now, and not later on a worker.
-            context = Context.unfitted(self._outline).for_each(measures[0]._size())[0]
-            quietly(measures[0]._bind)(context)
+        self._try_out(measures[0], own)
         shape = (1 if index is None else len(index), ANSWER_SIZE)
         table = self._apply(
             partial(job.limits, measures, request), shape, own | {FITS: self._packed}

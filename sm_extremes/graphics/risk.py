@@ -38,12 +38,14 @@ def plot_band(
     log_x: bool = False,
     log_y: bool = False,
     points: pd.Series | None = None,
+    predictive: Array | None = None,
 ) -> Any:
     """Draw ``Interval`` objects against ``x``; an unbounded limit is marked at the edge."""
     ax, named = axes(ax), pd.api.types.infer_dtype(x) not in _ON_A_SCALE
     x, order = (x.astype(str), np.arange(len(x))) if named else (x, np.argsort(x))
     x, curves = x[order], np.array([[b.estimate, b.lower, b.upper] for b in bands])[..., order]
-    low, high = _view(np.append(curves, [] if points is None else points), log_y)
+    shown = [np.ravel(each) for each in (curves, points, predictive) if each is not None]
+    low, high = _view(np.hstack(shown), log_y)
     before = [level for level in view_of(ax) if level > 0 or not log_y]
     low, high = min([low, *before]), max([high, *before])
     for position, (band, curve) in enumerate(zip(bands, curves, strict=True)):
@@ -70,6 +72,8 @@ def plot_band(
         if off.any():
             label = f"{side} limit " + ("at or near 0" if log_y and side == "Lower" else "infinite")
             ax.plot(x[off], np.full(off.sum(), edge), "k" + marker, clip_on=False, label=label)
+    if predictive is not None:
+        ax.plot(x, predictive[order], label="Predictive", **style(2))
     if points is not None:
         ax.plot(points.index, points, label=points.name, **POINTS)
     if log_x:

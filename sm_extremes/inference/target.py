@@ -62,6 +62,10 @@ class Target(Batched, ABC):
         """Return ``t`` without its derivatives."""
         return self.working(theta).value
 
+    def values(self, theta: Array) -> Array:
+        """Return psi without its derivatives."""
+        return self.value(theta).value
+
     def is_void(self, theta: Array) -> Array:
         """Return where psi is 0/0, although ``t`` says to which end of its range it leans."""
         return np.zeros(len(theta), bool)

@@ -65,6 +65,7 @@ class OneRow(Batched):
     """
 
     batched = ("design", "slopes", "threshold")
+    rows = 1
 
     def __init__(self, design: Design, threshold: Array | None = None) -> None:
         self.design, self.threshold = design, threshold
@@ -108,12 +109,21 @@ class OneRow(Batched):
         stack = self.design.distribution.variate_stack(self.threshold[:, None] - loc, scale, shape)
         return h - _total(self.design, stack, parameters, self.threshold)
 
+    def _values(self, theta: Array) -> Triple:
+        """Return loc, scale and shape without their derivatives."""
+        loc, scale, shape = (each[:, 0] for each in self.design.parameters(theta))
+        if self.threshold is None:
+            return loc, scale, shape
+        return self.threshold, scale + shape * (self.threshold - loc), shape
+
+    def variate_alone(self, theta: Array, level: Array) -> Array:
+        """Return the variate of a level without its derivatives."""
+        return self.design.distribution.variate(level, *self._values(theta))
+
     def quantile_slope(self, theta: Array, h: Array) -> tuple[Array, Array]:
         """Return the level at ``h`` and its derivative with respect to ``h``."""
-        loc, scale, shape = (jet.value for jet in self.parameters(theta))
-        return self.design.distribution.level(
-            h, loc, scale, shape
-        ), self.design.distribution.level_slope(h, scale, shape)
+        distribution, (loc, scale, shape) = self.design.distribution, self._values(theta)
+        return distribution.level(h, loc, scale, shape), distribution.level_slope(h, scale, shape)
 
 
 class DesignLife(Batched):
@@ -152,6 +162,12 @@ class DesignLife(Batched):
         """Return the variate of a level."""
         h = -_total(self.design, *self._stack(theta, _column(level)), level).log()
         return h.constant_where(np.isinf(h.value), h.value)
+
+    def variate_alone(self, theta: Array, level: Array) -> Array:
+        """Return the variate of a level without its derivatives."""
+        levels = level[:, None] + np.zeros(self.rows)
+        h = self.design.distribution.variate(levels, *self.design.parameters(theta))
+        return -np.log(self._hazards(np.maximum(h, 0) if self.binomial else h)[0].sum(axis=1))
 
     def _solve(self, theta: Array, h: Array) -> tuple[Array, Array, Array]:
         """Return the level at ``h``, its derivative in ``h`` and the leading row.

@@ -28,7 +28,11 @@ from sm_extremes.likelihood.kernel import (
     bounded_variate,
     compose,
     reduced_variate,
+    variate,
 )
+
+# A shape so small that log1p(shape * z) / shape is z to the last digit.
+_NO_SHAPE = 1e-100
 
 
 class Term(Batched, ABC):
@@ -59,6 +63,10 @@ class Term(Batched, ABC):
     @abstractmethod
     def reach(self, loc: Array, shape: Array) -> Array:
         """Return for each row the scale below which the likelihood is zero."""
+
+    def values(self, loc: Array, scale: Array, shape: Array) -> Array:
+        """Return each row's contribution alone."""
+        return self.stack(loc, scale, shape)[VALUE]
 
     def sensitivity(self, stack: Array, parameters: Triple) -> tuple[Array, Array]:
         """Return the factor that V multiplies in phi, and its first derivatives.
@@ -175,6 +183,26 @@ class Intensity(Term):
         stack[VALUE] = value
         return stack
 
+    def _reduced(self, loc: Array, scale: Array, shape: Array) -> Array:
+        """Return ``h`` alone, which is not finite off the support."""
+        shape = np.where(shape == 0, _NO_SHAPE, shape)
+        h = self._residual(loc) * (shape / scale)
+        np.log1p(h, out=h)
+        h *= 1 / shape
+        return h
+
+    def values(self, loc: Array, scale: Array, shape: Array) -> Array:
+        """Return each row's contribution alone."""
+        h = self._reduced(loc, scale, shape)
+        values = (-1 - shape) * h
+        values -= np.log(scale)
+        if self.weight is not None:
+            values *= self.weight
+        if self.closing is not None:
+            tail = np.exp(np.negative(h, out=h), out=h)
+            values -= tail * self.closing if self.closing.size > 1 else tail
+        return values
+
     def directions(self, loc: Array, scale: Array, shape: Array) -> Array:
         """Return the rows of V in (loc, scale, shape)."""
         bounds = self.floor, self.ceiling
@@ -204,6 +232,12 @@ class Density(Intensity):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.is_iid = False
+
+    def values(self, loc: Array, scale: Array, shape: Array) -> Array:
+        """Return each row's contribution alone."""
+        h = self._reduced(loc, scale, shape)
+        values = self.design.distribution.log_density(h)[0] - shape * h - np.log(scale)
+        return values if self.weight is None else values * self.weight
 
     def stack(self, loc: Array, scale: Array, shape: Array) -> Array:
         """Return each row's contribution and its derivatives."""
@@ -237,6 +271,10 @@ class Exposure(Term):
         h = self._variate(loc, scale, shape)
         count = self.years * np.exp(-h[VALUE])
         return compose(h, -count, count, -count)
+
+    def values(self, loc: Array, scale: Array, shape: Array) -> Array:
+        """Return minus the expected counts."""
+        return -self.years * np.exp(-variate(self.level, loc, scale, shape))
 
     def directions(self, loc: Array, scale: Array, shape: Array) -> Array:
         """Return the derivatives of the expected counts."""
@@ -313,6 +351,19 @@ class Probability(Term):
             np.copyto(near, 0.0, where=self.absent)
         return near if self.truncation else np.negative(near, out=near)
 
+    def values(self, loc: Array, scale: Array, shape: Array) -> Array:
+        """Return each row's contribution alone."""
+        distribution = self.design.distribution
+        near = distribution.variate(self.lower, loc, scale, shape)
+        if self.two_sided:
+            far = distribution.variate(self.upper, loc, scale, shape)
+            if self.of_maximum:
+                near, far = np.exp(-far), np.exp(-near)
+            near = near - self._between(far - near)[0]
+        if self.absent is not None:
+            near = np.where(self.absent, 0.0, near)
+        return near if self.truncation else -near
+
     def _between(self, gap: Array) -> Triple:
         """Return ``log(1 - exp(-gap))`` and its derivatives."""
         odds = 1 / np.expm1(gap)
@@ -375,6 +426,10 @@ class Weighted(Term):
     def stack(self, *parameters: Array) -> Array:
         """Return each row's contribution and its derivatives."""
         return self.term.stack(*parameters) * self.weights
+
+    def values(self, *parameters: Array) -> Array:
+        """Return each row's contribution alone."""
+        return self.term.values(*parameters) * self.weights
 
     def directions(self, *parameters: Array) -> Array | None:
         """Return V, which the repeats of a row share."""

@@ -84,6 +84,16 @@ class Likelihood(Batched):
             return totals[0]
         return tuple(sum(part[1:], part[0]) for part in zip(*totals, strict=True))
 
+    def values(self, theta: Array) -> Array:
+        """Return the value alone, at many ``theta`` of a single series."""
+        totals = np.zeros(len(theta))
+        for term in self.terms:
+            step = max(_SWEEP_SIZE // term.width, 1)
+            for begin in range(0, len(theta), step):
+                parameters = term.design.parameters(theta[begin : begin + step])
+                totals[begin : begin + step] += term.values(*parameters).sum(axis=1)
+        return totals
+
     def by_unit(self, theta: Array, *, share: bool = True) -> tuple[Array, Array]:
         """Return each unit's log likelihood (series, units) and score, for one of its repeats.
 

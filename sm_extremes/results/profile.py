@@ -33,6 +33,7 @@ from sm_extremes.results.limits.constant_rate import assumes_constant_rate
 from sm_extremes.results.limits.methods import METHODS, method_names
 from sm_extremes.results.limits.reliability import Unreliable
 from sm_extremes.results.limits.request import Request, find_limits
+from sm_extremes.results.posterior import predictive_values
 from sm_extremes.results.reports.basis import basis_notes
 from sm_extremes.results.reports.summary import risk_summary
 from sm_extremes.results.tables import Summary
@@ -273,6 +274,7 @@ class Profile:
         n_boot: int | None = None,
         rng: RandomState = None,
         progress: bool | None = None,
+        predictive: bool = False,
     ) -> Summary:
         """Return estimates and limits by method; by default the analytic ones that it has.
 
@@ -284,7 +286,8 @@ class Profile:
         found = self._find(methods, alpha, n_boot, rng, progress)
         warn_of_failures(found.status, f"the limits for {self._measure!r}")
         notes = basis_notes(self._fit.problem, self._measure) + for_a_table(found.cautions)
-        return risk_summary(self._fit, self._words, found.intervals, notes)
+        further = predictive_values(self._fit, self._measure) if predictive else None
+        return risk_summary(self._fit, self._words, found.intervals, notes, further)
 
     def summary_frame(self, values: ArrayLike | None = None) -> pd.DataFrame:
         """Return the curves at some values of the measure.

@@ -32,6 +32,7 @@ from sm_extremes.results.fitted.state import Fit
 from sm_extremes.results.interval import Interval
 from sm_extremes.results.limits.methods import METHODS
 from sm_extremes.results.nested import LikelihoodRatioTest, likelihood_ratio
+from sm_extremes.results.posterior import Posterior, predictive_of
 from sm_extremes.results.prediction import (
     PredictionResults,
     frozen_at,
@@ -43,6 +44,7 @@ from sm_extremes.results.reports import plots
 from sm_extremes.results.reports.summary import fit_summary, frame_summary
 from sm_extremes.results.tables import FrameSummary, Summary
 from sm_extremes.results.wald import in_standard_errors, tests_of_terms
+from sm_extremes.risk.base import Measure
 from sm_extremes.risk.function import MeasureLike, as_measure
 
 # A quantile beyond this is a rare event, for which Wald limits are unreliable.
@@ -384,6 +386,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         n_boot: int | None = None,
         rng: RandomState = None,
         progress: bool | None = None,
+        predictive: bool = False,
     ) -> Summary:
         """Return estimates and limits by several methods, as text, HTML or LaTeX.
 
@@ -397,7 +400,9 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         >>> res.risk_summary(sme.risk.ReturnLevel(100)).tables[0].data[3]
         ['TEM', '4.711', '4.503', '5.307', 'ok']
         """
-        return self.profile(func).summary(methods, alpha, n_boot=n_boot, rng=rng, progress=progress)
+        return self.profile(func).summary(
+            methods, alpha, n_boot=n_boot, rng=rng, progress=progress, predictive=predictive
+        )
 
     def attribution_summary(
         self,
@@ -444,6 +449,62 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         """
         event = level, period, (at, reference), {"within": within}
         return attribution(self.profile, self._fit, *event, method, alpha, n_boot=n_boot, rng=rng)
+
+    # The predictive distribution
+
+    def predictive(self, measure: Measure) -> Any:
+        r"""Return a measure under the predictive distribution: the design level.
+
+        The chance of an event is averaged over the posterior of the parameters, and the level
+        is then solved for. The predictive :math:`T`-year level :math:`z` satisfies
+
+        .. math:: \int \{1 - G(z; \theta)\} \, \pi(\theta \mid y) \, d\theta = 1 / T.
+
+        Over many records it is passed about once in :math:`T` years, whereas the usual estimate
+        is passed more often. The answer is the same on every call. Its chance has a numerical
+        standard error below 0.7%, or else it is NaN with a warning.
+
+        Parameters
+        ----------
+        measure : Measure
+            ``ReturnLevel``, ``ReturnPeriod``, ``MaximumQuantile``, ``ExceedanceProbability``,
+            ``Quantile`` or ``TailProbability``.
+
+        Returns
+        -------
+        float or ndarray
+            In the form of an interval's ``estimate``.
+
+        See Also
+        --------
+        posterior : The prior, credible limits and draws.
+
+        References
+        ----------
+        Jewson, Sweeting and Jewson (2025), doi:10.5194/ascmo-11-1-2025.
+
+        Examples
+        --------
+        >>> import sm_extremes as sme
+        >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
+        >>> round(res.predictive(sme.risk.ReturnLevel(100)), 2)
+        4.79
+        """
+        return predictive_of(self._fit, measure)
+
+    def posterior(self, rng: RandomState = None) -> Posterior:
+        """Return the posterior distribution, for credible limits and draws.
+
+        Parameters
+        ----------
+        rng : int or Generator, optional
+            The source of randomness for ``sample``. Nothing else is random.
+
+        Returns
+        -------
+        Posterior
+        """
+        return Posterior(self, rng)
 
     # The fitted distribution
 
@@ -803,6 +864,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         n_boot: int | None = None,
         rng: RandomState = None,
         ax: Any = None,
+        predictive: bool = False,
     ) -> Any:
         """Draw return levels against their periods, with the data and a pointwise band.
 
@@ -824,7 +886,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         Figure
         """
         return plots.return_levels(
-            self, self._fit.by_repeat, periods, method, alpha, at, n_boot, rng, ax
+            self, self._fit.by_repeat, periods, method, alpha, at, n_boot, rng, ax, predictive
         )
 
     def plot_risk(

@@ -45,6 +45,8 @@ class Measure(Portable, ABC):
 
     # What a simple measure is of: a number of years, one row, a parameter, or something else.
     _subject: ClassVar[Literal["year", "row", "parameter", "other"]] = "other"
+    # Whether it is the level, the chance or the period of one event.
+    _is_of_event: ClassVar[bool] = False
 
     @abstractmethod
     def _table(self) -> dict[str, Array]:

@@ -52,13 +52,19 @@ class _DifferenceTarget(Unshaped):
     def working(self, theta: Array) -> Jet:
         return self.a.value(theta) - self.b.value(theta)
 
+    def values(self, theta: Array) -> Array:
+        return self.a.values(theta) - self.b.values(theta)
+
 
 class _RatioTarget(_DifferenceTarget):
     def working(self, theta: Array) -> Jet:
         return self.a.value(theta) * self.b.value(theta).reciprocal()
 
+    def values(self, theta: Array) -> Array:
+        return self.a.values(theta) / self.b.values(theta)
 
-class _LogRatioTarget(_DifferenceTarget):
+
+class _LogRatioTarget(_RatioTarget):
     """The ratio of two positive measures, followed on the log scale."""
 
     wald_scale = "log"

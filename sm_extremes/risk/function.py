@@ -175,6 +175,10 @@ class FunctionTarget(Unshaped):
         """Return the function's values."""
         return np.array([*map(self._call, self.coordinates.params(theta))])
 
+    def values(self, theta: Array) -> Array:
+        """Return the function's values."""
+        return self.position(theta)
+
     def working(self, theta: Array) -> Jet:
         """Return the function with its derivatives."""
         count, size = theta.shape

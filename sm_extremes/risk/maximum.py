@@ -24,6 +24,7 @@ class _Recurring(FittedMeasure):
     """A return level or period."""
 
     _subject = "year"
+    _is_of_event = True
 
     def _annual(self, context: Context) -> tuple[Law, Odds, Array | None]:
         """Return the law, the conversion that defines the period, and the lowest level."""
@@ -76,7 +77,7 @@ class ReturnLevel(_Recurring):
             least = 0.0 if self._within is None else law.variate(context.point.theta, lowest).value
             h = self._require(context, h, ~(h <= least), "period", "gives a level short of")
         h = self._beyond_threshold(context, law, h, "period")
-        return QuantileTarget(context, law, h, lowest)
+        return QuantileTarget(context, law, h, lowest, odds)
 
 
 class ReturnPeriod(_Recurring):
@@ -121,6 +122,7 @@ class _OfMaximum(FittedMeasure):
     """A measure of the maximum over ``period`` years, or over a design life."""
 
     _subject = "year"
+    _is_of_event = True
 
     def __init__(
         self, period: ArrayLike | None, at: Any, over: Any, within: Any, across: Any, **others: Any
@@ -194,7 +196,7 @@ class MaximumQuantile(_OfMaximum):
         law, odds, lowest = self._maximum(context)
         h = odds.variate(1 - self._argument(context, "p"))
         h = self._beyond_threshold(context, law, h, "p")
-        return QuantileTarget(context, law, h, lowest)
+        return QuantileTarget(context, law, h, lowest, odds)
 
 
 class MaximumMean(_OfMaximum):
@@ -224,6 +226,8 @@ class MaximumMean(_OfMaximum):
     >>> round(res.interval(sme.risk.MaximumMean(100)).upper, 2)
     5.59
     """
+
+    _is_of_event = False
 
     def __init__(
         self,

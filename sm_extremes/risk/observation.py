@@ -123,11 +123,13 @@ class Quantile(_OfObservation):
     4.688
     """
 
+    _is_of_event = True
+
     def __init__(self, p: ArrayLike, conditional: bool = False, *, at: Any = None) -> None:
         super().__init__(conditional, at, p=read_argument("p", p, 0, 1))
 
     def _bind(self, context: Context) -> Target:
-        return QuantileTarget(context, *self._variate(context))
+        return QuantileTarget(context, *self._variate(context), self._tail(context)[1])
 
 
 class TailProbability(_OfObservation):
@@ -152,6 +154,8 @@ class TailProbability(_OfObservation):
     >>> round(res.interval(sme.risk.TailProbability(4.5)).estimate, 4)
     0.0317
     """
+
+    _is_of_event = True
 
     def __init__(
         self, level: ArrayLike | Measure, conditional: bool = False, *, at: Any = None

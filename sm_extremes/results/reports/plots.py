@@ -53,6 +53,7 @@ def return_levels(
     n_boot: int | None,
     rng: RandomState,
     ax: Any,
+    predictive: bool,
 ) -> Any:
     """Draw return levels with the data and a pointwise band."""
     at = as_table(at, "at")
@@ -63,7 +64,9 @@ def return_levels(
     band = results.interval(ReturnLevel(periods, at=at), method, alpha, n_boot=n_boot, rng=rng)
     name = _with_units(f"Return level of {fit.problem.variable}", fit.problem.origin.units)
     labels = ("Return period (years)", name)
-    return plot_band(periods, [band], labels, ax, log_x=True, points=points[periods[0] * 0.99 :])
+    design = results.predictive(ReturnLevel(periods, at=at)) if predictive else None
+    points = points[periods[0] * 0.99 :]
+    return plot_band(periods, [band], labels, ax, log_x=True, points=points, predictive=design)
 
 
 def climates(

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import LikelihoodModelResults
 
+from sm_extremes._arrays import Array
 from sm_extremes._labels import method_label
+from sm_extremes.inference.status import STATUS_NAMES
 from sm_extremes.results.fitted.penalties import penalty_name
 from sm_extremes.results.fitted.state import Fit
 from sm_extremes.results.interval import Interval
@@ -134,7 +136,13 @@ def frame_summary(
     return summary
 
 
-def risk_summary(fit: Fit, name: str, intervals: list[Interval], notes: list[str]) -> Summary:
+def risk_summary(
+    fit: Fit,
+    name: str,
+    intervals: list[Interval],
+    notes: list[str],
+    predictive: tuple[Array, Array] | None = None,
+) -> Summary:
     """Return a table of estimates and limits by method, for each answer of a measure."""
     index, alpha = intervals[0]._index, intervals[0].alpha
     headers = ["estimate", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "status"]
@@ -156,6 +164,9 @@ def risk_summary(fit: Fit, name: str, intervals: list[Interval], notes: list[str
             [method_label(interval.method, element), *_numbers(row, spread), str(status)]
             for interval, row, status in zip(intervals, numbers, statuses[:, element], strict=True)
         ]
+        if predictive is not None:
+            value, status = (each[element] for each in predictive)
+            rows.append(["Predictive", *_numbers([value], spread), "", "", STATUS_NAMES[status]])
         tables.append(TextTable(rows, headers, title))
     problems = [f"{s}: {LIMIT_PROBLEMS[s]}." for s in np.unique(statuses) if s != "ok"]
     lost = [
@@ -164,3 +175,17 @@ def risk_summary(fit: Fit, name: str, intervals: list[Interval], notes: list[str
         if interval.n_failed is not None
     ]
     return Summary(tables, [*problems, *lost, *status_notes(fit), *notes])
+
+
+def posterior_summary(fit: Fit, found: Interval) -> Summary:
+    """Return a table of the parameters' posterior medians and credible limits."""
+    headers = ["median", f"[{found.alpha / 2:g}", f"{1 - found.alpha / 2:g}]", "status"]
+    columns = found.estimate, found.lower, found.upper, found.status
+    rows = [
+        [name, *_numbers(numbers, (numbers[2] - numbers[1]) / 2 or np.inf), str(status)]
+        for name, *numbers, status in zip(fit.problem.names, *columns, strict=True)
+    ]
+    prior = "The prior is flat, on the log scale for a scale, a rate or a factor."
+    if fit.record.penalty is not None:
+        prior += " That of the shape is the penalty."
+    return Summary([TextTable(rows, headers, "Posterior of the parameters")], [prior])

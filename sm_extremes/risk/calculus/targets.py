@@ -10,7 +10,7 @@ import numpy as np
 from sm_extremes._arrays import Array
 from sm_extremes.inference.target import Linear, Target
 from sm_extremes.likelihood.jet import Jet
-from sm_extremes.likelihood.laws import Law
+from sm_extremes.likelihood.laws import Law, OneRow
 from sm_extremes.likelihood.means import Fraction
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.calculus.odds import Odds
@@ -63,13 +63,22 @@ class LevelTarget(Target):
 class QuantileTarget(LevelTarget):
     """The level at a reduced variate; ``t`` is its asinh, a log in the far tail."""
 
-    batched = (*LevelTarget.batched, "law", "h")
+    batched = (*LevelTarget.batched, "law", "h", "odds")
     # 1e26 times the scale of the data.
     high = np.full(1, 60.0)
 
-    def __init__(self, context: Context, law: Law, h: Array, lowest: Array | None) -> None:
+    def __init__(
+        self, context: Context, law: Law, h: Array, lowest: Array | None, odds: Odds | None = None
+    ) -> None:
         super().__init__(context, lowest)
-        self.law, self.h = law, h
+        self.law, self.h, self.odds = law, h, odds
+        self.of_exceedance = lowest is not None and isinstance(law, OneRow)
+
+    def values(self, theta: Array) -> Array:
+        """Return the level without its derivatives."""
+        if self.odds is None:
+            return super().values(theta)
+        return self.to_value(np.arcsinh(self.law.quantile_slope(theta, self.h)[0]))
 
     def standardised(self, theta: Array) -> Jet:
         """Return the level in standardised units."""
@@ -174,7 +183,7 @@ class ProbabilityTarget(Target):
         reciprocal: bool = False,
     ) -> None:
         self.law, self.level, self.odds, self.reciprocal = law, level, odds, reciprocal
-        self.low = np.full(1, 0.0 if bounded else -30.0)
+        self.low, self.of_exceedance = np.full(1, 0.0 if bounded else -30.0), bounded
         self.wald_scale = "log" if reciprocal else "logit"
 
     def _level(self, theta: Array) -> Array | Jet:
@@ -225,6 +234,13 @@ class ProbabilityTarget(Target):
     def value(self, theta: Array) -> Jet:
         """Return the probability or the period."""
         return self._from_variate(self.working(theta))
+
+    def values(self, theta: Array) -> Array:
+        """Return the probability or the period without its derivatives."""
+        level = self.level
+        if isinstance(level, LevelTarget):
+            level = level.standardised(theta).value
+        return self.to_value(self.law.variate_alone(theta, level))
 
     def to_value(self, t: Array) -> Array:
         """Return the probability or the period at ``t``."""

@@ -1,0 +1,3 @@
+"""Integration over the posterior distribution. Private."""
+
+__all__: list[str] = []

@@ -1,0 +1,60 @@
+"""The one route from fits and a measure to its predictive value, for one fit or a batch."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sm_extremes._arrays import Array
+from sm_extremes.exceptions import IntervalWarning, warn
+from sm_extremes.inference.fitting.estimation import Estimation
+from sm_extremes.inference.posterior.predictive import predict_events
+from sm_extremes.inference.status import NOT_CONVERGED, quietly
+from sm_extremes.problem import Problem
+from sm_extremes.results.interval import warn_of_failures
+from sm_extremes.risk.base import Measure
+from sm_extremes.risk.calculus.context import Context
+from sm_extremes.risk.calculus.events import Passing
+
+# What stands for the place of a method among the cautions, none of which is about the posterior.
+NO_METHOD = np.full((1, 1), -1)
+
+
+def require_posterior(problem: Problem) -> None:
+    """Refuse a model whose likelihood is not that of its data."""
+    if problem.n_groups is not None:
+        raise ValueError(
+            "The posterior takes the rows to be independent, so with groups= it would be far too "
+            "narrow. Use the upper limit of interval(measure, 'auto'), which allows for them."
+        )
+
+
+def require_event(measure: Measure) -> None:
+    """Refuse a measure that has no predictive meaning."""
+    if not measure._is_of_event or len(measure._leaves()) > 1:
+        raise ValueError(
+            f"{measure!r} has no predictive value: that comes from averaging the chance of one "
+            "event, so the measure must be a return level or period, a quantile, or the "
+            "probability of a given level. Means and endpoints of the predictive distribution are "
+            "infinite. posterior().interval(measure) gives the median and credible limits."
+        )
+
+
+@quietly
+def find_predictive(measure: Measure, context: Context, fits: Estimation) -> tuple[Array, Array]:
+    """Return the values and their statuses; those of each series are adjacent."""
+    size = measure._size()
+    context = context.for_each(size)[0]
+    return predict_events(fits, Passing(measure._bind(context), context.point.theta), size)
+
+
+def warn_of_inaccuracy(status: Array, what: str) -> None:
+    """Warn of the answers that are NaN."""
+    if count := np.count_nonzero(status == NOT_CONVERGED):
+        warn(
+            f"{count} of {status.size} value(s) of {what} could not be integrated accurately, and "
+            "are NaN. That happens with very few values, with ties at an end, with very many "
+            "parameters, or for an event that is all but impossible. A penalty= on the shape or "
+            "a resolution= may help.",
+            IntervalWarning,
+        )
+    warn_of_failures(status[status != NOT_CONVERGED], what)
