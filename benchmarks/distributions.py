@@ -9,7 +9,7 @@ import argparse
 from typing import Any
 
 import numpy as np
-from error_rates import error_rates
+from error_rates import error_rates, quieten
 from scipy import stats
 
 import sm_extremes as sme
@@ -26,6 +26,7 @@ PARENTS: dict[str, tuple[Any, Any, int]] = {
 
 def main() -> None:
     """Print a row for each parent and length of record."""
+    quieten()
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=10_000)
     count, rng = parser.parse_args().samples, np.random.default_rng(0)

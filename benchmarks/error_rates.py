@@ -9,9 +9,11 @@ import numpy as np
 
 import sm_extremes as sme
 
-# Irregular samples are part of every study, and those without limits are counted.
-for category in (sme.DataWarning, sme.FitWarning, sme.IntervalWarning, sme.ReliabilityWarning):
-    warnings.simplefilter("ignore", category)
+
+def quieten() -> None:
+    """Hide the warnings of irregular samples, which are part of every study and are counted."""
+    for category in (sme.DataWarning, sme.FitWarning, sme.IntervalWarning, sme.ReliabilityWarning):
+        warnings.simplefilter("ignore", category)
 
 
 class ErrorRates(NamedTuple):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from error_rates import error_rates
+from error_rates import error_rates, quieten
 from scipy import optimize, stats
 
 import sm_extremes as sme
@@ -80,6 +80,7 @@ def true_level(rows: pd.DataFrame, period: float) -> float:
 
 def main() -> None:
     """Print a row for each study."""
+    quieten()
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=4000)
     count, rng = parser.parse_args().samples, np.random.default_rng(0)

@@ -11,9 +11,9 @@ import argparse
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import error_rates  # noqa: F401 (it quietens the warnings of irregular samples)
 import numpy as np
 import pandas as pd
+from error_rates import quieten
 from scipy import stats
 
 import sm_extremes as sme
@@ -94,6 +94,7 @@ def shown(pair: np.ndarray) -> str:
 
 def main() -> None:
     """Run one of the two studies."""
+    quieten()
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("simulated").add_argument("--samples", type=int, default=3000)

@@ -16,9 +16,14 @@ from sm_extremes._validation import number, one_of
 from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inference.fitting.estimation import Estimation
 from sm_extremes.inference.limits.group_simulation import Cells, Dependence
-from sm_extremes.inference.limits.groups import Grouping, Scores, count_groups, group_sums
+from sm_extremes.inference.limits.groups import Grouping, Scores, count_groups
 from sm_extremes.inference.status import quietly
 from sm_extremes.inputs.checks import suspect_values
+from sm_extremes.inputs.checks.designs import (
+    lone_groups,
+    refuse_confounded_factor,
+    refuse_dependent,
+)
 from sm_extremes.inputs.covariates import Covariates, NewDesigns
 from sm_extremes.inputs.options import Option
 from sm_extremes.inputs.origin import Origin
@@ -244,10 +249,16 @@ class Problem:
         """Return each unit's group, numbered from 0 in each series."""
         return None if self.n_groups is None else self.data.units.group_codes()
 
+    def has_sparse_scores(self, fit: Estimation) -> bool:
+        """Return whether the scores of groups can be summed without a dense matrix."""
+        return fit.likelihood.is_sparse and not self.family.counts_events
+
     def grouping(self, fit: Estimation) -> Grouping | None:
         """Return what limits need in order to allow for the groups, if there are any."""
         if (codes := self.group_codes()) is None:
             return None
+        if self.has_sparse_scores(fit):
+            return Grouping.of_sparse(fit, codes)
         return Grouping.of(fit, codes, quietly(self.family.group_scores)(self, fit))
 
     def dependence(self, fit: Estimation) -> Dependence | None:
@@ -355,7 +366,7 @@ class Family(ABC):
             *suspect_values.blank_responses(table),
             *suspect_values.missing_codes(table, of_maxima=not self.has_threshold),
             *suspect_values.atoms(units, representative(units.exact(), units.weights)),
-            *_lone_groups(units),
+            *lone_groups(units),
         ]
 
     def notes(self, problem: Problem) -> list[str]:
@@ -399,8 +410,8 @@ class Family(ABC):
         _refuse_constant(data.units, nobs)
         for parameter, matrix in data.units.exog.items():
             if matrix is not None and (names := table.covariates.columns[parameter]) is not None:
-                _refuse_dependent(data.units, matrix, names, parameter)
-        _refuse_confounded_factor(data.units)
+                refuse_dependent(data.units, matrix, names, parameter)
+        refuse_confounded_factor(data.units)
         n_groups = None
         if "groups" in table.options:
             n_groups = count_groups(data.units.group_codes(), data.units.present)
@@ -434,82 +445,4 @@ def _refuse_constant(units: Table, nobs: Array) -> None:
             f"{'Too few values' if nobs[i] < 2 else 'The data are constant'}: the "
             f"{nobs[i]} fitted value(s) of {units.response_names[0]!r} equal {low[i]:g}."
         ),
-    )
-
-
-def _refuse_dependent(units: Table, matrix: Array, names: list[str], parameter: str) -> None:
-    rows = units.count()
-    units.refuse_series(
-        rows < len(names),
-        lambda i: (
-            f"Too few values: the {parameter} has {len(names)} coefficients and there are "
-            f"{rows[i]} rows."
-        ),
-    )
-    if len(units):
-        redundant = dependent_columns(
-            matrix if units.present.all() else matrix * units.present[..., None]
-        )
-        units.refuse_series(
-            redundant.any(axis=1),
-            lambda i: rank_message(names[redundant[i % len(redundant)].argmax()], parameter),
-        )
-
-
-def _refuse_confounded_factor(units: Table) -> None:
-    """Refuse a factor of which some part is also in both the location and the scale."""
-    if (matrix := units.exog.get("factor")) is None or not len(units):
-        return
-    present = units.present[..., None] * 1.0
-    factor = np.linalg.qr(matrix * present)[0]
-    spans = [
-        np.linalg.qr(present if x is None else x * present)[0]
-        for x in (units.exog["loc"], units.exog["scale"])
-    ]
-    outside = np.hstack([factor - span @ (span.swapaxes(1, 2) @ factor) for span in spans])
-    units.refuse_series(
-        np.linalg.svd(outside, compute_uv=False)[:, -1] < 1e-9,
-        "The factor cannot be told apart from loc and scale: some combination of "
-        f"{units.covariates.columns['factor']} is constant, or is in both of their formulas "
-        "too. The factor takes no intercept, and a covariate may be in at most two of the three.",
-    )
-
-
-def _lone_groups(units: Table) -> list[Flag]:
-    """Find a group without which a design loses rank: its scores sum to 0 whatever the data."""
-    if "groups" not in units.options or not len(units):
-        return []
-    codes, lone = units.group_codes(), np.zeros(units.present.shape, bool)
-    sizes = group_sums(units.repeats(), codes)
-    for matrix in (x for x in units.exog.values() if x is not None):
-        basis = np.linalg.qr(matrix * units.present[..., None])[0]
-        leverage = group_sums((basis**2).sum(axis=2), codes)
-        for i, group in np.argwhere((leverage > 1 - 1e-8) & (sizes > 1)):
-            rows = units.present[i] & (codes[i] == group)
-            if not lone[i].any() and np.linalg.norm(basis[i, rows], 2) > 1 - 1e-8:
-                lone[i] = rows
-    return units.find(
-        lone.any(axis=1),
-        lambda i: (
-            f"A coefficient rests on one group alone ({units.name(lone, i)}), so its errors and "
-            "limits are far too small. Groups must cut across the categories in the formulas: "
-            "with a coefficient for each site, group by year."
-        ),
-        "lone",
-    )
-
-
-def dependent_columns(matrix: Array) -> Array:
-    """Return which columns of each design are combinations of those before them."""
-    if (lacking := matrix.shape[2] - matrix.shape[1]) > 0:
-        matrix = np.pad(matrix, ((0, 0), (0, lacking), (0, 0)))
-    diagonal = np.diagonal(np.linalg.qr(matrix, mode="r"), axis1=1, axis2=2)
-    return ~(np.abs(diagonal) > 1e-11 * np.linalg.norm(matrix, axis=1))
-
-
-def rank_message(column: str, parameter: str) -> str:
-    """Return the error for a design with a dependent column."""
-    return (
-        f"The design of the {parameter} is rank deficient: on the fitted rows, {column!r} is "
-        "zero or a combination of the columns before it."
     )

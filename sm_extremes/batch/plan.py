@@ -12,6 +12,7 @@ from sm_extremes._validation import whole_number
 from sm_extremes.batch.job import Job
 from sm_extremes.batch.runner import Runner
 from sm_extremes.exceptions import DataWarning, warn
+from sm_extremes.inputs.checks.designs import dependent_columns, rank_message
 from sm_extremes.inputs.containers.arrays import many_series
 from sm_extremes.inputs.containers.axes import DataAxes
 from sm_extremes.inputs.containers.chunks import Variables
@@ -21,7 +22,7 @@ from sm_extremes.inputs.matrix_recipe import design_arguments, read_matrices
 from sm_extremes.inputs.reader import Reader
 from sm_extremes.inputs.table import Table
 from sm_extremes.models.base import family_of, refuse_keywords
-from sm_extremes.problem import Family, Problem, dependent_columns, rank_message
+from sm_extremes.problem import Family, Problem
 from sm_extremes.results.fitted.penalties import saved_penalty
 
 _OF_THE_RUN = ("axis", "dim", "n_jobs", "fixed", "penalty", "progress", "chunk_size", "missing")

@@ -16,6 +16,13 @@ from sm_extremes.inputs.containers.columns import as_numbers
 from sm_extremes.inputs.formulas.patsy_state import Columns, Formulas
 from sm_extremes.likelihood.predictors import PREDICTORS, Exog
 
+# So many rows show of nearly every column that it is no intercept.
+_GLANCE = 100
+
+
+def _is_all_ones(column: Array) -> bool:
+    return bool(((column == 1) | np.isnan(column)).all())
+
 
 class NewDesigns(NamedTuple):
     """Designs (series, rows, columns) for new covariates, and any threshold (1, rows)."""
@@ -61,7 +68,7 @@ class Covariates(Batched):
         for predictor, matrix in exog.items():
             parts = () if matrix is None else np.moveaxis(matrix, 2, 0)
             for name, column in zip(columns[predictor] or [], parts, strict=True):
-                if ((column == 1) | np.isnan(column)).all():
+                if _is_all_ones(column[:, :_GLANCE]) and _is_all_ones(column):
                     described.ones.append(PREDICTORS[predictor].prefix + name)
                 other = seen.setdefault(name, column)
                 if other is not column and (np.abs(other - column) > 0).any():

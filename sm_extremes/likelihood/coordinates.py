@@ -6,13 +6,14 @@ parameters taken out, so that its path does not depend on the data's units.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sm_extremes._arrays import Array, Batched, apply, dot
+from sm_extremes.likelihood.categories import Structure, structure_of
 from sm_extremes.likelihood.design import Design, Layout, Parameters, make_layout
 from sm_extremes.likelihood.distributions.base import Distribution
 from sm_extremes.likelihood.factor import ScaledDesign
@@ -70,7 +71,8 @@ class Coordinates(Batched):
     sample holds negated minima.
 
     A factor is measured from the covariates ``pivot``, since from zero it can be
-    enormous. The reported loc and scale are then not affine in ``theta``.
+    enormous. The reported loc and scale are then not affine in ``theta``. ``marks`` has the
+    columns of each predictor that has many categories.
     """
 
     distribution: Distribution
@@ -82,6 +84,7 @@ class Coordinates(Batched):
     lifts: dict[str, Array]
     sign: float
     pivot: Array | None = None
+    marks: dict[str, Array] = field(default_factory=dict)
 
     batched = ("center", "unit", "bases", "origins", "lifts", "pivot")
 
@@ -101,12 +104,17 @@ class Coordinates(Batched):
         matrices: dict[str, Any] = {}
         offsets: dict[str, Array | None] = {}
         for name, basis in self.bases.items():
-            matrix, origin = exog.get(name), self.origins[name]
+            matrix: Any = exog.get(name)
+            origin = self.origins[name]
             offset: Array | None
             if name not in exog:
                 offset = threshold if name == "loc" else None
             elif matrix is None:
                 offset = None if self.layout.sizes[name] else origin
+            elif (structure := self._structure(name, matrix)) is not None:
+                pivot = self.pivot if name == "factor" else None
+                offset = apply(matrix, origin) - (0 if pivot is None else dot(pivot, origin))
+                matrix = structure.matrix(matrix, basis[0], pivot)
             else:
                 if name == "factor" and self.pivot is not None:
                     matrix = matrix - self.pivot[:, None]
@@ -123,6 +131,12 @@ class Coordinates(Batched):
                 *parts, rate_unit=self.bases["rate"][:, 0] if is_constant else _ONE[0]
             )
         return Design(*parts)
+
+    def _structure(self, name: str, matrix: Array) -> Structure | None:
+        """Return a design's categories, if they are those that the basis keeps sparse."""
+        structure = structure_of(matrix) if name in self.marks else None
+        same = structure is not None and np.array_equal(structure.marks, self.marks[name])
+        return structure if same else None
 
     def _standardise(self, name: str, predictor: Array) -> Array:
         if name == "loc":
@@ -247,9 +261,13 @@ def standard_coordinates(
     center = loc
     if loc.shape[1] > 1:
         center = np.where(present, loc, 0).sum(axis=1, keepdims=True) / present.sum(1)[:, None]
-    bases, origins, lifts = {}, {}, {}
+    bases, origins, lifts, marks = {}, {}, {}, {}
     for name, held in held_by_predictor(exog, fixed).items():
         matrix = exog.get(name)
+        is_free = held is None or np.isnan(held).all()
+        structure = structure_of(matrix) if is_free and len(unit) == 1 else None
+        if structure is not None:
+            marks[name] = structure.marks
         if held is not None and name == "loc":
             held = sign * held
         if name not in exog:
@@ -263,15 +281,24 @@ def standard_coordinates(
             basis, origin, lift = _NONE, held[None], _NONE[0]  # type: ignore[index]
         elif name == "factor":
             assert start.factor is not None
-            matrix = matrix if start.pivot is None else matrix - start.pivot[:, None]
-            basis, origin, lift = _orthonormal(matrix, present, held, apply(matrix, start.factor))
+            if structure is None:
+                matrix = matrix if start.pivot is None else matrix - start.pivot[:, None]
+                basis, origin, lift = _orthonormal(
+                    matrix, present, held, apply(matrix, start.factor)
+                )
+            else:
+                basis, _, lift = _of_categories(structure, matrix, present, loc, start.pivot)
+                origin = start.factor
             # Far from zero, a small factor moves the location a long way.
             basis = basis / np.hypot(1, center / unit)[..., None]
         else:
             wanted = {"loc": loc, "scale": np.log(unit), "shape": np.zeros((1, 1))}
             if start.rate is not None:
                 wanted["rate"] = np.log(start.rate)[:, None]
-            basis, origin, lift = _orthonormal(matrix, present, held, wanted[name])
+            if structure is None:
+                basis, origin, lift = _orthonormal(matrix, present, held, wanted[name])
+            else:
+                basis, origin, lift = _of_categories(structure, matrix, present, wanted[name])
         bases[name], origins[name], lifts[name] = basis, origin, lift
     layout = make_layout(tuple((k, lift.shape[1]) for k, lift in lifts.items()), _logged(exog))
     theta = np.zeros((len(unit), layout.size))
@@ -279,8 +306,19 @@ def standard_coordinates(
         if PREDICTORS[name].link == "log":
             theta[:, layout.slices[name]] = 1.0
     theta[:, layout.slices["shape"]] = start.shape[:, None] * lifts["shape"]
-    parts = center, unit, bases, origins, lifts, sign, start.pivot
+    parts = center, unit, bases, origins, lifts, sign, start.pivot, marks
     return Coordinates(distribution, layout, *parts), theta
+
+
+def _of_categories(
+    structure: Structure, matrix: Array, present: Array, wanted: Array, pivot: Array | None = None
+) -> Triple:
+    """Return what ``_orthonormal`` does, for a single series with many categories."""
+    rows = present.sum()
+    basis = structure.orthonormal(matrix, present[0], pivot) * np.sqrt(rows)
+    columns = structure.matrix(matrix, basis, pivot)
+    fitted = columns.sums(np.where(present, wanted, 0.0)) / rows
+    return basis[None], fitted @ basis.T, columns.sums(present * 1.0) / rows
 
 
 def _orthonormal(matrix: Array, present: Array, held: Array | None, wanted: Array) -> Triple:

@@ -10,7 +10,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from sm_extremes._arrays import Array, Batched, all_of
+from sm_extremes._arrays import Array, Batched, all_of, apply
+from sm_extremes.likelihood import sparse_design
+from sm_extremes.likelihood.categories import Categorical
 from sm_extremes.likelihood.distributions.base import Distribution
 from sm_extremes.likelihood.jet import Jet
 from sm_extremes.likelihood.kernel import FIRST, SCALE, SECOND, VALUE, Triple
@@ -90,6 +92,7 @@ class Design(Batched):
         self.distribution, self.layout = distribution, layout
         self.matrices, self.offsets = matrices, offsets
         self.stationary = not layout.logged and all(x is None for x in matrices.values())
+        self.is_sparse = any(isinstance(x, Categorical) for x in matrices.values())
 
     def rows(self, columns: Array) -> Design:
         """Select rows, the same ones in every series."""
@@ -106,7 +109,9 @@ class Design(Batched):
         """Return one linear predictor, of shape (series, rows or 1)."""
         matrix, offset = self.matrices[name], self.offsets[name]
         coefficients = theta[:, self.layout.slices[name]]
-        if matrix is not None:
+        if isinstance(matrix, Categorical):
+            coefficients = matrix.combine(coefficients)
+        elif matrix is not None:
             coefficients = (coefficients[:, None, :] @ matrix)[:, 0]
         elif not self.layout.sizes[name]:
             coefficients = np.zeros((len(theta), 1))
@@ -151,11 +156,43 @@ class Design(Batched):
     def spread(self, first: Sequence[Array] | Array) -> Array:
         """Turn derivatives in the predictors into (series, coefficients, rows)."""
         blocks = [
-            block[:, None] if matrix is None else block[:, None] * matrix
+            block[:, None] if matrix is None else block[:, None] * as_array(matrix)
             for block, (name, matrix) in zip(first, self.matrices.items(), strict=True)
             if self.layout.sizes[name]
         ]
         return np.concatenate(blocks, axis=1)
+
+    def _blocks(self, rows: int) -> list[sparse_design.Block]:
+        """Return the predictors that have coefficients, for a design with many categories."""
+        return [
+            (place, self.layout.slices[name], Categorical.of(matrix, rows))
+            for place, (name, matrix) in enumerate(self.matrices.items())
+            if self.layout.sizes[name]
+        ]
+
+    def sparse_scores(self, first: Array, parameters: Parameters) -> Any:
+        """Return what ``expand`` does for a single series, as a SciPy sparse array."""
+        return sparse_design.scores(self._blocks(first.shape[-1]), self._first(first, parameters))
+
+    def directions(self, rows: Array, parameters: Parameters) -> Array:
+        """Return V for ``canonical``: by coefficient, or with many categories by predictor."""
+        if self.is_sparse:
+            return np.stack(np.broadcast_arrays(*self._first(rows, parameters)), axis=1)
+        return self.expand(rows, parameters)
+
+    def canonical(
+        self, directions: Array, factor: Array, slopes: Array, parameters: Parameters
+    ) -> tuple[Array, Array]:
+        """Return the sums of V times a ``factor``, and times its ``slopes`` in the coefficients."""
+        if not self.is_sparse:
+            jacobian = directions @ self.expand(slopes, parameters).swapaxes(1, 2)
+            return apply(directions, factor), jacobian
+        blocks, first = self._blocks(factor.shape[-1]), self._first(slopes, parameters)
+        each = directions.swapaxes(0, 1)
+        jacobian = sparse_design.products(
+            blocks, lambda j, k: each[j] * first[k], len(factor), symmetric=False
+        )
+        return sparse_design.sums(blocks, each * factor), jacobian
 
     def _first(self, first: Array, parameters: Parameters) -> Sequence[Array] | Array:
         """Return the derivatives in the predictors."""
@@ -177,6 +214,12 @@ class Design(Batched):
             sums = (stack @ _ones(stack.shape[-1])).T
             return sums[:, VALUE], sums[:, layout.first], sums[:, layout.second]
         first, second = self._both(stack, parameters)
+        if self.is_sparse:
+            parts = self._blocks(stack.shape[-1])
+            products = sparse_design.products(
+                parts, lambda j, k: second[j][k], stack.shape[1], symmetric=True
+            )
+            return stack[VALUE].sum(axis=-1), sparse_design.sums(parts, first), products
         ones = _ones(stack.shape[-1])[None, None]
         gradient = np.empty((stack.shape[1], layout.size))
         hessian = np.empty((stack.shape[1], layout.size, layout.size))
@@ -192,6 +235,11 @@ class Design(Batched):
                 hessian[:, rows, columns] = block
                 hessian[:, columns, rows] = block.swapaxes(1, 2)
         return stack[VALUE].sum(axis=-1), gradient, hessian
+
+
+def as_array(matrix: Any) -> Array:
+    """Return a predictor's matrix as an array."""
+    return matrix.to_array() if isinstance(matrix, Categorical) else matrix
 
 
 def _to_log_scale(stack: Array, scale: Array) -> Array:

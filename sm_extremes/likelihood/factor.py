@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 
 from sm_extremes._arrays import Array, apply
+from sm_extremes.likelihood.categories import structure_of
 from sm_extremes.likelihood.design import Design, Parameters
 from sm_extremes.likelihood.jet import Jet
 from sm_extremes.likelihood.kernel import FIRST
+
+# The share of the values that must have one sign for their logs to give a start.
+_ONE_SIDED = 0.9
 
 
 class _Scaled(Parameters):
@@ -86,15 +90,26 @@ def factor_start(values: Array, matrix: Array, held: Array | None) -> tuple[Arra
     They come from regressing the log of the values, where nearly all have one sign.
     """
     present = values == values
-    means = (matrix * present[..., None]).sum(axis=1) / present.sum(axis=1, keepdims=True)
+    means = (present[:, None] @ matrix)[:, 0] / present.sum(axis=1, keepdims=True)
     held = np.full(matrix.shape[2], np.nan) if held is None else held
     free, coefficients = np.isnan(held), np.nan_to_num(held) + np.zeros(means.shape)
     sizes = values * np.sign(np.nanmedian(values, axis=1, keepdims=True))
     used = sizes > 0
-    if free.any():
+    structure = structure_of(matrix) if len(values) == 1 and free.all() else None
+    if structure is not None:
+        # Measured from their means, the columns of the categories would no longer be sparse.
+        means[:, structure.marks] = 0
+        others = np.column_stack([matrix[0][:, structure.others], np.ones(values.shape[1])])
+        logs = np.log(np.where(used, sizes, 1.0))
+        rest, slopes, _ = structure.residuals(np.column_stack([others, logs[0]]), used[0])
+        fitted = np.linalg.lstsq(rest[:, :-1], rest[:, -1], rcond=None)[0]
+        if used.sum() > _ONE_SIDED * present.sum():
+            coefficients[0, structure.others] = fitted[:-1]
+            coefficients[0, structure.marks] = slopes[:, -1] - slopes[:, :-1] @ fitted
+    elif free.any():
         logs = np.log(np.where(used, sizes, 1.0)) - apply(matrix, coefficients)
         columns = np.dstack([np.ones(values.shape), (matrix - means[:, None])[..., free]])
         fitted = apply(np.linalg.pinv(columns * used[..., None]), logs * used)[:, 1:]
-        one_sided = used.sum(axis=1) > 0.9 * present.sum(axis=1)
+        one_sided = used.sum(axis=1) > _ONE_SIDED * present.sum(axis=1)
         coefficients[:, free] = fitted * one_sided[:, None]
     return coefficients, means

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from sm_extremes._arrays import Array, apply, representative, weighted_count
+from sm_extremes._arrays import Array, apply, dot, representative, weighted_count
+from sm_extremes.likelihood.categories import orthonormal_columns
 from sm_extremes.likelihood.censoring import record
 from sm_extremes.likelihood.coordinates import Coordinates, Start, held_by_predictor
 from sm_extremes.likelihood.design import Design, Parameters
@@ -109,7 +110,7 @@ class Maxima(Sample):
         if free and scale_design is not None:
             ones = np.where(self.present, 1.0, np.nan)
             free = np.nanmax(np.abs(_trend(ones, scale_design) - ones)) < 1e-8
-        factor = np.exp(apply(matrix - free * pivot[:, None], coefficients))
+        factor = np.exp(apply(matrix, coefficients) - free * dot(pivot, coefficients)[:, None])
         start = replace(self, values=(values / factor)[..., None], upper=None).start()
         return start._replace(factor=coefficients, pivot=pivot if free else None)
 
@@ -300,6 +301,8 @@ class Maxima(Sample):
 def _trend(values: Array, exog: Array) -> Array:
     """Return each series' least-squares fit to the rows that it has."""
     present = values == values
+    if (sparse := orthonormal_columns(exog, present)) is not None:
+        return sparse.combine(sparse.sums(np.where(present, values, 0.0)))
     weighted = exog if present.all() else exog * present[..., None]
     columns, triangle = np.linalg.qr(weighted)
     moments = np.where(present, values, 0.0)[:, None] @ columns

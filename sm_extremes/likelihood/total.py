@@ -6,10 +6,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from sm_extremes._arrays import Array, Batched, Index, any_of, apply, take
+from sm_extremes._arrays import Array, Batched, Index, any_of, take
 from sm_extremes.likelihood import iid_sums
-from sm_extremes.likelihood.design import Parameters
+from sm_extremes.likelihood.design import Parameters, as_array
 from sm_extremes.likelihood.kernel import FIRST, VALUE, Triple
 from sm_extremes.likelihood.penalty import Penalty, PenaltyTerm
 from sm_extremes.likelihood.terms import Intensity, Term, Weighted
@@ -114,13 +115,30 @@ class Likelihood(Batched):
                 totals += rows.sum(axis=-1, keepdims=True) / count
         return totals[:, 0], totals[:, 1:]
 
+    @property
+    def is_sparse(self) -> bool:
+        """Whether the designs have many categories."""
+        return self.terms[0].design.is_sparse
+
+    def sparse_scores(self, theta: Array) -> Any:
+        """Return a single series' scores (coefficients, units) as a SciPy sparse array."""
+        total = sparse.csr_array((theta.shape[1], self.n_units))
+        for each in (each for each in self.terms if each.units is not None):
+            term = each.term if isinstance(each, Weighted) else each
+            parameters = term.design.parameters(theta)
+            first = np.nan_to_num(term.stack(*parameters)[FIRST], posinf=0, neginf=0)
+            entries = np.ones(term.width), (np.arange(term.width), term.units)
+            owners = sparse.csr_array(entries, (term.width, self.n_units))
+            total = total + term.design.sparse_scores(first, parameters) @ owners
+        return total
+
     def anchor(self, theta: Array, *, scores: bool) -> Anchor:
         """Return V, and the scores of the units if asked, at the estimate."""
         directions = []
         for term in self.terms:
             parameters = term.design.parameters(theta)
             rows = term.directions(*parameters)
-            directions.append(None if rows is None else term.design.expand(rows, parameters))
+            directions.append(None if rows is None else term.design.directions(rows, parameters))
         return Anchor(directions, self.by_unit(theta, share=False)[1] if scores else None)
 
     def canonical(self, theta: Array, anchor: Anchor) -> tuple[Array, ...]:
@@ -159,7 +177,7 @@ class Likelihood(Batched):
         shapes, matrix = self.shapes(theta), self.terms[0].design.matrices["shape"]
         folded, gradient = self.distribution.folded(shapes), np.zeros_like(theta)
         series, nearest = np.arange(len(theta)), folded.argmin(axis=1)
-        slopes = 1.0 if matrix is None else matrix[series % len(matrix), :, nearest]
+        slopes = 1.0 if matrix is None else as_array(matrix)[series % len(matrix), :, nearest]
         inward = np.where(folded == shapes, 1.0, -1.0)[series, nearest, None]
         gradient[:, self.layout.slices["shape"]] = inward * slopes
         return 1 + folded[series, nearest], gradient
@@ -248,9 +266,7 @@ def _phi(
     if directions is None:
         return 0.0, 0.0
     factor, slopes = term.sensitivity(stack, parameters)
-    return apply(directions, factor), directions @ term.design.expand(slopes, parameters).swapaxes(
-        1, 2
-    )
+    return term.design.canonical(directions, factor, slopes, parameters)
 
 
 def _add_by_unit(totals: Array, rows: Array, units: Array) -> None:

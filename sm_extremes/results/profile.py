@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from operator import length_hint
 from typing import Any, NamedTuple
 
@@ -32,7 +32,7 @@ from sm_extremes.results.interval import (
 from sm_extremes.results.limits.constant_rate import assumes_constant_rate
 from sm_extremes.results.limits.methods import METHODS, method_names
 from sm_extremes.results.limits.reliability import Unreliable
-from sm_extremes.results.limits.request import Request, find_limits
+from sm_extremes.results.limits.request import Limits, Request, find_limits
 from sm_extremes.results.posterior import predictive_values
 from sm_extremes.results.reports.basis import basis_notes
 from sm_extremes.results.reports.summary import risk_summary
@@ -96,7 +96,8 @@ class Profile:
         self._results, self._measure = results, measure
         self._fit: Fit = results._fit
         self._index = measure._index()
-        self._analysis = self._fit.analysis(measure)
+        self._portions = self._fit.portions(measure._size())
+        self._first = self._fit.analysis(measure, self._portions[0])
         self._available = self._fit.reliability.available
         self._conditional = measure._is_conditional(
             self._fit.problem.family, self._fit.problem.rates
@@ -107,6 +108,20 @@ class Profile:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _storage.load_profile, (self._results, self._measure)
+
+    @cached_property
+    def _analysis(self) -> Analysis:
+        return self._first if len(self._portions) == 1 else self._fit.analysis(self._measure)
+
+    def _analyses(self, progress: bool | None) -> Iterator[tuple[range, Analysis]]:
+        """Yield the measure's values in runs, showing the progress if there are several."""
+        if len(self._portions) == 1:
+            yield self._portions[0], self._first
+            return
+        with progress_bar(self._measure._size(), "values", progress) as bar:
+            for elements in self._portions:
+                yield elements, self._fit.analysis(self._measure, elements)
+                bar.update(len(elements))
 
     @property
     def _words(self) -> str:
@@ -119,14 +134,14 @@ class Profile:
     @property
     def estimate(self) -> Any:
         """The maximum likelihood estimate."""
-        return self._shaped(self._analysis.estimate())
+        return self._shaped(np.hstack([each.estimate() for _, each in self._analyses(False)]))
 
     def _bootstrap(
-        self, request: Request, progress: bool | None, entries: Array
+        self, request: Request, progress: bool | None, entries: Array, elements: range | None = None
     ) -> Iterator[Bootstrap]:
         """Yield the bootstrap of some of the measure's values, showing its progress."""
         fit = self._fit.by_repeat
-        analysis = self._analysis if fit is self._fit else fit.analysis(self._measure)
+        analysis = fit.analysis(self._measure, elements)
         with progress_bar(None, "replicates", progress) as bar:
             yield Bootstrap(
                 fit.estimation, analysis.take(entries), request.n_boot, request.seed, bar.update
@@ -142,8 +157,11 @@ class Profile:
     ) -> FoundIntervals:
         """Return an interval for each method, with what must be said of them."""
         request = Request.of(self._available, methods, alpha, n_boot, rng)
-        bootstraps = partial(self._bootstrap, request, progress)
-        found = find_limits(self._analysis, self._fit.problem.nobs, request, bootstraps)
+        runs = []
+        for elements, analysis in self._analyses(progress):
+            bootstraps = partial(self._bootstrap, request, progress, elements=elements)
+            runs.append(find_limits(analysis, self._fit.problem.nobs, request, bootstraps))
+        found = runs[0] if len(runs) == 1 else [*map(Limits.joined, zip(*runs, strict=True))]
         problem, intervals = self._fit.problem, []
         steady = assumes_constant_rate(problem) and self._measure._uses_rate(
             problem.family, problem.rates

@@ -119,11 +119,16 @@ class Measure(Portable, ABC):
 
 @quietly
 def analyse(
-    measure: Measure, context: Context, likelihood: Likelihood, covariance: Array | None = None
+    measure: Measure,
+    context: Context,
+    likelihood: Likelihood,
+    covariance: Array | None = None,
+    elements: range | None = None,
 ) -> Analysis:
-    """Return the analysis of a measure; its values for each series are adjacent."""
-    size = measure._size()
-    context, series = context.for_each(size)
+    """Return the analysis of a measure's values, or of some; those of a series are adjacent."""
+    elements = elements or range(measure._size())
+    size = len(elements)
+    context, series = context.for_each(size, elements.start)
     if size > 1:
         likelihood, covariance = likelihood.take(series), take(covariance, series)
     return Analysis(likelihood, context.point, measure._bind(context), covariance, context.grouping)
@@ -339,8 +344,9 @@ class FittedMeasure(Measure):
         assert context.element is not None
         valid = np.broadcast_to(valid, context.element.shape)
         somewhere = np.bincount(context.element, valid) > 0
+        somewhere[: context.element.min(initial=len(somewhere))] = True
         if not somewhere.all() and not context.is_batch:
-            wrong = take(np.atleast_1d(self._arguments[name]), ~somewhere)
+            wrong = take(np.atleast_1d(self._arguments[name]), np.flatnonzero(~somewhere))
             raise ValueError(
                 f"{type(self).__name__}: {name} {listing(tidy(wrong))} {verb} the threshold, "
                 "and the model says nothing about values that do not pass it."

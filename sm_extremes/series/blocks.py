@@ -28,6 +28,7 @@ from sm_extremes.inputs.origin import describe_extremes
 from sm_extremes.series.calendar_blocks import Blocking, Blocks, ByCalendar, ByLabel
 from sm_extremes.series.gridded import CellTimes, Gridded, as_rows
 from sm_extremes.series.reading import RawSeries, read_values
+from sm_extremes.series.stations import read_stations
 from sm_extremes.series.time.timeline import Timeline, find_timeline, read_stamps
 
 
@@ -44,6 +45,8 @@ def block_maxima(
     step: Any = None,
     minima: bool = False,
     dim: Any = None,
+    column: Any = None,
+    by: Any = None,
 ) -> Any:
     """Return the r largest values of each block, ready for ``from_formula``.
 
@@ -52,7 +55,7 @@ def block_maxima(
 
     Parameters
     ----------
-    series : Series or DataArray
+    series : Series, DataFrame or DataArray
         Indexed by dates in any order and calendar, unless ``labels`` is given.
     r : int
     start_month : int
@@ -76,6 +79,11 @@ def block_maxima(
     dim : str, optional
         The time dimension of a grid. Input backed by Dask stays lazy, so it
         warns only of absent dates: for NaN, look at ``coverage``.
+    column : str, optional
+        The values' column or variable, if there are several.
+    by : str or list of str, optional
+        For a long table of several stations, the column that names them. A wide table, with a
+        column of numbers for each station, needs neither this nor ``column``.
 
     Returns
     -------
@@ -87,7 +95,8 @@ def block_maxima(
         ``attrs["sampling"]`` describes. With ``labels`` that is the count over the
         median block's. A grid gives a Dataset without the dates, along ``year``,
         ``start`` or ``block``. Other ``attrs`` tell a model the tail, the blocks in
-        a year, and the name and units of the series.
+        a year, and the name and units of the series. Several stations give one long table,
+        whose first column is ``by``, or else ``station``.
 
     Examples
     --------
@@ -105,7 +114,20 @@ def block_maxima(
         raise ValueError(f"min_coverage must be between 0 and 1, not {min_coverage!r}.")
     if labels is not None and (block, start_month, months) != ("year", 1, None):
         raise ValueError("labels replaces block, start_month and months; give one or the other.")
-    raw: RawSeries | Gridded = read_values(series) if dim is None else Gridded(series, dim)
+    if dim is not None and by is not None:
+        raise ValueError("by= is for a table, and dim= for a grid; give one or the other.")
+    if dim is None and (stations := read_stations(series, by, column)) is not None:
+        options: dict[str, Any] = {"block": block, "months": months, "separation": separation}
+        options |= {"min_coverage": min_coverage, "minima": minima}
+
+        def alone(key: Any) -> pd.DataFrame:
+            own = {k: stations.own(v, key, k) for k, v in (("labels", labels), ("step", step))}
+            table, name = stations.tables[key], stations.columns[key]
+            return block_maxima(table, r, start_month, column=name, **options, **own)
+
+        return stations.joined(stations.each(alone))
+    raw: RawSeries | Gridded
+    raw = read_values(series, column) if dim is None else Gridded(series, dim, column)
     blocking: Blocking = ByCalendar(block, start_month, months)
     index, dated = raw.index, True
     if labels is not None:

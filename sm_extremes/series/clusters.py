@@ -36,6 +36,7 @@ from sm_extremes.series.exceedances import (
     run_starts,
 )
 from sm_extremes.series.gridded import CellTimes, Gridded, as_rows
+from sm_extremes.series.stations import Stations, read_stations
 from sm_extremes.series.time.dates import microseconds
 from sm_extremes.series.time.timeline import Timeline, find_timeline, read_stamps
 from sm_extremes.storage.portable import Portable
@@ -55,7 +56,8 @@ class Clusters(Portable):
         Each cluster's ``peak``, its ``date`` and ``threshold``, the ``start`` and
         ``end`` of the cluster, its ``size`` in exceedances, and any covariates on
         the date of the peak. For a grid, ``peak`` keeps the dimension of time, with
-        a coordinate ``year``, and is NaN between the peaks.
+        a coordinate ``year``, and is NaN between the peaks. For several stations, the first
+        column names the station, and the years and options are Series by station.
     years : float, DataArray or None
         The years of record, gaps left out.
     options : dict
@@ -81,7 +83,11 @@ class Clusters(Portable):
             return f"<Clusters on {sizes}; the years are counted {self._counted}>"
         count = len(self.peaks)
         lines = [f"{count} clusters of {self.peaks['size'].sum()} exceedances."]
-        if self.years is None:
+        if self._rows is not None and "stations" in self._rows:
+            lines.append(f"Stations: {len(self._rows['stations'])}.")
+            if self.years is not None:
+                lines.append(f"Record: {self.years.sum():.4g} years, counted {self._counted}.")
+        elif self.years is None:
             lines.append("The years are unknown, without dates, years= or obs_per_year=.")
         else:
             lines.append(f"Record: {self.years:.4g} years, counted {self._counted}.")
@@ -102,6 +108,7 @@ class Clusters(Portable):
         **options
             Further arguments of ``from_formula``, or for a grid of ``fit_many``. There
             ``dim`` pools other dimensions, such as ensemble members, and adds their years.
+            A table of stations gives a fit for each, or with ``by=None`` one pooled model.
 
         Examples
         --------
@@ -115,6 +122,8 @@ class Clusters(Portable):
         """
         data = self.peaks
         given: dict[str, Any] = self.options | {"eval_env": caller_scope(0)}
+        if self._rows is not None and "stations" in self._rows:
+            return self._of_network(Model, formula, given, options)
         on_grid = is_xarray(data)
         if np.ndim(given["threshold"]) and not on_grid:
             given["threshold"] = "threshold"
@@ -135,6 +144,31 @@ class Clusters(Portable):
             return model
         record = self._record(given)[0]
         return with_rate_checked(model, record, (record["peak"] != record["threshold"]).to_numpy())
+
+    def _of_network(
+        self, Model: Any, formula: str, given: dict[str, Any], options: dict[str, Any]
+    ) -> Any:
+        """Return the fits of the stations, or with ``by=None`` one model of them all."""
+        assert self._rows is not None
+        stations, names, data = self._rows["stations"], self._rows["names"], self.peaks
+        given = given | {"threshold": "threshold"}
+        if "record" in options:
+            given["years"] = None
+        elif family_of(Model).counts_events:
+            records = [each._record(each.options) for each in stations.values()]
+            labels = given["share"].index
+            data = labels.repeat([len(rows) for rows, _ in records]).to_frame(index=False)
+            data = data.join(pd.concat([rows for rows, _ in records], ignore_index=True))
+            data.attrs = {k: v for k, v in self.peaks.attrs.items() if k != "value_range"}
+            given["share"] = pd.Series([more["share"] for _, more in records], labels)
+            given["exposure"] = "exposure"
+        if (by := options.pop("by", names)) is not None:
+            return fit_many(Model, data, formula=formula, by=by, **given | options)
+        rows = data.groupby(names).size().reindex(given["share"].index, fill_value=0)
+        watched = (rows / given["share"]).sum()
+        given["share"] = float(rows.sum() / watched)
+        given["years"] = None if given["years"] is None else float(given["years"].sum())
+        return Model.from_formula(formula, data, **given | options)
 
     def _pooled(self, dim: Any) -> dict[str, Any]:
         """Return the options of a grid whose other dimensions in ``dim`` join that of time."""
@@ -190,6 +224,7 @@ def decluster(
     years: float | None = None,
     column: Any = None,
     dim: Any = None,
+    by: Any = None,
 ) -> Clusters:
     """Return the peak of each cluster of exceedances, by the method of runs.
 
@@ -220,6 +255,10 @@ def decluster(
         The values' column or variable, if there are several.
     dim : str, optional
         The time dimension of a grid. Input backed by Dask stays lazy.
+    by : str or list of str, optional
+        For a long table of several stations, the column that names them. A wide table, with a
+        column of numbers for each station, needs neither this nor ``column``.
+        ``threshold``, ``years`` and ``step`` may then be a dict or a Series by station.
 
     Returns
     -------
@@ -237,6 +276,12 @@ def decluster(
     """
     if years is not None and obs_per_year is not None:
         raise ValueError("Give years= or obs_per_year=, not both.")
+    if dim is not None and by is not None:
+        raise ValueError("by= is for a table, and dim= for a grid; give one or the other.")
+    is_one = dim is not None or (by is None and isinstance(threshold, str))
+    if not is_one and (stations := read_stations(series, by, column)) is not None:
+        given = {"threshold": threshold, "obs_per_year": obs_per_year, "step": step, "years": years}
+        return _of_stations(stations, given, run, minima)
     length = _Length(
         None if years is None else number("years", years, 0),
         None if obs_per_year is None else number("obs_per_year", obs_per_year, 0),
@@ -278,6 +323,27 @@ def decluster(
         rows = {"date": dates.to_flat_index(), "places": peak, "threshold": levels}
         rows |= {"exposure": _exposure(line), "covariates": covariates}
     return Clusters(peaks, total, options, length.words(line), rows)
+
+
+def _of_stations(stations: Stations, given: dict[str, Any], run: Any, minima: bool) -> Clusters:
+    def alone(key: Any) -> Clusters:
+        own = {name: stations.own(value, key, name) for name, value in given.items()}
+        table, column = stations.tables[key], stations.columns[key]
+        return decluster(table, run=run, minima=minima, column=column, **own)
+
+    found = stations.each(alone)
+    peaks = stations.joined({key: each.peaks for key, each in found.items()})
+
+    def by_station(name: str) -> pd.Series:
+        values = [each.options[name] for each in found.values()]
+        return pd.Series(values, stations.labels(found), float, name)
+
+    years = None if any(each.years is None for each in found.values()) else by_station("years")
+    is_constant = not any(np.ndim(each.options["threshold"]) for each in found.values())
+    options = {"threshold": by_station("threshold") if is_constant else "threshold"}
+    options |= {"years": years, "share": by_station("share"), "minima": minima}
+    rows = {"stations": found, "names": stations.names}
+    return Clusters(peaks, years, options, "for each station alone", rows)
 
 
 @dataclass(frozen=True)

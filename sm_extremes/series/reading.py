@@ -41,8 +41,8 @@ class RawSeries(NamedTuple):
     attrs: dict[str, Any]
 
 
-def _from_table(table: pd.DataFrame, column: Any) -> tuple[pd.Series, pd.DataFrame]:
-    """Return the values and the other columns, indexed by the dates if those are a column."""
+def indexed_by_dates(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with its dates as the index, if they are a column."""
     if is_default(table.index) or table.index.dtype.kind in "iu":
         timed = [
             name
@@ -51,10 +51,16 @@ def _from_table(table: pd.DataFrame, column: Any) -> tuple[pd.Series, pd.DataFra
         ]
         if len(timed) == 1:
             table = table.set_index(timed[0])
+    return table
+
+
+def _from_table(table: pd.DataFrame, column: Any) -> tuple[pd.Series, pd.DataFrame]:
+    """Return the values and the other columns."""
+    table = indexed_by_dates(table)
     if column is None and table.shape[1] != 1:
         raise ValueError(
             f"The series must be one column, but the table has {list(table.columns)}. Select "
-            "one, or name it with decluster's column=."
+            "one, or name it with column=."
         )
     column = table.columns[0] if column is None else column
     return column_of(table, column, "column="), table.drop(columns=column)

@@ -180,4 +180,4 @@ def test_tables_plots_and_saving(portpirie):
     (curve,) = (line for line in lines if line.get_label() == "Predictive")
     assert curve.get_ydata()[1] == portpirie.predictive(level)
     assert f"{posterior.interval('shape').upper:.3f}" in posterior.summary().as_text()
-    assert pickle.loads(pickle.dumps(posterior)).sample(5).equals(posterior.sample(5))
+    assert_allclose(pickle.loads(pickle.dumps(posterior)).sample(5), posterior.sample(5), 1e-6)

@@ -12,7 +12,7 @@ from sm_extremes.likelihood.jet import Jet
 
 # The search stops this far above shape -1, where the likelihood still has digits.
 LEAST_SLACK = 1e-9
-_MANY, _SMALL = 100, 6
+_MANY, _SMALL, _LARGE = 100, 6, 24
 _LEAST_CURVATURE = 1e-10
 # Within these distances the shape's bound adds curvature, and may hold a step back.
 _FELT_SLACK, _HELD_SLACK = 0.2, 0.5
@@ -154,14 +154,25 @@ def free_step(gradient: Array, hessian: Array, bound: Bound | None) -> Step:
     return Step(direction, dot(gradient, direction), concave, None)
 
 
+def _projected(information: Array, right: Array, normal: Array) -> tuple[Array, Array]:
+    """Return ``P W P + n n'`` and ``P right``, whose second column is ``W n``."""
+    if normal.shape[1] <= _LARGE:
+        square = outer(normal, normal)
+        projection = np.eye(normal.shape[1]) - square
+        return projection @ information @ projection + square, projection @ right
+    # As a change of rank two, it needs no product of large matrices.
+    bend = right[..., 1]
+    half = bend - normal * (dot(normal, bend)[:, None] + 1) / 2
+    change = np.stack([normal, half], axis=2) @ np.stack([half, normal], axis=1)
+    return information - change, right - normal[..., None] * (normal[:, None] @ right)
+
+
 def constrained_step(
     gradient: Array, hessian: Array, bound: Bound | None, multiplier: Array, constraint: Jet
 ) -> Step:
     """Return the step of sequential quadratic programming."""
     length = np.sqrt(dot(constraint.gradient, constraint.gradient))
     normal = constraint.gradient / length[:, None]
-    square = outer(normal, normal)
-    projection = np.eye(normal.shape[1]) - square
     information = multiplier[:, None, None] * constraint.hessian - hessian
     columns = [gradient, normal]
     if bound is not None:
@@ -170,8 +181,8 @@ def constrained_step(
         columns.append(bound.gradient)
     right = np.stack(columns, axis=-1)
     right[..., 1] = apply(information, normal)
-    reduced = projection @ information @ projection + square
-    solution, concave = _solve(reduced, projection @ right)
+    reduced, right = _projected(information, right, normal)
+    solution, concave = _solve(reduced, right)
 
     gap, along = constraint.value, solution[..., 0]
     tangent = (normal - solution[..., 1]) / length[:, None]

@@ -9,15 +9,17 @@ the bulk of the residuals point to. That part vanishes as groups are added.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from sm_extremes._arrays import Array, Batched, apply, dot
 from sm_extremes.inference.fitting.estimation import Estimation
 from sm_extremes.inference.status import BOUNDARY, OK, quietly
+from sm_extremes.likelihood.total import Likelihood
 
 # The far tail begins where so many independent values are expected beyond it.
 _REACH = 4.0
@@ -63,6 +65,14 @@ class Inflation(NamedTuple):
 
 
 @dataclass(frozen=True)
+class _Shared(Batched):
+    """A SciPy sparse array that all the series share."""
+
+    matrix: Any
+    batched = ()
+
+
+@dataclass(frozen=True)
 class Grouping(Batched):
     """What the design effect of any target needs, for each series.
 
@@ -91,7 +101,7 @@ class Grouping(Batched):
     codes: Array
     present: Array
     residuals: Array
-    far: Array
+    far: Array | _Shared
     tail: Array
     whole: Array
     regular: Array
@@ -122,14 +132,7 @@ class Grouping(Batched):
             has_score = sums.any(axis=1, keepdims=True)
             count = has_score.sum(axis=(1, 2))
             sums -= has_score * sums.sum(axis=2, keepdims=True) / count[:, None, None]
-        upper = fit.residuals()
-        present = ~np.isnan(upper) | (fit.point.status > BOUNDARY)[:, None]
-        upper = np.clip(np.nan_to_num(upper), 1e-8, 18)
-        residuals = np.stack([upper, -np.log(-np.expm1(-upper))], axis=1) * present[:, None]
-        present = present * (1.0 if fit.sample.weights is None else fit.sample.weights)
-        residuals -= (residuals @ present[..., None]) / present.sum(axis=1)[:, None, None]
-        effect = np.fmax(_design_effect(residuals[:, 0], codes, present)[0], 1)
-        cap = np.maximum(np.log(present.sum(axis=1) / effect / _REACH), 0.5)
+        residuals, present, cap = _residuals(fit, codes)
         return cls(
             sums @ sums.swapaxes(1, 2),
             (centred * rows) @ centred.swapaxes(1, 2),
@@ -139,6 +142,40 @@ class Grouping(Batched):
             present,
             residuals,
             *_far_tail(fit, cap[:, None], present),
+            fit.point.status == OK,
+        )
+
+    @classmethod
+    @quietly
+    def of_sparse(cls, fit: Estimation, codes: Array) -> Grouping:
+        """Describe a single fit whose design has many categories, without dense scores."""
+        residuals, present, cap = _residuals(fit, codes)
+        theta, repeats, rows = fit.point.theta, present[0], present.sum(axis=1)
+
+        def squares(scores: Any) -> Array:
+            return (scores.multiply(repeats[None]) @ scores.T).toarray()[None]
+
+        scores = fit.likelihood.sparse_scores(theta)
+        mean = scores @ repeats / rows
+        members = sparse.csr_array((repeats, (np.arange(len(repeats)), codes[0])))
+        sums = (scores @ members).toarray() - np.outer(mean, members.sum(axis=0))
+        moved, weights = _moved_samples(fit, cap[:, None], present.shape)
+        each = [(w[0], x.sparse_scores(theta)) for w, x in zip(weights.T, moved, strict=True)]
+        centre = sum(w * x for w, x in each)
+        centred = [(w, x - centre) for w, x in each]
+        parts, far = [w * squares(x) for w, x in centred], len(_BODY[0])
+        beyond: Any = sum(w * x for w, x in centred[far:])
+        return cls(
+            (sums @ sums.T)[None],
+            squares(scores) - rows * np.outer(mean, mean),
+            count_groups(codes, present),
+            rows,
+            codes,
+            present,
+            residuals,
+            _Shared(beyond.multiply(repeats[None] > 0).tocsr()),
+            np.sum(parts[far:], axis=0),
+            np.sum(parts, axis=0),
             fit.point.status == OK,
         )
 
@@ -154,7 +191,10 @@ class Grouping(Batched):
         def size(matrix: Array) -> Array:
             return dot(direction, apply(matrix, direction))
 
-        weights = (direction[:, None] @ self.far)[:, 0]
+        if isinstance(self.far, _Shared):
+            weights = direction @ self.far.matrix
+        else:
+            weights = (direction[:, None] @ self.far)[:, 0]
         central, share = size(self.between) / size(self.within), size(self.tail) / size(self.whole)
         # Without a regular fit there are no scores, and the residuals alone must do.
         usable = self.regular & np.isfinite(central + share) & weights.any(axis=1)
@@ -177,6 +217,19 @@ class Grouping(Batched):
         return Inflation(np.sqrt(central / small), *sides)
 
 
+def _residuals(fit: Estimation, codes: Array) -> tuple[Array, Array, Array]:
+    """Return the units' centred residuals, their repeats, and where the far tail begins."""
+    upper = fit.residuals()
+    present = ~np.isnan(upper) | (fit.point.status > BOUNDARY)[:, None]
+    upper = np.clip(np.nan_to_num(upper), 1e-8, 18)
+    residuals = np.stack([upper, -np.log(-np.expm1(-upper))], axis=1) * present[:, None]
+    present = present * (1.0 if fit.sample.weights is None else fit.sample.weights)
+    residuals -= (residuals @ present[..., None]) / present.sum(axis=1)[:, None, None]
+    effect = np.fmax(_design_effect(residuals[:, 0], codes, present)[0], 1)
+    cap = np.maximum(np.log(present.sum(axis=1) / effect / _REACH), 0.5)
+    return residuals, present, cap
+
+
 def _design_effect(values: Array, codes: Array, repeats: Array) -> tuple[Array, Array]:
     """Return the design effect of centred values, and the relative variance of that."""
     between, within = (
@@ -189,17 +242,25 @@ def _design_effect(values: Array, codes: Array, repeats: Array) -> tuple[Array, 
     ) ** 2
 
 
-def _far_tail(fit: Estimation, cap: Array, present: Array) -> tuple[Array, Array, Array]:
-    """Return the mean score beyond the residual ``cap``, and the cross-products, by quadrature."""
+def _moved_samples(fit: Estimation, cap: Array, shape: Any) -> tuple[Iterator[Likelihood], Array]:
+    """Return the likelihoods with every residual at each node of a rule, and its weights."""
     sample, coordinates, theta = fit.sample.uncensored(), fit.coordinates, fit.point.theta
     body = cap * (1 + _BODY[0]) / 2
     nodes = np.hstack([body, cap + _FAR[0]])
     weights = np.hstack([np.exp(-body) * cap * _BODY[1] / 2, np.exp(-cap) * _FAR[1]])
-    scores = []
-    for node in nodes.T:
-        residuals = np.broadcast_to(node[:, None], present.shape)
-        moved = sample.at_residuals(coordinates, theta, residuals, np.random.default_rng(0))
-        each = moved.likelihood(coordinates).by_unit(theta, share=False)[1]
+
+    def at(node: Array) -> Likelihood:
+        residuals, rng = np.broadcast_to(node[:, None], shape), np.random.default_rng(0)
+        return sample.at_residuals(coordinates, theta, residuals, rng).likelihood(coordinates)
+
+    return map(at, nodes.T), weights
+
+
+def _far_tail(fit: Estimation, cap: Array, present: Array) -> tuple[Array, Array, Array]:
+    """Return the mean score beyond the residual ``cap``, and the cross-products, by quadrature."""
+    (moved, weights), scores = _moved_samples(fit, cap, present.shape), []
+    for likelihood in moved:
+        each = likelihood.by_unit(fit.point.theta, share=False)[1]
         scores.append(np.where((present[:, None] > 0) & np.isfinite(each), each, 0.0))
     weights = weights.T[..., None, None]
     centred = np.array(scores) - (weights * scores).sum(axis=0)

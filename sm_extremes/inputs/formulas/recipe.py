@@ -176,6 +176,11 @@ class FormulaRecipe:
             learnt.append(formulas)
             matrices.append((series if len(groups) > 1 else [0], rows, made))
         assert columns is not None
+        if len(groups) == len(matrices) == 1 and matrices[0][1].all():
+            # A design with many categories is too large to copy for nothing.
+            whole = {k: None if c is None else matrices[0][2][k][None] for k, c in columns.items()}
+            described = Covariates.of(whole, columns)
+            return Designs(whole, replace(described, formulas=tuple(learnt), which=which))
         exog = _blank(columns, len(usable) if len(groups) > 1 else 1, chunk.rows)
         for series, rows, made in matrices:
             for predictor, matrix in exog.items():

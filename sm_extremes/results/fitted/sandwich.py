@@ -12,6 +12,7 @@ from statsmodels.stats.sandwich_covariance import S_hac_simple, weights_bartlett
 from sm_extremes._arrays import Array
 from sm_extremes._validation import MOST_LAGS, MOST_VALUES, one_of, whole_number, within_limit
 from sm_extremes.inference.fitting.estimation import Estimation
+from sm_extremes.inference.limits.groups import Grouping
 from sm_extremes.inference.status import quietly
 from sm_extremes.inputs.containers.kinds import dimensions
 from sm_extremes.inputs.containers.labels import Axis, is_positional
@@ -62,13 +63,17 @@ def sandwich(
     ordered = cov_type in ("cluster", "HAC")
     if ordered and problem.data.table.record is not None and not own_groups:
         raise ValueError(f"With record=, give the model groups= in place of cov_type={cov_type!r}.")
+    described: dict[str, Any] = {"description": f"Standard errors are robust ({cov_type})."}
+    if own_groups and problem.has_sparse_scores(estimation) and given.get("use_correction", True):
+        grouping = Grouping.of_sparse(estimation, problem.data.units.group_codes())
+        described["n_groups"] = int(grouping.count[0])
+        return grouping.covariance(estimation.working_covariance()), described
     scores, table = problem.family.scores(problem, estimation, ordered=ordered)
     scores, weights = scores[0].T, table.repeats()[0]
     if cov_type == "HAC" and problem.is_weighted:
         within_limit("The sum of freq_weights", int(weights.sum()), MOST_VALUES // 10)
         scores = scores.repeat(weights.astype(int), axis=0)
     rows, size = int(weights.sum()), scores.shape[1]
-    described: dict[str, Any] = {"description": f"Standard errors are robust ({cov_type})."}
     if cov_type == "cluster":
         codes = table.group_codes()[0] if own_groups else _group_codes(given["groups"], table)
         count = described["n_groups"] = int(codes.max()) + 1

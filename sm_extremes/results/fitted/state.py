@@ -27,6 +27,10 @@ from sm_extremes.results.reports.status_messages import (
 from sm_extremes.risk.base import Measure, analyse
 from sm_extremes.risk.calculus.context import Context
 
+# A run of answers may take so many values. With many categories a row counts as a few, and a
+# run is short, since its matrices are then too large to gain from being stacked.
+_DENSE_VALUES, _SPARSE_VALUES, _ROW_COST = 4_000_000, 200_000, 4
+
 
 @dataclass(frozen=True)
 class FitRecord:
@@ -184,12 +188,23 @@ class Fit:
         """What a measure needs to know of this fit."""
         return Context.of(self.problem, self.estimation)
 
-    def analysis(self, measure: Measure) -> Analysis:
-        """Return the analysis of a measure."""
-        robust = None
-        if self.record.cov_type != "nonrobust":
-            robust = self.estimation.to_working_covariance(self.record.covariance)[None]
-        return analyse(measure, self.context, self.estimation.likelihood, robust)
+    def analysis(self, measure: Measure, elements: range | None = None) -> Analysis:
+        """Return the analysis of a measure, or of some of its values."""
+        return analyse(measure, self.context, self.estimation.likelihood, self._robust, elements)
+
+    @cached_property
+    def _robust(self) -> Array | None:
+        if self.record.cov_type == "nonrobust":
+            return None
+        return self.estimation.to_working_covariance(self.record.covariance)[None]
+
+    def portions(self, size: int) -> list[range]:
+        """Divide a measure's values into runs whose analyses fit in a little memory."""
+        likelihood = self.estimation.likelihood
+        columns = _ROW_COST if likelihood.is_sparse else likelihood.layout.size
+        each = likelihood.layout.size**2 + columns * likelihood.width
+        step = max((_SPARSE_VALUES if likelihood.is_sparse else _DENSE_VALUES) // each, 1)
+        return [range(first, min(first + step, size)) for first in range(0, size, step)]
 
     def by_row(self, values: Array, columns: Any = None) -> Any:
         """Label values of the fitted rows if the data were labelled."""

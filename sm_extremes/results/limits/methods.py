@@ -66,6 +66,11 @@ class AvailableMethods:
             if one_of("method", method, (*METHODS, "auto")) not in (*self.methods, "auto"):
                 raise ValueError(f"The method {method!r} {self.reason}; use one of {self.methods}.")
 
+    def prefers_bootstrap(self, status: Array, counts: Array) -> Array:
+        """Return the fits for which "auto" tries the bootstrap first."""
+        few = (status == OK) & self.skewed & (counts < LEAST_FOR_TEM)
+        return ((status == BOUNDARY) | few) & (self.stationary and "bootstrap" in self.methods)
+
     def choose(
         self, analysis: Analysis, counts: Array, attempt: Attempt
     ) -> tuple[Array, Array, Array]:
@@ -74,11 +79,10 @@ class AvailableMethods:
         The last two columns of an answer, its limits, are those that must be there.
         """
         fitted = analysis.fit_status <= BOUNDARY
-        small = (analysis.fit_status == BOUNDARY) | (self.skewed & (counts < LEAST_FOR_TEM))
+        small = self.prefers_bootstrap(analysis.fit_status, counts)
         methods = [
             m for m in _BY_MERIT if m in self.methods and (self.stationary or m != "bootstrap")
         ]
-        small &= fitted & ("bootstrap" in methods)
         stages = [("bootstrap", small)]
         stages += [(m, ~small | (m != "bootstrap")) for m in methods]
         lacking, chosen = np.full(len(small), 3), np.zeros(len(small), int)

@@ -64,6 +64,11 @@ class Limits(NamedTuple):
     method: Array
     n_failed: Array
 
+    @classmethod
+    def joined(cls, parts: Iterable[Limits]) -> Limits:
+        """Return the entries of several, one after another."""
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
 
 def find_limits(
     analysis: Analysis, counts: Array, request: Request, bootstraps: Bootstraps

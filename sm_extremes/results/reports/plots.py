@@ -18,7 +18,7 @@ from sm_extremes.graphics import diagnostics as draw
 from sm_extremes.graphics.axes import new_figure
 from sm_extremes.graphics.climates import plot_climates, plot_covariate
 from sm_extremes.graphics.risk import plot_band
-from sm_extremes.inference.status import quietly
+from sm_extremes.inference.status import STATUS_NAMES, quietly
 from sm_extremes.inputs.containers.columns import as_numbers
 from sm_extremes.inputs.containers.kinds import as_table
 from sm_extremes.likelihood.distributions.base import gumbel_variate
@@ -165,9 +165,10 @@ def _fitted_covariates(fit: Fit) -> pd.DataFrame:
 def _periods(fit: Fit, points: pd.Series, periods: ArrayLike | None, method: str) -> Array:
     if periods is None:
         shortest = max(points.index.min(), 1.05 / _shortest_rate(fit))
-        periods = np.geomspace(
-            shortest, 10 * points.index.max(), 8 if method == "bootstrap" else 30
-        )
+        status = np.flatnonzero(fit.record.status == STATUS_NAMES)
+        prefers = fit.reliability.available.prefers_bootstrap(status, fit.problem.nobs)[0]
+        is_slow = method == "bootstrap" or (method == "auto" and prefers)
+        periods = np.geomspace(shortest, 10 * points.index.max(), 8 if is_slow else 30)
     return np.unique(in_range("periods", periods, 0))
 
 
@@ -235,7 +236,7 @@ def risk_curve(
         _ARGUMENTS.get(str(index.name), str(index.name)),
         textwrap.fill(_with_units(profile._words, units), 48),
     )
-    log_y = profile._analysis.wald_scale != "linear"
+    log_y = profile._first.wald_scale != "linear"
     return plot_band(index.to_numpy(), found.intervals, labels, ax, log_y=log_y)
 
 

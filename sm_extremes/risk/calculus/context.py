@@ -86,9 +86,10 @@ class Context(Batched):
         """The names of the parameters."""
         return self.covariates.names
 
-    def for_each(self, size: int) -> tuple[Context, Array]:
-        """Return the context for ``size`` values of a measure, and each entry's series."""
+    def for_each(self, size: int, first: int = 0) -> tuple[Context, Array]:
+        """Return the context for ``size`` values from the ``first`` on, and each entry's series."""
         series, element = np.divmod(np.arange(len(self.point.status) * size), size)
+        element += first
         return replace(self.take(series) if size > 1 else self, element=element), series
 
     def rows(self, table: Any, argument: str) -> NewDesigns:
