@@ -36,7 +36,7 @@ from sm_extremes.simulation.information import expected_information, variance_re
 from sm_extremes.simulation.penultimate import penultimate
 from sm_extremes.simulation.records import PooledDesign, SeriesDesign, StoppedDesign
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "GEV",

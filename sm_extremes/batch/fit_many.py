@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import patsy
 
 from sm_extremes.batch.results import BatchResults
@@ -67,24 +68,49 @@ def fit_many(
         between series has the data's axes and then its columns, or is a Dataset.
     n_jobs : int
         The number of processes, -1 for all cores. With 1, no pool is started.
-    threshold, years, obs_per_year, r, minima, **options
-        The model's options. A number may be given for each series. What may vary
-        by row may also have the data's shape. With a formula, either may be the
-        name of a column or variable.
-    fixed, penalty : optional
-        As in the model's ``fit``.
+    threshold : float, str or array_like, optional
+        For a model of exceedances, the level beyond which values are fitted. It may be one
+        number, one for each series, or have the data's shape. With a formula, it may be the
+        name of a column or variable. The same holds of the other options that vary.
+    years, obs_per_year : float or array_like, optional
+        For a model of exceedances, the length of each record, or the number of rows in a year.
+    r : int, optional
+        For ``RLargest``, how many values of each block to use.
+    minima : bool
+        Fit the lower tail.
+    fixed : dict, optional
+        Parameters to hold at given values, such as ``{"shape": 0}``.
+    penalty : {"martins_stedinger", "coles_dixon"} or frozen distribution, optional
+        A penalty that steadies the shape of short records.
     progress : bool, optional
-        Whether to show a progress bar; by default, after three seconds.
+        Whether to show a progress bar. By default it appears after three seconds.
     chunk_size : int, optional
         How many series to fit together. It changes speed and memory only.
-    formula, scale, shape, factor, subset, eval_env : optional
-        As in the model's ``from_formula``.
+    formula : str, optional
+        The response and the covariates of the main parameter, such as ``"tmax ~ year"``.
+    scale, shape, factor : str, optional
+        Right sides, such as ``"~ year"``, for the log of the scale, the shape, and the log of a
+        factor that multiplies the whole distribution.
+    subset : array_like, optional
+        Booleans or labels of the rows of a long table to use.
+    eval_env : int, dict or patsy.EvalEnvironment
+        Where a formula finds names that are not columns. By default it looks in the caller.
+    **options
+        The model's other options, such as ``groups``, ``resolution``, ``censored``, ``rate`` or
+        ``record``. :meth:`GEV.from_formula` lists them all.
     by : str or list of str, optional
         The columns of a long DataFrame that name its series.
 
     Returns
     -------
     BatchResults
+        Its ``params`` and ``status`` describe every series. Its ``interval`` and ``predictive``
+        give a risk for each, and ``result(key)`` gives the full results of one.
+
+
+    See Also
+    --------
+    block_maxima, decluster : Prepare a table of stations or a daily grid.
 
     Examples
     --------
@@ -103,7 +129,7 @@ def fit_many(
         del arguments[name]
     scope = {} if formula is None else caller_scope(eval_env)
     if is_clusters(data):
-        if not is_xarray(data.peaks):
+        if not is_xarray(data.peaks) and np.ndim(data.options["share"]) == 0:
             raise ValueError("These are the clusters of one series; use their model() instead.")
         arguments["minima"] = minima or None
         given = {name: value for name, value in arguments.items() if value is not None}

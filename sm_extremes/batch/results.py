@@ -13,6 +13,8 @@ from scipy import special
 
 from sm_extremes import _storage
 from sm_extremes._arrays import RandomState
+from sm_extremes._choices import Method
+from sm_extremes._notebook import as_html
 from sm_extremes._optional import require
 from sm_extremes._validation import replicates
 from sm_extremes.batch.comparison import degrees_of_freedom
@@ -138,6 +140,19 @@ class BatchResults:
 
     def __repr__(self) -> str:
         return f"<BatchResults of {self.param_names} on a grid of shape {self._grid.shape}>"
+
+    def _repr_html_(self) -> str:
+        text = f"{self._job.family.title} fits of {self._response[0]}"
+        text += f" on a grid of shape {self._grid.shape}"
+        if is_lazy(self._packed):
+            return as_html(f"{text}, not yet computed.\nParameters: {', '.join(self.param_names)}")
+        packed = self._packed.reshape(-1, self._packed.shape[-1])
+        counts = pd.Series(STATUS_NAMES[packed[:, STATUS].astype(int)]).value_counts()
+        text += ".\nStatus: " + ", ".join(f"{count} {name}" for name, count in counts.items())
+        if isinstance(self.params, pd.DataFrame):
+            return as_html(text, self.params)
+        estimates = pd.DataFrame(packed[:, : len(self.param_names)], columns=self.param_names)
+        return as_html(text, estimates.describe().loc[["min", "50%", "max"]])
 
     def _by_parameter(self, block: int, name: str) -> Any:
         size = len(self.param_names)
@@ -279,6 +294,7 @@ class BatchResults:
         n_boot : int
             The refits of each series; 0 gives the statistics alone, which is quick.
         rng : int or Generator, optional
+            A seed or a source of random numbers, which makes the result repeatable.
 
         Returns
         -------
@@ -383,7 +399,7 @@ class BatchResults:
     def interval(
         self,
         func: MeasureLike | None = None,
-        method: str = "profile",
+        method: Method = "profile",
         alpha: float = 0.05,
         *,
         n_boot: int | None = None,
@@ -401,6 +417,7 @@ class BatchResults:
             As for a single fit. With "auto", the interval's ``method`` names each
             series' own. The bootstrap takes as long as it does for single fits.
         alpha : float
+            One less the confidence level: 0.05 gives 95% limits.
         n_boot, rng : optional
             For the bootstrap. Each series gets the limits that it would alone with
             the same seed, whatever the chunks.

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special, stats
 
 from sm_extremes._arrays import Array
+from sm_extremes._notebook import as_html
 from sm_extremes.storage.portable import Portable
 
 
@@ -49,6 +50,9 @@ class CountCheck(Portable):
     def dispersion(self) -> float:
         """The variance of the counts over a Poisson's."""
         return self.statistic / self.df if self.df > 0 else np.nan
+
+    def _repr_html_(self) -> str:
+        return as_html(repr(self).strip("<>"), self.table)
 
     def __repr__(self) -> str:
         return (

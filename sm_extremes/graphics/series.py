@@ -17,6 +17,7 @@ def plot_mean_residual_life(table: pd.DataFrame, ax: Any = None) -> Any:
     table : DataFrame
         From :func:`sm_extremes.mean_residual_life`.
     ax : matplotlib Axes, optional
+        The axes to draw on. By default a new figure is made.
 
     Returns
     -------
@@ -42,6 +43,7 @@ def plot_threshold_stability(table: pd.DataFrame, fig: Any = None) -> Any:
     table : DataFrame
         From :func:`sm_extremes.threshold_stability`.
     fig : matplotlib Figure, optional
+        The figure to draw on. By default a new one is made.
 
     Returns
     -------
@@ -78,6 +80,7 @@ def plot_extremogram(table: pd.DataFrame, ax: Any = None) -> Any:
     table : DataFrame
         From :func:`sm_extremes.extremogram`.
     ax : matplotlib Axes, optional
+        The axes to draw on. By default a new figure is made.
 
     Returns
     -------

@@ -22,6 +22,7 @@ def plot_relative_errors(table: pd.DataFrame, ax: Any = None) -> Any:
     table : DataFrame
         The rows for one measure from :func:`sm_extremes.coverage_study`.
     ax : matplotlib Axes, optional
+        The axes to draw on. By default a new figure is made.
 
     Returns
     -------
@@ -66,6 +67,7 @@ def plot_variance_reduction(table: pd.DataFrame, fig: Any = None) -> Any:
     table : DataFrame
         From :func:`sm_extremes.variance_reduction`.
     fig : matplotlib Figure, optional
+        The figure to draw on. By default a new one is made.
 
     Returns
     -------

@@ -6,7 +6,7 @@ import copy
 import inspect
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from sm_extremes import _storage
 from sm_extremes._arrays import Array
+from sm_extremes._choices import CovarianceType, Missing, ModelOptions, Optimiser, Prediction
 from sm_extremes._validation import MOST_VALUES, one_of, within_limit
 from sm_extremes.exceptions import DataWarning, warn
 from sm_extremes.inference.status import quietly
@@ -32,6 +33,9 @@ from sm_extremes.results.fitted.state import Fit
 from sm_extremes.results.prediction import predict
 from sm_extremes.results.results import ExtremeValueResults, ExtremeValueResultsWrapper
 from sm_extremes.storage.models import save_model
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 AnyModel = TypeVar("AnyModel", bound="ExtremeValueModel")
 
@@ -131,9 +135,9 @@ class ExtremeValueModel(GenericLikelihoodModel):
         scale: str | None = None,
         shape: str | None = None,
         factor: str | None = None,
-        missing: str = "drop",
+        missing: Missing = "drop",
         eval_env: int | Mapping[str, Any] | patsy.EvalEnvironment = 0,
-        **options: Any,
+        **options: Unpack[ModelOptions],
     ) -> AnyModel:
         """Create a model from patsy formulas.
 
@@ -146,6 +150,7 @@ class ExtremeValueModel(GenericLikelihoodModel):
             The response, and the covariates of the location. For a GP, which has
             no location, they are those of the scale.
         data : DataFrame, dict, Polars or Arrow table, or a Dataset with one dimension
+            The columns that the formulas and the options name. A Dataset must have one dimension.
         subset : array_like, optional
             Booleans or labels of the rows to use.
         scale, shape : str, optional
@@ -158,12 +163,54 @@ class ExtremeValueModel(GenericLikelihoodModel):
         eval_env : int, dict or patsy.EvalEnvironment
             Where to find names that are not columns; by default, in the caller.
         **options
-            The model's own options. One that can vary by row may be a column
-            name, an array or a number.
+            The model's own options, which are listed below. One that can vary by row may be
+            the name of a column, an array or a number.
 
         Returns
         -------
         model
+
+        Other Parameters
+        ----------------
+        minima : bool
+            Fit the lower tail.
+        groups : str or array_like
+            Labels within which rows may be dependent, such as the year.
+        freq_weights : str or array_like
+            How many times each row occurred.
+        resolution : float, str or array_like
+            The step to which the values were rounded.
+        blocks_per_year : float
+            For a model of blocks, how many make a year.
+        r : int
+            For ``RLargest``, how many values of each block to use.
+        threshold : float, str or array_like
+            For a model of exceedances, the level beyond which values are fitted.
+        years, obs_per_year : float
+            For those models, the length of the record, or the number of rows in a year.
+        share : float
+            For those models, the share of all observations that the rows stand for.
+        extremal_index : float
+            For ``GP``, the number of clusters for each exceedance.
+        rate : str or float
+            For ``PoissonGP``, a formula for the log of the events a year. For ``CensoredGP``,
+            the known number of exceedances a year.
+        record : DataFrame or dict
+            For ``PoissonGP`` and ``PointProcess``, the stretches of time that were watched.
+        exposure : str or array_like
+            For those two models, the time that each row of a whole series stands for.
+        censored, upper : str or array_like
+            Whether the real value is larger than the recorded one, or the top of its interval.
+        ltrunc, rtrunc : float, str or array_like
+            The levels between which a value had to lie in order to be recorded.
+        follow_up : str or array_like
+            For ``CensoredGP``, the level at which each row would have been censored.
+        maxima : array_like
+            For ``PointProcess``, the annual maxima of other years.
+        stopping_level : float
+            The record ends with its first value beyond this level.
+        conditioning : {"none", "partial", "full"}
+            How the likelihood allows for that stopping rule.
 
         Examples
         --------
@@ -172,23 +219,21 @@ class ExtremeValueModel(GenericLikelihoodModel):
         >>> sme.GEV.from_formula("r1 ~ year", venice, scale="~ year").exog_names
         ['loc_Intercept', 'loc_year', 'log_scale_Intercept', 'log_scale_year', 'shape']
         """
-        family = cls._family
+        family, given = cls._family, dict[str, Any](options)
         declared = [option.name for option in family.options]
         others = {"scale": scale, "shape": shape, "factor": factor}
         others |= {
-            each.name: options.pop(each.name)
-            for each in family.predictors[1:]
-            if each.name in options
+            each.name: given.pop(each.name) for each in family.predictors[1:] if each.name in given
         }
         # A subclass may have arguments of its own.
-        own = {name: options.pop(name) for name in list(options) if name not in declared}
+        own = {name: given.pop(name) for name in list(given) if name not in declared}
         if own and not own.keys() <= _keywords(cls):
             refuse_keywords(cls, own, [*declared, "scale", "shape"])
         family.refuse_formulas(cls.__name__, [k for k, text in others.items() if text is not None])
         parsed = ModelFormulas(family.predictors, formula, others)
         grid = FrameAxes(data, subset)
         reader, variables = read_formulas(
-            grid, parsed, caller_scope(eval_env), family.options, options | {"missing": missing}
+            grid, parsed, caller_scope(eval_env), family.options, given | {"missing": missing}
         )
         return cls(reader.single(grid, variables), **own)
 
@@ -212,8 +257,10 @@ class ExtremeValueModel(GenericLikelihoodModel):
     def __copy__(self: AnyModel) -> AnyModel:
         return self._of(self._problem)
 
-    def _results_of(self, fit: Fit) -> ExtremeValueResultsWrapper:
-        return ExtremeValueResultsWrapper(self.results_class(self, fit, self._of))
+    def _results_of(self, fit: Fit) -> ExtremeValueResults:
+        # The wrapper only adds labels, and passes on every member that an editor should offer.
+        wrapper = ExtremeValueResultsWrapper(self.results_class(self, fit, self._of))
+        return cast(ExtremeValueResults, wrapper)
 
     @cached_property
     def _likelihood(self) -> Likelihood:
@@ -224,6 +271,11 @@ class ExtremeValueModel(GenericLikelihoodModel):
         """Return the log likelihood of each block or exceedance; -inf off the support.
 
         A point process's expected count is divided equally among them.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of ``exog_names``. A dict or Series is matched by name.
         """
         values = self._likelihood.by_unit(self._problem.theta(params))[0][0]
         values = values + self._problem.log_jacobians()[0]
@@ -237,18 +289,36 @@ class ExtremeValueModel(GenericLikelihoodModel):
 
     @quietly
     def loglike(self, params: ArrayLike) -> float:
-        """Return the log likelihood, with every constant of the densities."""
+        """Return the log likelihood, with every constant of the densities.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of ``exog_names``. A dict or Series is matched by name.
+        """
         value = self._likelihood.evaluate(self._problem.theta(params))[0][0]
         value += (self._problem.log_jacobians() * self._problem.data.units.repeats()).sum()
         return float(value) if value < np.inf else -np.inf
 
     def nloglikeobs(self, params: ArrayLike) -> Array:
-        """Return minus the log likelihood of each block or exceedance."""
+        """Return minus the log likelihood of each block or exceedance.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of ``exog_names``. A dict or Series is matched by name.
+        """
         return -self.loglikeobs(params)
 
     @quietly
     def score_obs(self, params: ArrayLike) -> Array:
-        """Return the analytic gradient of ``loglikeobs``; NaN off the support."""
+        """Return the analytic gradient of ``loglikeobs``; NaN off the support.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of ``exog_names``. A dict or Series is matched by name.
+        """
         values, scores = self._likelihood.by_unit(self._problem.theta(params))
         return self._by_repeat(
             np.where(np.isfinite(values), scores[0], np.nan).T * self._problem.signs
@@ -256,20 +326,38 @@ class ExtremeValueModel(GenericLikelihoodModel):
 
     @quietly
     def score(self, params: ArrayLike) -> Array:
-        """Return the analytic gradient of the log likelihood."""
+        """Return the analytic gradient of the log likelihood.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of ``exog_names``. A dict or Series is matched by name.
+        """
         value, gradient, _ = self._likelihood.evaluate(self._problem.theta(params))
         return np.where(np.isfinite(value), gradient[0], np.nan) * self._problem.signs
 
     @quietly
     def hessian(self, params: ArrayLike) -> Array:
-        """Return the analytic Hessian of the log likelihood; NaN off the support."""
+        """Return the analytic Hessian of the log likelihood; NaN off the support.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of ``exog_names``. A dict or Series is matched by name.
+        """
         value, _, hessian = self._likelihood.evaluate(self._problem.theta(params))
         return np.where(np.isfinite(value), hessian[0], np.nan) * np.outer(
             *[self._problem.signs] * 2
         )
 
     def information(self, params: ArrayLike) -> Array:
-        """Return the observed information, minus the Hessian."""
+        """Return the observed information, minus the Hessian.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of ``exog_names``. A dict or Series is matched by name.
+        """
         return -self.hessian(params)
 
     def hessian_factor(self, *args: Any, **kwargs: Any) -> Array:
@@ -287,14 +375,35 @@ class ExtremeValueModel(GenericLikelihoodModel):
         params: ArrayLike,
         exog: Any = None,
         *,
-        which: str = "median",
+        which: Prediction = "median",
         q: ArrayLike | None = None,
         exog_scale: Any = None,
         exog_shape: Any = None,
         exog_factor: Any = None,
         exog_rate: Any = None,
     ) -> Any:
-        """Return parameters or quantiles at ``params``; see the results' ``predict``."""
+        """Return parameters or quantiles at ``params``; see the results' ``predict``.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of ``exog_names``. A dict or Series is matched by name.
+        exog : DataFrame, dict or array_like, optional
+            New covariates, or a design matrix for the main formula. By default, the fitted rows.
+        which : str
+            What to predict: "median", "quantile", or a parameter such as "loc", "scale", "shape"
+            or "rate".
+        q : float, optional
+            The probability below the quantile, for ``which="quantile"``.
+        exog_scale : array_like, optional
+            A ready design matrix for the scale, for a model that was built from arrays.
+        exog_shape : array_like, optional
+            A ready design matrix for the shape, for a model that was built from arrays.
+        exog_factor : array_like, optional
+            A ready design matrix for the factor, for a model that was built from arrays.
+        exog_rate : array_like, optional
+            A ready design matrix for the rate, for a model that was built from arrays.
+        """
         given = {"exog": exog, "exog_scale": exog_scale, "exog_shape": exog_shape}
         given |= {"exog_factor": exog_factor, "exog_rate": exog_rate}
         return predict(self._problem, params, given, which, q)
@@ -302,17 +411,17 @@ class ExtremeValueModel(GenericLikelihoodModel):
     def fit(
         self,
         start_params: ArrayLike | None = None,
-        method: str = "newton",
+        method: Optimiser = "newton",
         maxiter: int | None = None,
         *,
         fixed: Mapping[str, float] | None = None,
-        cov_type: str = "nonrobust",
+        cov_type: CovarianceType = "nonrobust",
         cov_kwds: Mapping[str, Any] | None = None,
         use_t: bool = False,
         disp: bool | int = False,
         full_output: bool | int = True,
         penalty: Any = None,
-    ) -> ExtremeValueResultsWrapper:
+    ) -> ExtremeValueResults:
         r"""Find the regular local maximum of the likelihood, and verify it.
 
         Parameters
@@ -346,6 +455,16 @@ class ExtremeValueModel(GenericLikelihoodModel):
         -------
         ExtremeValueResults
             Its ``status`` is "ok", or else a ``FitWarning`` gives the cause.
+
+        See Also
+        --------
+        ExtremeValueResults : The methods of the results.
+
+        References
+        ----------
+        Martins and Stedinger (2000), Water Resources Research 36, 737-744.
+
+        Coles and Dixon (1999), Extremes 2, 5-23.
 
         Examples
         --------

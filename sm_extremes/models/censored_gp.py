@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sm_extremes._arrays import Array, Mask
+from sm_extremes._choices import Missing
 from sm_extremes.inputs.table import Flag, Table
 from sm_extremes.likelihood.distributions.extreme_value import GP_DISTRIBUTION
 from sm_extremes.likelihood.exceedances import Exceedances
@@ -120,6 +121,7 @@ class CensoredGP(ThresholdModel):
     exog, exog_shape : array_like, optional
         Designs for the log of the scale, and the shape.
     threshold : float or array_like
+        Only the values strictly beyond this level are fitted. It may vary by row.
     ltrunc, rtrunc : float or array_like, optional
         The bounds within which each row had to fall in order to be seen. NaN or
         an infinity is no bound. A value may equal its bound.
@@ -137,6 +139,18 @@ class CensoredGP(ThresholdModel):
     rate : float, optional
         The exceedances a year, seen or not. Measures in years need it in place
         of ``years`` when truncation on one side, as by deductibles, hides some.
+
+    See Also
+    --------
+    GP : Complete records.
+    PoissonGP : Historic events that were noted only above a mark.
+
+    References
+    ----------
+    Davison and Smith (1990), Journal of the Royal Statistical Society B 52, 393-442.
+
+    Belzile and Davison, Improved inference on risk measures for univariate extremes,
+    arXiv:2007.10780.
 
     Examples
     --------
@@ -165,7 +179,7 @@ class CensoredGP(ThresholdModel):
         years: float | None = None,
         obs_per_year: float | None = None,
         minima: bool = False,
-        missing: str = "none",
+        missing: Missing = "none",
         share: float | None = None,
         rate: float | None = None,
         groups: Any = None,

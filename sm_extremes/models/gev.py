@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from sm_extremes._choices import Conditioning, Missing
 from sm_extremes.models.base import ExtremeValueModel
 from sm_extremes.models.one_per_block import OnePerBlockFamily
 
@@ -59,6 +60,19 @@ class GEV(ExtremeValueModel):
         The design :math:`x`, without an intercept, of a factor :math:`\exp(x' b)`
         that multiplies both location and scale.
 
+    See Also
+    --------
+    RLargest : Several values from each block.
+    GP : The values above a threshold.
+    GeneralizedLogistic, LogNormal, Normal : Other distributions for the same data.
+
+    References
+    ----------
+    Coles (2001), An Introduction to Statistical Modeling of Extreme Values, Springer.
+
+    Belzile and Davison, Improved inference on risk measures for univariate extremes,
+    arXiv:2007.10780.
+
     Examples
     --------
     >>> import sm_extremes as sme
@@ -79,12 +93,12 @@ class GEV(ExtremeValueModel):
         censored: Any = None,
         upper: Any = None,
         minima: bool = False,
-        missing: str = "none",
+        missing: Missing = "none",
         groups: Any = None,
         freq_weights: Any = None,
         resolution: Any = None,
         stopping_level: Any = None,
-        conditioning: str = "none",
+        conditioning: Conditioning = "none",
         blocks_per_year: float = 1,
         exog_factor: Any = None,
     ) -> None:

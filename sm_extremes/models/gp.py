@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sm_extremes._choices import Missing
 from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.distributions.extreme_value import GP_DISTRIBUTION
 from sm_extremes.likelihood.exceedances import Exceedances
@@ -85,6 +86,18 @@ class GP(ThresholdModel):
         For all the exceedances of a dependent series: measures in years then count
         clusters. Give ``groups`` too, such as years, for the limits.
 
+    See Also
+    --------
+    PoissonGP : The same sizes, with a rate that is estimated and may change.
+    CensoredGP : Censored and truncated values.
+    decluster : Take independent peaks from a raw series.
+
+    References
+    ----------
+    Davison and Smith (1990), Journal of the Royal Statistical Society B 52, 393-442.
+
+    Coles (2001), An Introduction to Statistical Modeling of Extreme Values, Springer.
+
     Examples
     --------
     >>> import sm_extremes as sme
@@ -106,7 +119,7 @@ class GP(ThresholdModel):
         years: float | None = None,
         obs_per_year: float | None = None,
         minima: bool = False,
-        missing: str = "none",
+        missing: Missing = "none",
         share: float | None = None,
         groups: Any = None,
         freq_weights: Any = None,

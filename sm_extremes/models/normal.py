@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from sm_extremes._choices import Conditioning, Missing
 from sm_extremes.likelihood.distributions.normal import Gaussian, LogGaussian
 from sm_extremes.likelihood.predictors import FACTOR, LOC, SCALE
 from sm_extremes.models.base import ExtremeValueModel
@@ -39,10 +40,41 @@ class Normal(ExtremeValueModel):
     exog, exog_scale : array_like, optional
         Designs for the mean and for the log of the standard deviation. No
         intercept is added.
-    censored, upper, minima, missing, groups, freq_weights, resolution : optional
-        As for :class:`GEV`.
-    stopping_level, conditioning, blocks_per_year, exog_factor : optional
-        As for :class:`GEV`.
+    censored : array_like of bool, optional
+        True where the real value is larger than the recorded one.
+    upper : array_like, optional
+        Where it is not NaN, the real value lies between the response and this.
+    minima : bool
+        Whether to work on the lower tail. Levels stay in the units of the data.
+    missing : {"none", "raise", "drop"}
+        Incomplete rows are refused unless this is "drop".
+    groups : array_like, optional
+        A label for each row. Rows with one label may be dependent, and the errors, limits and
+        tests allow for that.
+    freq_weights : array_like, optional
+        How many times each row occurred.
+    resolution : float or array_like, optional
+        The step to which the values were rounded. Each then stands for an interval of this width.
+    stopping_level : float or array_like, optional
+        The record ends with its first value beyond this level.
+    conditioning : {"none", "partial", "full"}
+        How the likelihood allows for the stopping rule: not at all, for the last value alone, or
+        for every value.
+    blocks_per_year : float
+        The number of blocks in a year, such as 12 for monthly values.
+    exog_factor : array_like, optional
+        The design, without an intercept, for the log of a factor that multiplies both location
+        and scale.
+
+    See Also
+    --------
+    LogNormal : For positive values that are skewed.
+    GEV : For the maxima of blocks.
+
+    References
+    ----------
+    Belzile and Davison, Improved inference on risk measures for univariate extremes,
+    arXiv:2007.10780.
 
     Examples
     --------
@@ -63,12 +95,12 @@ class Normal(ExtremeValueModel):
         censored: Any = None,
         upper: Any = None,
         minima: bool = False,
-        missing: str = "none",
+        missing: Missing = "none",
         groups: Any = None,
         freq_weights: Any = None,
         resolution: Any = None,
         stopping_level: Any = None,
-        conditioning: str = "none",
+        conditioning: Conditioning = "none",
         blocks_per_year: float = 1,
         exog_factor: Any = None,
     ) -> None:
@@ -91,10 +123,37 @@ class LogNormal(ExtremeValueModel):
     exog, exog_scale : array_like, optional
         Designs for the mean of :math:`\log y`, and for the log of its standard
         deviation. No intercept is added.
-    censored, upper, minima, missing, groups, freq_weights, resolution : optional
-        As for :class:`GEV`.
-    stopping_level, conditioning, blocks_per_year : optional
-        As for :class:`GEV`.
+    censored : array_like of bool, optional
+        True where the real value is larger than the recorded one.
+    upper : array_like, optional
+        Where it is not NaN, the real value lies between the response and this.
+    minima : bool
+        Whether to work on the lower tail. Levels stay in the units of the data.
+    missing : {"none", "raise", "drop"}
+        Incomplete rows are refused unless this is "drop".
+    groups : array_like, optional
+        A label for each row. Rows with one label may be dependent, and the errors, limits and
+        tests allow for that.
+    freq_weights : array_like, optional
+        How many times each row occurred.
+    resolution : float or array_like, optional
+        The step to which the values were rounded. Each then stands for an interval of this width.
+    stopping_level : float or array_like, optional
+        The record ends with its first value beyond this level.
+    conditioning : {"none", "partial", "full"}
+        How the likelihood allows for the stopping rule: not at all, for the last value alone, or
+        for every value.
+    blocks_per_year : float
+        The number of blocks in a year, such as 12 for monthly values.
+
+    See Also
+    --------
+    GEV, GeneralizedLogistic : Distributions whose tail is estimated from the data.
+
+    References
+    ----------
+    Belzile and Davison, Improved inference on risk measures for univariate extremes,
+    arXiv:2007.10780.
 
     Examples
     --------
@@ -115,12 +174,12 @@ class LogNormal(ExtremeValueModel):
         censored: Any = None,
         upper: Any = None,
         minima: bool = False,
-        missing: str = "none",
+        missing: Missing = "none",
         groups: Any = None,
         freq_weights: Any = None,
         resolution: Any = None,
         stopping_level: Any = None,
-        conditioning: str = "none",
+        conditioning: Conditioning = "none",
         blocks_per_year: float = 1,
     ) -> None:
         self._construct(locals())

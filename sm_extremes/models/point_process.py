@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sm_extremes._arrays import take_rows
+from sm_extremes._choices import Conditioning, Missing
 from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.distributions.extreme_value import GEV_DISTRIBUTION
 from sm_extremes.likelihood.predictors import (
@@ -121,6 +122,7 @@ class PointProcess(ThresholdModel):
     exog, exog_scale, exog_shape : array_like, optional
         Designs for the location, the log of the scale, and the shape.
     threshold : float or array_like
+        Only the values strictly beyond this level are fitted. It may vary by row.
     years, obs_per_year : float
         The length of the record, or the number of complete rows in a year. One
         of them is required.
@@ -134,15 +136,38 @@ class PointProcess(ThresholdModel):
         the last is a GP value above :math:`s`, the others lie in :math:`(u, s)`.
         "partial" ignores the others' upper bound. Neither identifies the
         parameters without ``maxima`` or a fixed parameter.
-    minima, missing, share, groups, freq_weights, resolution
-        As in :class:`GP`.
+    minima : bool
+        Whether to work on the lower tail. Levels stay in the units of the data.
+    missing : {"none", "raise", "drop"}
+        Incomplete rows are refused unless this is "drop".
+    share : float, optional
+        The share of all observations that the rows stand for, if the rest were below the
+        threshold and were left out.
     exposure : array_like, optional
         The time that each row stands for, in any unit, if the rows are unequal.
+    groups : array_like, optional
+        A label for each row. Rows with one label may be dependent, and the errors, limits and
+        tests allow for that.
+    freq_weights : array_like, optional
+        How many times each row occurred.
+    resolution : float or array_like, optional
+        The step to which the values were rounded. Each then stands for an interval of this width.
     record : DataFrame or dict, optional
         What was watched, in place of ``years``; the data then need list only the events. It
         has a row for each stretch of time, with its length in the column ``years``, and the
         columns that the formulas and the options name. Each event must agree in those columns
         with some stretch.
+
+    See Also
+    --------
+    PoissonGP : The same process, with formulas for the sizes and for the rate.
+
+    References
+    ----------
+    Coles (2001), An Introduction to Statistical Modeling of Extreme Values, Springer.
+
+    Belzile and Davison, Improved inference on risk measures for univariate extremes,
+    arXiv:2007.10780.
 
     Examples
     --------
@@ -167,9 +192,9 @@ class PointProcess(ThresholdModel):
         obs_per_year: float | None = None,
         maxima: ArrayLike | None = None,
         stopping_level: float | None = None,
-        conditioning: str = "none",
+        conditioning: Conditioning = "none",
         minima: bool = False,
-        missing: str = "none",
+        missing: Missing = "none",
         share: float | None = None,
         exposure: Any = None,
         groups: Any = None,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sm_extremes._arrays import Array, take_rows
+from sm_extremes._choices import Missing
 from sm_extremes.inputs.rounding_edges import TOLERANCE
 from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.distributions.extreme_value import GP_DISTRIBUTION
@@ -112,6 +113,17 @@ class PoissonGP(ThresholdModel):
     minima, missing, share, groups, freq_weights, resolution : optional
         As for :class:`GP`. With a record, ``groups`` must name one of its columns.
 
+    See Also
+    --------
+    GP : The sizes alone, with the rate taken as known.
+    PointProcess : The same process, in the parameters of the annual maximum.
+
+    References
+    ----------
+    Davison and Smith (1990), Journal of the Royal Statistical Society B 52, 393-442.
+
+    Coles (2001), An Introduction to Statistical Modeling of Extreme Values, Springer.
+
     Examples
     --------
     >>> import sm_extremes as sme
@@ -137,7 +149,7 @@ class PoissonGP(ThresholdModel):
         ltrunc: Any = None,
         exposure: Any = None,
         minima: bool = False,
-        missing: str = "none",
+        missing: Missing = "none",
         share: float | None = None,
         groups: Any = None,
         freq_weights: Any = None,

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sm_extremes._choices import Missing
 from sm_extremes._validation import MOST_ORDER, within_limit
 from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.maxima import Maxima
@@ -82,8 +83,30 @@ class RLargest(ExtremeValueModel):
     missing : {"none", "raise", "drop"}
         Empty blocks and blocks without covariates are refused unless this is
         "drop".
-    groups, freq_weights, resolution, blocks_per_year, exog_factor
-        As in :class:`GEV`.
+    groups : array_like, optional
+        A label for each row. Rows with one label may be dependent, and the errors, limits and
+        tests allow for that.
+    freq_weights : array_like, optional
+        How many times each row occurred.
+    resolution : float or array_like, optional
+        The step to which the values were rounded. Each then stands for an interval of this width.
+    blocks_per_year : float
+        The number of blocks in a year, such as 12 for monthly values.
+    exog_factor : array_like, optional
+        The design, without an intercept, for the log of a factor that multiplies both location
+        and scale.
+
+    See Also
+    --------
+    GEV : The maxima alone.
+    block_maxima : Take the values from a raw series.
+
+    References
+    ----------
+    Coles (2001), An Introduction to Statistical Modeling of Extreme Values, Springer.
+
+    Belzile and Davison, Improved inference on risk measures for univariate extremes,
+    arXiv:2007.10780.
 
     Examples
     --------
@@ -105,7 +128,7 @@ class RLargest(ExtremeValueModel):
         *,
         r: int | None = None,
         minima: bool = False,
-        missing: str = "none",
+        missing: Missing = "none",
         groups: Any = None,
         freq_weights: Any = None,
         resolution: Any = None,

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import special
 
 from sm_extremes._arrays import Array
+from sm_extremes._notebook import as_html
 from sm_extremes._optional import require
 from sm_extremes._validation import number
 from sm_extremes.exceptions import IntervalWarning, warn
@@ -117,12 +118,23 @@ class Interval(Portable):
         # The name of the columns shows in print, and changes no label.
         return frame.rename_axis(columns="conditional") if self._conditional else frame
 
-    def __repr__(self) -> str:
+    @property
+    def _heading(self) -> str:
         head = f"{100 * (1 - self.alpha):g}% {self._method_name} interval"
         if self._conditional:
             head += ", conditional on an exceedance"
         if self._constant_rate:
             head += ", assuming a constant rate of exceedance"
+        return head
+
+    def _repr_html_(self) -> str:
+        # A grid may be large or lazy, so it is only described.
+        if hasattr(self.estimate, "dims"):
+            return as_html(f"{self._heading} on {dict(self.estimate.sizes)}; see to_dataset().")
+        return as_html(self._heading, self.summary_frame())
+
+    def __repr__(self) -> str:
+        head = self._heading
         if hasattr(self.estimate, "dims"):
             return f"<{head} on {dict(self.estimate.sizes)}>"
         if np.ndim(self.estimate):

@@ -96,6 +96,9 @@ class Posterior:
         self._generator = np.random.default_rng(self._seed)
         self._made: list[Rule] = []
 
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
     def __repr__(self) -> str:
         return f"<Posterior of {self._fit.problem.names}>"
 

@@ -63,11 +63,23 @@ class PredictionResults(Portable):
         return self.se
 
     def conf_int(self, alpha: float = 0.05) -> Array:
-        """Return the lower and upper limits, one row for each prediction."""
+        """Return the lower and upper limits, one row for each prediction.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level: 0.05 gives 95% limits.
+        """
         return self.predicted[:, None] - self.se[:, None] * normal_quantiles(alpha)[1:]
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the predictions, their standard errors and their limits."""
+        """Return the predictions, their standard errors and their limits.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level: 0.05 gives 95% limits.
+        """
         table = np.column_stack([self.predicted, self.se, self.conf_int(alpha)])
         return pd.DataFrame(table, self.row_labels, ["predicted", "se", "ci_lower", "ci_upper"])
 

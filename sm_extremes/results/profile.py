@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from operator import length_hint
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from scipy import special
 
 from sm_extremes import _storage
 from sm_extremes._arrays import Array, RandomState
+from sm_extremes._choices import Method
 from sm_extremes._progress import progress_bar
 from sm_extremes._validation import MOST_ANSWERS, one_of, within_limit
 from sm_extremes.exceptions import ReliabilityWarning, warn
@@ -195,7 +196,7 @@ class Profile:
     def conf_int(
         self,
         alpha: float = 0.05,
-        method: str = "profile",
+        method: Method = "profile",
         *,
         n_boot: int | None = None,
         rng: RandomState = None,
@@ -208,6 +209,8 @@ class Profile:
         alpha : float
             Each limit is meant to miss with probability ``alpha / 2``.
         method : str
+            "auto", "tem", "profile", "wald", "severini_tem", "severini_cov" or "bootstrap".
+            "auto" takes the most accurate of them that has an answer.
         n_boot : int, optional
             The bootstrap's replicates at each value; 1999 by default.
         rng : int or Generator, optional
@@ -226,8 +229,8 @@ class Profile:
     def pvalue(
         self,
         value: ArrayLike,
-        method: str = "profile",
-        alternative: str = "two-sided",
+        method: Method = "profile",
+        alternative: Literal["two-sided", "smaller", "larger"] = "two-sided",
         *,
         n_boot: int | None = None,
         rng: RandomState = None,
@@ -241,6 +244,8 @@ class Profile:
             Several values give the p-value function; several measures take one
             value each.
         method : str
+            "auto", "tem", "profile", "wald", "severini_tem", "severini_cov" or "bootstrap".
+            "auto" takes the most accurate of them that has an answer.
         alternative : {"two-sided", "smaller", "larger"}
             Where the measure lies otherwise. A two-sided p-value is twice the
             smaller of the other two.
@@ -297,6 +302,22 @@ class Profile:
         """Return estimates and limits by method; by default the analytic ones that it has.
 
         Cautions about a method's reliability are printed under the table.
+
+        Parameters
+        ----------
+        methods : list of str, optional
+            The methods of the rows, such as ``["wald", "auto"]``. By default they are all that
+            the fit has, except the bootstrap.
+        alpha : float
+            One less the confidence level: 0.05 gives 95% limits.
+        n_boot : int, optional
+            The number of replicates of the bootstrap.
+        rng : int or Generator, optional
+            A seed or a source of random numbers, which makes the result repeatable.
+        progress : bool, optional
+            Whether to show a progress bar. By default it appears after three seconds.
+        predictive : bool
+            Whether to show the predictive level too, which is the one to design to.
         """
         supported = [method for method in ANALYTIC_METHODS if method in self._available.methods]
         methods = supported if methods is None else methods
@@ -359,7 +380,9 @@ class Profile:
         alpha : float
             The limits are where a curve crosses the cut-off line for this level.
         values : array_like, optional
+            The values of the measure to draw at. By default they cover the 99% limits.
         ax : matplotlib Axes, optional
+            The axes to draw on. By default a new figure is made.
 
         Returns
         -------

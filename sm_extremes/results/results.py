@@ -6,7 +6,7 @@ import copy
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,11 +17,11 @@ from statsmodels.stats.contrast import WaldTestResults
 
 from sm_extremes import _storage
 from sm_extremes._arrays import Array, RandomState
+from sm_extremes._choices import Method, Optimiser, Prediction
 from sm_extremes._validation import number, one_of
 from sm_extremes.diagnostics import goodness, residuals
 from sm_extremes.diagnostics.counts import CountCheck
 from sm_extremes.exceptions import ReliabilityWarning, warn
-from sm_extremes.graphics import diagnostics as draw
 from sm_extremes.problem import Problem
 from sm_extremes.results import checks, resampling
 from sm_extremes.results.attribution import AttributionSummary, attribution
@@ -32,6 +32,7 @@ from sm_extremes.results.fitted.state import Fit
 from sm_extremes.results.interval import Interval
 from sm_extremes.results.limits.methods import METHODS
 from sm_extremes.results.nested import LikelihoodRatioTest, likelihood_ratio
+from sm_extremes.results.plot_methods import PlotMethods
 from sm_extremes.results.posterior import Posterior, predictive_of
 from sm_extremes.results.prediction import (
     PredictionResults,
@@ -40,7 +41,6 @@ from sm_extremes.results.prediction import (
     predict_with_errors,
 )
 from sm_extremes.results.profile import Profile, parameter_intervals
-from sm_extremes.results.reports import plots
 from sm_extremes.results.reports.summary import fit_summary, frame_summary
 from sm_extremes.results.tables import FrameSummary, Summary
 from sm_extremes.results.wald import in_standard_errors, tests_of_terms
@@ -51,7 +51,7 @@ from sm_extremes.risk.function import MeasureLike, as_measure
 _RARE = 0.9
 
 
-class ExtremeValueResults(GenericLikelihoodModelResults):
+class ExtremeValueResults(PlotMethods, GenericLikelihoodModelResults):
     """A fitted extreme value model, from any model's ``fit``.
 
     Attributes
@@ -73,6 +73,10 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
     >>> res.status, round(res.llf, 3)
     ('ok', 4.339)
     """
+
+    params: Any
+    status: str
+    nobs: int
 
     def __init__(self, model: Any, fit: Fit, adapter: Callable[[Problem], Any]) -> None:
         # The parent's constructor only copies attributes, some of them wrongly here.
@@ -96,6 +100,9 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
             "fopt": -record.llf / model.nobs,
         }
         self._cache: dict[str, Any] = {}
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
 
     @property
     def endog(self) -> Any:
@@ -129,17 +136,23 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         return -2 * self.llf + float(np.log(self.nobs)) * self.df_modelwc
 
     @property
-    def bse(self) -> Array:
+    def bse(self) -> Any:
         """The standard errors: 0 for a fixed parameter, NaN unless the status is "ok"."""
         return np.sqrt(np.diag(self.cov_params_default))
 
     @property
-    def tvalues(self) -> Array:
+    def tvalues(self) -> Any:
         """The estimates over their standard errors; NaN for a fixed parameter."""
         return self.params / np.where(self.bse > 0, self.bse, np.nan)
 
-    def conf_int(self, alpha: float = 0.05) -> Array:
-        """Return each estimate plus and minus a multiple of its standard error."""
+    def conf_int(self, alpha: float = 0.05) -> Any:
+        """Return each estimate plus and minus a multiple of its standard error.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level: 0.05 gives 95% limits.
+        """
         return super().conf_int(number("alpha", alpha, 0, 1))
 
     @property
@@ -163,19 +176,29 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         return from_scores(self._fit.estimation, sandwich=True)
 
     @property
-    def bsejac(self) -> Array:
+    def bsejac(self) -> Any:
         """The standard errors from ``covjac``."""
         return np.sqrt(np.diag(self.covjac))
 
     @property
-    def bsejhj(self) -> Array:
+    def bsejhj(self) -> Any:
         """The standard errors from ``covjhj``."""
         return np.sqrt(np.diag(self.covjhj))
 
     # Tests
 
     def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
-        """Test linear hypotheses one by one, such as ``"shape = 0"``; see statsmodels."""
+        """Test linear hypotheses one by one, such as ``"shape = 0"``; see statsmodels.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            The linear hypotheses, such as ``"loc_year = 0"``, or their matrix.
+        cov_p : array_like, optional
+            A covariance to use in place of the fit's.
+        use_t : bool, optional
+            Whether to use Student's t in place of the normal distribution.
+        """
         result = super().t_test(r_matrix, cov_p=cov_p, use_t=use_t)
         if np.any(result.sd == 0):
             raise ValueError("A hypothesis involves only fixed parameters, so it has no test.")
@@ -184,7 +207,17 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
     def wald_test(
         self, r_matrix: Any, cov_p: Any = None, invcov: Any = None, *args: Any, **kwargs: Any
     ) -> Any:
-        """Test linear hypotheses jointly, whatever the response's units; see statsmodels."""
+        """Test linear hypotheses jointly, whatever the response's units; see statsmodels.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            The linear hypotheses, such as ``"loc_year = 0"``, or their matrix.
+        cov_p : array_like, optional
+            A covariance to use in place of the fit's.
+        invcov : array_like, optional
+            The inverse of the covariance of the restrictions, if it is known.
+        """
         if invcov is None:
             covariance = self.cov_params_default if cov_p is None else np.asarray(cov_p)
             r_matrix = in_standard_errors(r_matrix, self._fit.problem.names, covariance)
@@ -199,7 +232,16 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
     ) -> WaldTestResults:
         """Test each term of each parameter's formula, leaving out fixed parameters.
 
-        The arguments are those of statsmodels' method of this name.
+        Parameters
+        ----------
+        skip_single : bool
+            Whether to leave out the terms that have one coefficient.
+        extra_constraints : list of tuple, optional
+            Further tests, each a name and a matrix.
+        combine_terms : list of str, optional
+            Each text gives one joint test of all the terms whose names hold it.
+        scalar : bool
+            Accepted as statsmodels accepts it. The statistics are always numbers.
         """
         return tests_of_terms(self, self._fit, skip_single, extra_constraints, combine_terms)
 
@@ -237,6 +279,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         Parameters
         ----------
         restricted : ExtremeValueResults
+            The fit of the simpler model.
 
         Returns
         -------
@@ -261,7 +304,19 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         title: str | None = None,
         alpha: float = 0.05,
     ) -> Summary:
-        """Return the model, its status and its estimates, as text, HTML or LaTeX."""
+        """Return the model, its status and its estimates, as text, HTML or LaTeX.
+
+        Parameters
+        ----------
+        yname : str, optional
+            The name to show for the response.
+        xname : list of str, optional
+            The names to show for the parameters.
+        title : str, optional
+            The title of the table.
+        alpha : float
+            One less the confidence level: 0.05 gives 95% limits.
+        """
         return fit_summary(self, self._fit, yname, xname, title, alpha)
 
     def summary2(
@@ -272,7 +327,21 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         alpha: float = 0.05,
         float_format: str = "%.4f",
     ) -> FrameSummary:
-        """Return the same as :meth:`summary`, with DataFrames for tables."""
+        """Return the same as :meth:`summary`, with DataFrames for tables.
+
+        Parameters
+        ----------
+        yname : str, optional
+            The name to show for the response.
+        xname : list of str, optional
+            The names to show for the parameters.
+        title : str, optional
+            The title of the table.
+        alpha : float
+            One less the confidence level: 0.05 gives 95% limits.
+        float_format : str
+            The format of the numbers.
+        """
         return frame_summary(self, self._fit, yname, xname, title, alpha, float_format)
 
     # Intervals
@@ -290,6 +359,15 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         -------
         Profile
 
+        See Also
+        --------
+        interval : The estimate and the limits alone.
+
+        References
+        ----------
+        Belzile and Davison, Improved inference on risk measures for univariate extremes,
+        arXiv:2007.10780.
+
         Examples
         --------
         >>> import sm_extremes as sme
@@ -303,7 +381,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
     def interval(
         self,
         func: MeasureLike | None = None,
-        method: str = "profile",
+        method: Method = "profile",
         alpha: float = 0.05,
         *,
         n_boot: int | None = None,
@@ -328,6 +406,16 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         -------
         Interval
 
+        See Also
+        --------
+        risk_summary : Several methods in one table.
+        predictive : The level to design to.
+
+        References
+        ----------
+        Belzile and Davison, Improved inference on risk measures for univariate extremes,
+        arXiv:2007.10780.
+
         Examples
         --------
         >>> import sm_extremes as sme
@@ -347,7 +435,26 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
 
         They solve :math:`R^* = \pm z_{\alpha/2}`, where
         :math:`R^* = R + R^{-1} \log(Q / R)`, and the estimate solves
-        :math:`R^* = 0`. The arguments are those of :meth:`interval`.
+        :math:`R^* = 0`.
+
+        Parameters
+        ----------
+        func : Measure, str or callable
+            A measure from ``sm_extremes.risk``, a parameter's name, or a function of the
+            parameters.
+        alpha : float
+            One less the confidence level: 0.05 gives 95% limits.
+
+        See Also
+        --------
+        interval : Any method, or the most accurate one.
+
+        References
+        ----------
+        Fraser, Reid and Wu (1999), Biometrika 86, 249-264.
+
+        Belzile and Davison, Improved inference on risk measures for univariate extremes,
+        arXiv:2007.10780.
 
         Examples
         --------
@@ -359,14 +466,38 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         return self.interval(func, "tem", alpha)
 
     def severini_interval(
-        self, func: MeasureLike | None = None, alpha: float = 0.05, method: str = "tem"
+        self,
+        func: MeasureLike | None = None,
+        alpha: float = 0.05,
+        method: Literal["tem", "cov"] = "tem",
     ) -> Interval:
         r"""Return limits from Severini's modified profile likelihood.
 
         It is :math:`\ell_p + \frac12 \log |j_{\lambda\lambda}| - \log |M|`, and the
         estimate is its maximum. With ``method="tem"``, :math:`M` comes from the
         tangent exponential model; with ``"cov"``, from the empirical covariance of
-        the scores. The other arguments are those of :meth:`interval`.
+        the scores.
+
+        Parameters
+        ----------
+        func : Measure, str or callable
+            A measure from ``sm_extremes.risk``, a parameter's name, or a function of the
+            parameters.
+        alpha : float
+            One less the confidence level: 0.05 gives 95% limits.
+        method : {"tem", "cov"}
+            The version of the modified likelihood.
+
+        See Also
+        --------
+        tem_interval : Limits that are usually more accurate.
+
+        References
+        ----------
+        Severini (2000), Likelihood Methods in Statistics, Oxford University Press.
+
+        Belzile and Davison, Improved inference on risk measures for univariate extremes,
+        arXiv:2007.10780.
 
         Examples
         --------
@@ -375,12 +506,13 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         >>> round(res.severini_interval(sme.risk.ReturnLevel(100), method="cov").upper, 3)
         5.269
         """
-        return self.interval(func, f"severini_{one_of('method', method, ('tem', 'cov'))}", alpha)
+        is_tem = one_of("method", method, ("tem", "cov")) == "tem"
+        return self.interval(func, "severini_tem" if is_tem else "severini_cov", alpha)
 
     def risk_summary(
         self,
         func: MeasureLike,
-        methods: Sequence[str] | None = None,
+        methods: Sequence[Method] | None = None,
         alpha: float = 0.05,
         *,
         n_boot: int | None = None,
@@ -390,8 +522,24 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
     ) -> Summary:
         """Return estimates and limits by several methods, as text, HTML or LaTeX.
 
-        By default the methods are all but the bootstrap. The other arguments are
-        those of :meth:`interval`.
+        Parameters
+        ----------
+        func : Measure, str or callable
+            A measure from ``sm_extremes.risk``, a parameter's name, or a function of the
+            parameters.
+        methods : list of str, optional
+            The methods of the rows, such as ``["wald", "auto"]``. By default they are all that
+            the fit has, except the bootstrap.
+        alpha : float
+            One less the confidence level: 0.05 gives 95% limits.
+        n_boot : int, optional
+            The number of replicates of the bootstrap.
+        rng : int or Generator, optional
+            A seed or a source of random numbers, which makes the result repeatable.
+        progress : bool, optional
+            Whether to show a progress bar. By default it appears after three seconds.
+        predictive : bool
+            Whether to show the predictive level too, which is the one to design to.
 
         Examples
         --------
@@ -411,7 +559,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         period: float | None = None,
         at: Any,
         reference: Any,
-        method: str = "auto",
+        method: Method = "auto",
         alpha: float = 0.05,
         n_boot: int | None = None,
         rng: RandomState = None,
@@ -513,7 +661,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         exog: Any = None,
         transform: bool = True,
         *,
-        which: str = "median",
+        which: Prediction = "median",
         q: ArrayLike | None = None,
         exog_scale: Any = None,
         exog_shape: Any = None,
@@ -537,6 +685,8 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
             For "quantile", the probability of a value less extreme.
         exog_scale, exog_shape, exog_factor : array_like, optional
             The other design matrices, when ``exog`` is one.
+        exog_rate : array_like, optional
+            A ready design matrix for the rate, for a model that was built from arrays.
 
         Returns
         -------
@@ -558,7 +708,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         exog: Any = None,
         transform: bool = True,
         *,
-        which: str = "median",
+        which: Prediction = "median",
         q: float | None = None,
         exog_scale: Any = None,
         exog_shape: Any = None,
@@ -566,7 +716,31 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         exog_factor: Any = None,
         exog_rate: Any = None,
     ) -> PredictionResults:
-        """Return what :meth:`predict` does, with standard errors and Wald limits."""
+        """Return what :meth:`predict` does, with standard errors and Wald limits.
+
+        Parameters
+        ----------
+        exog : DataFrame, dict or array_like, optional
+            New covariates, or a design matrix for the main formula. By default, the fitted rows.
+        transform : bool
+            Whether ``exog`` holds covariates to pass through the formulas, and not a ready
+            design.
+        which : str
+            What to predict: "median", "quantile", or a parameter such as "loc", "scale", "shape"
+            or "rate".
+        q : float, optional
+            The probability below the quantile, for ``which="quantile"``.
+        exog_scale : array_like, optional
+            A ready design matrix for the scale, for a model that was built from arrays.
+        exog_shape : array_like, optional
+            A ready design matrix for the shape, for a model that was built from arrays.
+        row_labels : array_like, optional
+            Labels for the rows of the result.
+        exog_factor : array_like, optional
+            A ready design matrix for the factor, for a model that was built from arrays.
+        exog_rate : array_like, optional
+            A ready design matrix for the rate, for a model that was built from arrays.
+        """
         problem, given = self._fit.problem, {"exog": exog, "exog_factor": exog_factor}
         given |= {"exog_scale": exog_scale, "exog_shape": exog_shape, "exog_rate": exog_rate}
         prediction = predict_with_errors(
@@ -614,6 +788,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         size : int, optional
             The number of samples, which then make up the first axis.
         rng : int or Generator, optional
+            A seed or a source of random numbers, which makes the result repeatable.
 
         Returns
         -------
@@ -631,7 +806,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
     def bootstrap(
         self,
         nrep: int = 100,
-        method: str = "newton",
+        method: Optimiser = "newton",
         disp: bool | int = False,
         store: bool | int = True,
         rng: RandomState = None,
@@ -645,11 +820,13 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         Parameters
         ----------
         nrep : int
+            The number of samples that are simulated and fitted.
         method, disp
             Accepted as statsmodels accepts them; the refits use Newton's method.
         store : bool
             Keep the estimates as ``bootstrap_results``.
         rng : int or Generator, optional
+            A seed or a source of random numbers, which makes the result repeatable.
 
         Returns
         -------
@@ -679,7 +856,11 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         medians = checks.levels_at(fit, fit.estimation.residuals()[0])
         return np.where(np.isnan(exact), medians, exact) - self.fittedvalues
 
-    def residuals(self, scale: str = "exponential", rng: RandomState = None) -> Any:
+    def residuals(
+        self,
+        scale: Literal["exponential", "uniform", "gumbel", "normal"] = "exponential",
+        rng: RandomState = None,
+    ) -> Any:
         r"""Return residuals that have a standard distribution under the model.
 
         On the exponential scale they are :math:`-\log\{1 - F_i(y_i)\}`, where
@@ -689,6 +870,7 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         Parameters
         ----------
         scale : {"exponential", "uniform", "gumbel", "normal"}
+            The standard distribution that the residuals have if the model is right.
         rng : int or Generator, optional
             A censored row's residual is drawn at random from its possible range,
             which keeps the distribution right.
@@ -750,7 +932,9 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         spacing : int, optional
             Use the spacings of this order statistic, counted from 1.
         n_boot : int
+            The number of samples that are simulated and fitted.
         rng : int or Generator, optional
+            A seed or a source of random numbers, which makes the result repeatable.
 
         Returns
         -------
@@ -779,7 +963,9 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         Parameters
         ----------
         n_boot : int
+            The number of samples that are simulated and fitted.
         rng : int or Generator, optional
+            A seed or a source of random numbers, which makes the result repeatable.
 
         Returns
         -------
@@ -816,179 +1002,6 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
         """
         return check_counts(self._fit, by, alpha)
 
-    # Plots, each of which returns its figure and never shows it
-
-    def plot_pp(
-        self,
-        alpha: float = 0.05,
-        *,
-        detrended: bool = False,
-        n_boot: int = 999,
-        rng: RandomState = None,
-        ax: Any = None,
-    ) -> Any:
-        """Draw the probability plot of the residuals, with the band of :meth:`envelope`.
-
-        With ``detrended``, the diagonal is subtracted, which magnifies departures.
-        """
-        return draw.plot_pp(self.envelope(alpha, n_boot=n_boot, rng=rng), detrended, ax)
-
-    def plot_qq(
-        self, alpha: float = 0.05, *, n_boot: int = 999, rng: RandomState = None, ax: Any = None
-    ) -> Any:
-        """Draw the exponential quantile plot, with the band of :meth:`envelope`."""
-        return draw.plot_qq(self.envelope(alpha, n_boot=n_boot, rng=rng), ax)
-
-    def plot_counts(self, by: Any = None, alpha: float = 0.05, *, ax: Any = None) -> Any:
-        """Draw the table of :meth:`check_counts`, which describes the arguments."""
-        return draw.plot_counts(self.check_counts(by, alpha).table, alpha, ax)
-
-    def plot_spacings(
-        self, alpha: float = 0.05, *, n_boot: int = 999, rng: RandomState = None, fig: Any = None
-    ) -> Any:
-        """Draw a detrended probability plot of each order statistic's :meth:`spacings`.
-
-        An order statistic whose spacings leave their band speaks against that r.
-        """
-        return draw.plot_spacings(
-            checks.spacing_envelopes(self._fit.by_repeat, alpha, n_boot, rng), fig
-        )
-
-    def plot_return_levels(
-        self,
-        periods: ArrayLike | None = None,
-        method: str = "profile",
-        alpha: float = 0.05,
-        *,
-        at: Any = None,
-        n_boot: int | None = None,
-        rng: RandomState = None,
-        ax: Any = None,
-        predictive: bool = False,
-    ) -> Any:
-        """Draw return levels against their periods, with the data and a pointwise band.
-
-        Data with covariates or truncation are carried to the distribution at
-        ``at`` by their residuals. Censored values are ranked but not drawn.
-
-        Parameters
-        ----------
-        periods : array_like, optional
-            By default up to ten times the length of the record.
-        method, alpha, n_boot, rng
-            As in :meth:`interval`.
-        at : dict or DataFrame, optional
-            One row of covariates, required if the model has any.
-        ax : matplotlib Axes, optional
-
-        Returns
-        -------
-        Figure
-        """
-        return plots.return_levels(
-            self, self._fit.by_repeat, periods, method, alpha, at, n_boot, rng, ax, predictive
-        )
-
-    def plot_risk(
-        self,
-        func: MeasureLike,
-        method: str | Sequence[str] = "profile",
-        alpha: float = 0.05,
-        *,
-        n_boot: int | None = None,
-        rng: RandomState = None,
-        ax: Any = None,
-    ) -> Any:
-        """Draw a measure against the one covariate or argument in it that varies.
-
-        Parameters
-        ----------
-        func : Measure
-            Such as ``ExceedanceProbability(194, at={"year": range(1960, 2001)})``.
-        method : str or list of str
-            The first gives the estimate and a shaded band, the others lines.
-        alpha, n_boot, rng
-            As in :meth:`interval`.
-        ax : matplotlib Axes, optional
-
-        Returns
-        -------
-        Figure
-        """
-        return plots.risk_curve(self.profile(func), method, alpha, n_boot, rng, ax)
-
-    def plot_covariate(
-        self,
-        covariate: str,
-        periods: ArrayLike = (10, 100),
-        method: str = "auto",
-        alpha: float = 0.05,
-        *,
-        at: Any = None,
-        level: float | None = None,
-        ax: Any = None,
-        within: Any = None,
-    ) -> Any:
-        """Draw the data against a covariate, with the fitted location and return levels.
-
-        Parameters
-        ----------
-        covariate : str
-        periods : array_like
-        method, alpha
-            As in :meth:`interval`.
-        at : dict, optional
-            The other covariates; a numerical one is otherwise held at its mean.
-        level : float, optional
-            An event to mark: at its own row or the last, unless ``at`` places it.
-        ax : matplotlib Axes, optional
-        within : dict or DataFrame, optional
-            Covariates for the equal parts of one year. Without them, the levels of a model
-            of days or months are for a year that is all alike, as the legend then says.
-
-        Returns
-        -------
-        Figure
-        """
-        drawn = covariate, periods, at, within, level, ax
-        return plots.against_covariate(
-            self, self._fit.by_repeat, *drawn, method=method, alpha=alpha
-        )
-
-    def plot_climates(
-        self,
-        level: float | None = None,
-        *,
-        at: Any,
-        reference: Any,
-        periods: ArrayLike | None = None,
-        method: str = "auto",
-        alpha: float = 0.05,
-        ax: Any = None,
-    ) -> Any:
-        """Draw the return levels of two climates, with the data moved to each and the event.
-
-        The arguments are those of :meth:`attribution_summary` and :meth:`plot_return_levels`.
-        """
-        drawn = (at, reference), level, periods, ax
-        return plots.climates(self, self._fit.by_repeat, *drawn, method=method, alpha=alpha)
-
-    def plot_diagnostics(
-        self,
-        alpha: float = 0.05,
-        *,
-        at: Any = None,
-        n_boot: int = 999,
-        rng: RandomState = None,
-        fig: Any = None,
-    ) -> Any:
-        """Draw one sheet: detrended PP, QQ, residuals in order, and return levels.
-
-        Without ``at`` for a model with covariates, or without a time scale, a
-        histogram of the residuals takes the place of the return levels.
-        """
-        return plots.sheet(self, self._fit.by_repeat, alpha, at, n_boot, rng, fig)
-
     # Saving
 
     def remove_data(self) -> None:
@@ -1005,6 +1018,13 @@ class ExtremeValueResults(GenericLikelihoodModelResults):
 
         These results are not changed. Load only files that you trust, since a
         pickle can run code.
+
+        Parameters
+        ----------
+        fname : str, path or file
+            Where to write.
+        remove_data : bool
+            Whether to leave the data out, which makes a small file that has no profiles.
         """
         save_pickle(self._copy_to_save(remove_data), fname)
 

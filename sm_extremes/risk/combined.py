@@ -87,7 +87,10 @@ class Difference(_Pair):
 
     Parameters
     ----------
-    a, b : Measure, str or callable
+    a : Measure, str or callable
+        The first measure.
+    b : Measure, str or callable
+        The measure that it is compared with.
 
     Examples
     --------
@@ -111,7 +114,10 @@ class Ratio(_Pair):
 
     Parameters
     ----------
-    a, b : Measure, str or callable
+    a : Measure, str or callable
+        The first measure.
+    b : Measure, str or callable
+        The measure that it is compared with.
 
     Examples
     --------

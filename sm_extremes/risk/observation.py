@@ -110,6 +110,7 @@ class Quantile(_OfObservation):
     Parameters
     ----------
     p : float or array_like
+        The probability of not passing the quantile, such as 0.99.
     conditional : bool
         Take the quantile among exceedances only, as ``CensoredGP`` does by default.
     at : dict or DataFrame, optional
@@ -178,6 +179,7 @@ class ExpectedShortfall(_OfObservation):
     Parameters
     ----------
     p : float or array_like
+        The probability of not passing the quantile, such as 0.99.
     conditional : bool
         Take the quantile among exceedances only, as ``CensoredGP`` does by default.
     at : dict or DataFrame, optional

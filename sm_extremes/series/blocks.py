@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -37,7 +37,7 @@ def block_maxima(
     r: int = 1,
     start_month: int = 1,
     *,
-    block: str = "year",
+    block: Literal["year", "season", "month"] = "year",
     months: Sequence[int] | None = None,
     labels: Any = None,
     separation: Any = None,
@@ -58,10 +58,12 @@ def block_maxima(
     series : Series, DataFrame or DataArray
         Indexed by dates in any order and calendar, unless ``labels`` is given.
     r : int
+        How many of the largest values to take from each block.
     start_month : int
         The month in which a year begins, such as 10 for a water year. Seasons
         are counted from it too, so 12 gives the meteorological ones.
     block : {"year", "season", "month"}
+        The length of a block.
     months : list of int, optional
         Use only these months. A list that crosses the new year, such as
         ``[12, 1, 2]``, keeps each winter together.

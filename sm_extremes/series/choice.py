@@ -75,7 +75,13 @@ class ThresholdChoice(Portable):
         return self._table.copy()
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the discrepancy against the threshold, and return the figure."""
+        """Draw the discrepancy against the threshold, and return the figure.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            The axes to draw on. By default a new figure is made.
+        """
         marks = self.threshold, self.cautious_threshold
         return plot_threshold_choice(self._table, *marks, self._values.name, ax)
 
@@ -83,7 +89,13 @@ class ThresholdChoice(Portable):
         return GP(self._values, threshold=threshold, missing="drop", **self._options)
 
     def fit(self, **options: Any) -> Any:
-        """Return the GP's results at the threshold. Their limits take it as given."""
+        """Return the GP's results at the threshold. Their limits take it as given.
+
+        Parameters
+        ----------
+        **options
+            Further options of the model, such as ``years``.
+        """
         return self._model(self.threshold).fit(**options)
 
     def interval(
@@ -106,9 +118,11 @@ class ThresholdChoice(Portable):
             It must not depend on the threshold, as the scale and a conditional
             measure do.
         alpha : float
+            One less the confidence level: 0.05 gives 95% limits.
         rng : int or Generator, optional
             For the bootstrap, which "auto" uses with few exceedances.
         progress : bool, optional
+            Whether to show a progress bar. By default it appears after three seconds.
 
         Returns
         -------
@@ -178,6 +192,14 @@ def select_threshold(
     Returns
     -------
     ThresholdChoice
+
+    See Also
+    --------
+    threshold_stability : Choose a threshold by eye.
+
+    References
+    ----------
+    Murphy, Tawn and Varty, Technometrics 67, 215-224, doi:10.1080/00401706.2024.2421744.
 
     Examples
     --------

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array
+from sm_extremes._notebook import as_html
 from sm_extremes._optional import require
 from sm_extremes._validation import listing, number
 from sm_extremes.batch.fit_many import fit_many
@@ -77,6 +78,9 @@ class Clusters(Portable):
     # What ``record`` is made from; a file of format 1 has none.
     _rows: dict[str, Any] | None = field(default=None)
 
+    def _repr_html_(self) -> str:
+        return as_html(repr(self).strip("<>"), None if is_xarray(self.peaks) else self.peaks)
+
     def __repr__(self) -> str:
         if is_xarray(self.peaks):
             sizes = dict(self.peaks["peak"].sizes)
@@ -103,6 +107,7 @@ class Clusters(Portable):
         Parameters
         ----------
         Model : {GP, PoissonGP, PointProcess, CensoredGP}
+            The class of the model.
         formula : str
             In ``peak``, ``date`` and the covariates. A grid has ``year`` for the date.
         **options

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ _FEWEST_CLUSTERS = 5
 def extremal_index(
     series: Any,
     threshold: Any,
-    method: str = "intervals",
+    method: Literal["intervals", "runs"] = "intervals",
     *,
     run: Any = None,
     step: Any = None,
@@ -49,12 +49,22 @@ def extremal_index(
     series, threshold, step, minima
         As in :func:`decluster`.
     method : {"intervals", "runs"}
+        The estimator: that of Ferro and Segers, or the number of clusters over that of
+        exceedances.
     run : int, str or Timedelta, optional
         For "runs"; one step by default.
 
     Returns
     -------
     float
+
+    See Also
+    --------
+    decluster : Keep one peak from each cluster.
+
+    References
+    ----------
+    Ferro and Segers (2003), Journal of the Royal Statistical Society B 65, 545-556.
 
     Examples
     --------
@@ -92,7 +102,7 @@ def _estimate(
 def extremal_index_interval(
     series: Any,
     threshold: Any,
-    method: str = "intervals",
+    method: Literal["intervals", "runs"] = "intervals",
     alpha: float = 0.05,
     *,
     run: Any = None,
@@ -112,6 +122,7 @@ def extremal_index_interval(
     series, threshold, method, run, step, minima
         As in :func:`extremal_index`.
     alpha : float
+        One less the confidence level: 0.05 gives 95% limits.
 
     Returns
     -------
@@ -160,8 +171,11 @@ def extremogram(
     max_lag : int
         In steps.
     alpha : float
+        One less the confidence level: 0.05 gives 95% limits.
     n_permutations : int
+        The number of shuffled series from which the band is found.
     rng : int or Generator, optional
+        A seed or a source of random numbers, which makes the result repeatable.
 
     Returns
     -------

@@ -27,7 +27,9 @@ def lmoment_estimates(Model: type[GEV] | type[GP], endog: Any, **options: Any) -
     Parameters
     ----------
     Model : {GEV, GP}
+        The class of the model.
     endog : array_like
+        The maxima, or for a GP the raw values.
     **options
         The model's ``threshold``, ``minima`` and ``missing``.
 

@@ -119,7 +119,9 @@ def mean_residual_life(
     thresholds : array_like, optional
         By default twenty, the highest of which leaves 15 exceedances.
     alpha : float
+        One less the confidence level: 0.05 gives 95% limits.
     minima : bool
+        Whether to work on the lower tail. Levels stay in the units of the data.
     resolution : float, optional
         The width to which the values are rounded. Each threshold then moves to an
         edge between two readings.

@@ -67,6 +67,7 @@ def coverage_study(
         How many of them also give limits, for bias and width; at most 2,000 by
         default.
     n_boot : int
+        The number of samples that are simulated and fitted.
     truth : dict, optional
         True values by label, in place of the exact ones.
     wald_scale : {"linear", "log", "logit"}, optional
@@ -74,6 +75,7 @@ def coverage_study(
     rng : int or Generator, optional
         The same seed gives the same table whatever ``n_jobs`` is.
     n_jobs : int
+        The number of processes, or -1 for all the cores.
     progress : bool, optional
         Whether to show a progress bar; by default, after three seconds.
 

@@ -23,9 +23,11 @@ class BlockDesign:
     Parameters
     ----------
     n_blocks : int
+        The number of blocks in each sample.
     block_size : int
         The number of values from the parent in each block.
     r : int
+        How many of the largest values to take from each block.
 
     Examples
     --------
@@ -54,6 +56,7 @@ class ThresholdDesign:
     Parameters
     ----------
     n_exceedances : int
+        The number of values above the threshold in each sample.
     n_values : int
         The number of values from the parent.
     obs_per_year : float

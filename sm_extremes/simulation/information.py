@@ -34,9 +34,11 @@ def expected_information(
     Parameters
     ----------
     Model : {GEV, GP, RLargest}
+        The class of the model.
     shape : float
         Above -0.5; from there down the information is infinite.
     scale : float
+        The scale parameter.
     r : int
         The number of values in a block, for ``RLargest``.
 
@@ -78,7 +80,9 @@ def variance_reduction(
     Parameters
     ----------
     shape : float or array_like
+        The shape parameter.
     r_max : int
+        The largest number of values a block to consider.
 
     Returns
     -------

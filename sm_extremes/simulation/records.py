@@ -43,7 +43,10 @@ class PooledDesign:
 
     Parameters
     ----------
-    n_years, n_stations : int
+    n_years : int
+        The length of each record, in years.
+    n_stations : int
+        The number of stations.
     dependence : float
         The correlation, or for "logistic" the parameter that is 1 for independence.
     copula : {"normal", "t", "logistic"}
@@ -138,7 +141,10 @@ class SeriesDesign:
 
     Parameters
     ----------
-    n_years, obs_per_year : int
+    n_years : int
+        The length of each record, in years.
+    obs_per_year : int
+        The number of values in a year.
     level : float or "chosen"
         The threshold is the parent's quantile at this probability, or else is
         found by :func:`select_threshold`, which only the method "auto" follows.
