@@ -73,7 +73,7 @@ def speed(stations: int) -> None:
 
 
 def one_sample(kind: str, correlation: float, seed: int) -> list[float]:
-    """Return the limits of the first station from the pooled model, and from itself alone."""
+    """Return the first station's pooled limits by two methods, and its limits alone."""
     quieten()
     data = network(30, 40, kind, correlation, seed)
     options = {
@@ -83,25 +83,31 @@ def one_sample(kind: str, correlation: float, seed: int) -> list[float]:
     pooled = sme.GEV.from_formula(data=data, groups="year", **options[kind]).fit()
     alone = sme.GEV(data.query("station == 0")["y"].to_numpy()).fit()
     level = sme.risk.ReturnLevel(100, at={"station": 0})
-    return [*pooled.interval(level, "auto"), *alone.tem_interval(sme.risk.ReturnLevel(100))]
+    return [
+        *pooled.interval(level, "auto"),
+        *pooled.interval(level),
+        *alone.tem_interval(sme.risk.ReturnLevel(100)),
+    ]
 
 
 def errors(count: int) -> None:
     """Print the error rates for 30 stations of 40 years."""
     print(
-        "| Model | Correlation | Errors | Width | Width alone | Without limits |\n"
-        + "|---" * 6
+        "| Model | Correlation | `auto` | Profile | Width | Width alone | Without limits |\n"
+        + "|---" * 7
         + "|"
     )
     for kind in MODELS:
         for correlation in (0.3, 0.7):
             jobs = (joblib.delayed(one_sample)(kind, correlation, seed) for seed in range(count))
             found = np.array(joblib.Parallel(-1)(jobs)).T
-            pooled, alone = (ErrorRates.of(*pair, LAW.isf(0.01)) for pair in (found[:2], found[2:]))
+            pairs = found.reshape(3, 2, -1)
+            pooled, profile, alone = (ErrorRates.of(*pair, LAW.isf(0.01)) for pair in pairs)
             cells = (
                 kind,
                 correlation,
                 pooled,
+                profile,
                 f"{pooled.width:.1f}",
                 f"{alone.width:.1f}",
                 pooled.lacking,
@@ -111,6 +117,7 @@ def errors(count: int) -> None:
 
 def main() -> None:
     """Run one of the two studies."""
+    quieten()
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("speed").add_argument("stations", type=int)

@@ -87,3 +87,10 @@ def test_refusals(formula, options, message):
 def test_groups_that_are_the_categories_warn():
     with pytest.warns(sme.DataWarning, match="one group alone"):
         sme.GEV.from_formula("y ~ C(site)", network(), groups="site")
+
+
+def test_a_grouped_network_cautions_that_its_limits_are_less_exact():
+    res = sme.GEV.from_formula("y ~ C(site)", network(), groups="year").fit()
+    with pytest.warns(sme.ReliabilityWarning, match="many parameters"):
+        res.interval(sme.risk.ReturnLevel(100, at={"site": 0}), "auto")
+    assert res.interval("shape", "auto").status == "ok"
