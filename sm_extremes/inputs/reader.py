@@ -22,7 +22,7 @@ from sm_extremes.inputs.containers.kinds import unwrap
 from sm_extremes.inputs.covariates import Covariates
 from sm_extremes.inputs.options import Option
 from sm_extremes.inputs.origin import Origin
-from sm_extremes.inputs.record import RecordReader, place_events, read_record
+from sm_extremes.inputs.record import RecordReader, place_events, read_record, without_idle_marks
 from sm_extremes.inputs.table import Flag, Table
 from sm_extremes.likelihood.predictors import Exog
 
@@ -143,6 +143,9 @@ class Reader:
         record = None
         if self.record is not None:
             record = self.record.stretches(chunk, options)
+            sign = -1.0 if self.settings["minima"] else 1.0
+            options = without_idle_marks(options, sign)
+            record = replace(record, options=without_idle_marks(record.options, sign))
             exog, options["stretch"] = place_events(exog, options, record, shape)
             if ("record", "label") in chunk.variables:
                 options["label"] = chunk.variables["record", "label"]

@@ -150,6 +150,14 @@ def _owners(frame: pd.DataFrame, grid: DataAxes, variables: Variables) -> Array 
     return labels.get_indexer(keys)[None]
 
 
+def without_idle_marks(options: dict[str, Array], sign: float) -> dict[str, Array]:
+    """Blank each ``ltrunc`` that is not beyond the threshold, since all those mean the same."""
+    if not {"ltrunc", "threshold"} <= options.keys():
+        return options
+    is_beyond = sign * options["ltrunc"] > sign * options["threshold"]
+    return options | {"ltrunc": np.where(is_beyond, options["ltrunc"], np.nan)}
+
+
 def find_stretches(exog: Exog, options: dict[str, Array], record: Stretches, shape: Any) -> Array:
     """Return for each row (series, rows) the first stretch that it is like in all ways, or -1."""
     (count, width), extra = shape, record.years.shape[1]

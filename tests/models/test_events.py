@@ -217,3 +217,15 @@ def test_clusters_supply_the_record():
     glm = sm.GLM(counts.to_numpy(), design, sm.families.Poisson(), exposure=exposure).fit()
     assert_allclose(res.params[2:], glm.params, rtol=1e-3)
     assert res.check_counts().table["observed"].tolist() == counts.tolist()
+
+
+def test_a_mark_that_is_not_beyond_the_threshold_may_be_blank():
+    events = HISTORIC.data.assign(entry=lambda d: d["entry"].where(d["entry"] > 11))
+    assert_allclose(HISTORIC.build(events).fit().llf, HISTORIC.fit().llf, rtol=1e-12)
+
+
+def test_a_kind_without_events_gets_advice():
+    record = {"kind": ["gale", "squall"], "years": 5}
+    events = {"kind": ["gale"] * 9, "y": np.arange(1.0, 10)}
+    with pytest.raises(ValueError, match="no events must be merged"):
+        sme.PoissonGP.from_formula("y ~ 1", events, threshold=0, rate="~ kind", record=record)

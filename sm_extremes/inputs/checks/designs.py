@@ -24,9 +24,14 @@ def refuse_dependent(units: Table, matrix: Array, names: list[str], parameter: s
         redundant = dependent_columns(
             matrix if units.present.all() else matrix * units.present[..., None]
         )
+        advice = ""
+        if units.record is not None:
+            advice = " A category of record= that has no events must be merged with another."
         units.refuse_series(
             redundant.any(axis=1),
-            lambda i: rank_message(names[redundant[i % len(redundant)].argmax()], parameter),
+            lambda i: (
+                rank_message(names[redundant[i % len(redundant)].argmax()], parameter) + advice
+            ),
         )
 
 
