@@ -294,3 +294,22 @@ def test_files_open_without_pyarrow(tmp_path):
     )
     output = subprocess.check_output([sys.executable, "-c", code, tmp_path / "all.pickle"])
     assert_allclose([*map(float, output.split())], things["profile"].conf_int().upper)
+
+
+def test_format_3_still_opens():
+    # Made by the first release of format 3, with what each object gave then. Never regenerate it.
+    saved = pickle.loads(gzip.decompress(FORMAT_1.with_name("format_3.pickle.gz").read_bytes()))
+    assert len({type(res.model) for res, *_ in saved["fits"].values()}) == 9
+    for res, level, estimates, limits in saved["fits"].values():
+        assert_allclose([res.params, res.bse], estimates, rtol=1e-12)
+        assert_same_interval(res.tem_interval(level), limits, 1e-4)
+    across = saved["others"].pop("across")[0]
+    numbers = {
+        "posterior": lambda posterior: values(posterior.interval("shape")),
+        "counts": lambda check: check.table,
+        "stations": lambda clusters: clusters.model(sme.PoissonGP).params,
+        "batch": lambda fits: values(fits.interval(across, "tem")),
+    }
+    for name, (thing, expected) in saved["others"].items():
+        tolerance = 0.01 if name == "posterior" else 0
+        assert_allclose(numbers[name](thing), expected, 1e-4, tolerance, err_msg=name)
