@@ -30,6 +30,7 @@ from sm_extremes.inputs.origin import describe_extremes
 from sm_extremes.models.base import caller_scope, family_of
 from sm_extremes.models.peaks import with_rate_checked
 from sm_extremes.series.exceedances import (
+    Exceeded,
     is_observed,
     passing,
     peak_places,
@@ -170,9 +171,8 @@ class Clusters(Portable):
             given["exposure"] = "exposure"
         if (by := options.pop("by", names)) is not None:
             return fit_many(Model, data, formula=formula, by=by, **given | options)
-        rows = data.groupby(names).size().reindex(given["share"].index, fill_value=0)
-        watched = (rows / given["share"]).sum()
-        given["share"] = float(rows.sum() / watched)
+        passing_share = self.peaks["size"].sum() / self._rows["n_values"]
+        given["share"] = float(passing_share * len(data) / len(self.peaks))
         given["years"] = None if given["years"] is None else float(given["years"].sum())
         return Model.from_formula(formula, data, **given | options)
 
@@ -216,7 +216,10 @@ class Clusters(Portable):
         observed = rows.get("observed", True) & (record["exposure"] > 0)
         record = record[observed | (peak != own["threshold"])].dropna(subset="threshold")
         record.attrs = {k: v for k, v in self.peaks.attrs.items() if k != "value_range"}
-        return record, {"share": share * len(record) / len(self.peaks), "exposure": "exposure"}
+        return record, {
+            "share": share * len(record) / max(len(self.peaks), 1),
+            "exposure": "exposure",
+        }
 
 
 def decluster(
@@ -280,22 +283,24 @@ def decluster(
     >>> sme.GP.from_formula("peak ~ 1", storms.peaks, **storms.options).years
     40.0
     """
-    if years is not None and obs_per_year is not None:
-        raise ValueError("Give years= or obs_per_year=, not both.")
     if dim is not None and by is not None:
         raise ValueError("by= is for a table, and dim= for a grid; give one or the other.")
     is_one = dim is not None or (by is None and isinstance(threshold, str))
     if not is_one and (stations := read_stations(series, by, column)) is not None:
         given = {"threshold": threshold, "obs_per_year": obs_per_year, "step": step, "years": years}
         return _of_stations(stations, given, run, minima)
-    length = _Length(
-        None if years is None else number("years", years, 0),
-        None if obs_per_year is None else number("obs_per_year", obs_per_year, 0),
-    )
+    length = _Length.given(years, obs_per_year)
     if dim is not None:
         return _of_grid(Gridded(series, dim, column), threshold, run, step, minima, length)
 
-    raw, line, values, levels, beyond = read_exceedances(series, threshold, step, minima, column)
+    exceeded = read_exceedances(series, threshold, step, minima, column)
+    return _of_series(exceeded, threshold, run, minima, length)
+
+
+def _of_series(
+    exceeded: Exceeded, threshold: Any, run: Any, minima: bool, length: _Length
+) -> Clusters:
+    raw, line, values, levels, beyond = exceeded
     starts, dates = run_starts(line, beyond, run), line.stamps.labels
     first = np.flatnonzero(starts)
     peak = beyond[peak_places(-values[beyond] if minima else values[beyond], starts)]
@@ -304,7 +309,7 @@ def decluster(
         "peak": values[peak],
         "threshold": levels[peak % len(levels)],
         "start": dates[beyond[first]],
-        "end": dates[beyond[np.append(first[1:], len(beyond)) - 1]],
+        "end": dates[beyond[np.append(first, len(beyond))[1:] - 1]],
         "size": np.diff(first, append=len(beyond)),
     }
     peaks, covariates = pd.DataFrame(columns), None
@@ -335,9 +340,24 @@ def _of_stations(stations: Stations, given: dict[str, Any], run: Any, minima: bo
     def alone(key: Any) -> Clusters:
         own = {name: stations.own(value, key, name) for name, value in given.items()}
         table, column = stations.tables[key], stations.columns[key]
-        return decluster(table, run=run, minima=minima, column=column, **own)
+        # A station without exceedances was watched all the same, which a pooled rate must know.
+        exceeded = read_exceedances(
+            table, own["threshold"], own["step"], minima, column, required=False
+        )
+        counts[key] = len(exceeded.line)
+        length = _Length.given(own["years"], own["obs_per_year"])
+        return _of_series(exceeded, own["threshold"], run, minima, length)
 
+    counts: dict[Any, int] = {}
     found = stations.each(alone)
+    if calm := [repr(key) for key, each in found.items() if not len(each.peaks)]:
+        if len(calm) == len(found):
+            raise ValueError("There are no exceedances of the threshold at any station.")
+        warn(
+            f"{len(calm)} station(s) have no exceedances: {listing(calm)}. They can have no fit of "
+            "their own, but their years count in a pooled model.",
+            DataWarning,
+        )
     peaks = stations.joined({key: each.peaks for key, each in found.items()})
 
     def by_station(name: str) -> pd.Series:
@@ -348,7 +368,7 @@ def _of_stations(stations: Stations, given: dict[str, Any], run: Any, minima: bo
     is_constant = not any(np.ndim(each.options["threshold"]) for each in found.values())
     options = {"threshold": by_station("threshold") if is_constant else "threshold"}
     options |= {"years": years, "share": by_station("share"), "minima": minima}
-    rows = {"stations": found, "names": stations.names}
+    rows = {"stations": found, "names": stations.names, "n_values": sum(counts.values())}
     return Clusters(peaks, years, options, "for each station alone", rows)
 
 
@@ -358,6 +378,16 @@ class _Length:
 
     years: float | None
     obs_per_year: float | None
+
+    @classmethod
+    def given(cls, years: Any, obs_per_year: Any) -> _Length:
+        """Check the arguments of these names."""
+        if years is not None and obs_per_year is not None:
+            raise ValueError("Give years= or obs_per_year=, not both.")
+        return cls(
+            None if years is None else number("years", years, 0),
+            None if obs_per_year is None else number("obs_per_year", obs_per_year, 0),
+        )
 
     def of(self, line: Timeline) -> tuple[float, float, float]:
         """Return the years and, if they are in doubt, the two readings of the stamps."""

@@ -27,7 +27,13 @@ class Exceeded(NamedTuple):
 
 
 def read_exceedances(
-    series: Any, threshold: Any, step: Any, minima: bool, column: Any = None
+    series: Any,
+    threshold: Any,
+    step: Any,
+    minima: bool,
+    column: Any = None,
+    *,
+    required: bool = True,
 ) -> Exceeded:
     """Read a series and its threshold, which may be the name of another column."""
     raw = read_values(series, column)
@@ -48,7 +54,7 @@ def read_exceedances(
     rows = line.stamps.source
     values, levels = raw.values[rows], levels[rows] if len(levels) > 1 else levels
     beyond = passing(values[None], levels[None], minima)[1]
-    if not len(beyond):
+    if required and not len(beyond):
         raise ValueError("There are no exceedances of the threshold.")
     return Exceeded(raw, line, values, levels, beyond)
 

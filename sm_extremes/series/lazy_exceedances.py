@@ -19,7 +19,7 @@ from sm_extremes.series.exceedances import is_observed, passing
 from sm_extremes.series.gridded import as_rows
 
 # The values in one block of whole series.
-_BLOCK_VALUES = 2**22
+_BLOCK_VALUES = 2**20
 # Stands for the threshold once every other value has been put beyond it, on the safe side.
 _FAR = 1e38
 
@@ -54,9 +54,19 @@ def _of_block(
     for part, (begin, end) in zip(parts, pairwise(ends), strict=True):
         observed = np.unpackbits(part.observed[first : first + count], axis=1, count=part.n_times)
         rows[:, begin:end][observed.view(bool)] = -2 * sign * _FAR
-        own = (part.cells >= first) & (part.cells < first + count)
+        own = slice(*part.cells.searchsorted([first, first + count]))
         rows[part.cells[own] - first, begin + part.times[own]] = part.sizes[own]
     return work(rows.reshape(*shape, -1), np.full(1, -sign * _FAR))
+
+
+def _block_shape(chunk: tuple[int, ...], n_times: int) -> list[int]:
+    """Return a block of cells that are consecutive in a chunk, and that divides it evenly."""
+    room, shape = max(_BLOCK_VALUES // n_times, 1), list[int]()
+    for size in reversed(chunk):
+        step = max(k for k in range(1, min(room, size) + 1) if size % k == 0)
+        shape.insert(0, step)
+        room = room // size if step == size else 1
+    return shape
 
 
 def by_whole_series(values: Any, levels: Any, minima: bool, work: Work) -> list[Any]:
@@ -64,26 +74,27 @@ def by_whole_series(values: Any, levels: Any, minima: bool, work: Work) -> list[
     dask, arrays = require("dask", "dask"), require("dask.array", "dask")
     pairs = zip(levels.shape, values.shape, values.chunks, strict=True)
     levels = arrays.asarray(levels).rechunk([own if a == b else -1 for a, b, own in pairs])
-    chunks = values.to_delayed()
+    chunks, sign = values.to_delayed(), -1.0 if minima else 1.0
     level_chunks = np.broadcast_to(levels.to_delayed(), chunks.shape)
     n_times, kind = values.shape[-1], values.dtype if values.dtype.kind == "f" else np.dtype(float)
-    results = [np.empty(chunks.shape[:-1], object) for _ in range(3)]
+    steps = np.array(_block_shape(values.chunksize[:-1], n_times))
+    outputs = [((n_times,), kind), ((3,), np.dtype(float)), ((), np.dtype(float))]
+
+    def joined(blocks: Array, last: tuple[int, ...]) -> Any:
+        return arrays.block((blocks[..., None] if last else blocks).tolist())
+
+    tiles = np.empty((3, *chunks.shape[:-1]), object)
     for tile in np.ndindex(chunks.shape[:-1]):
-        parts = [
-            dask.delayed(_reduce)(*pair, minima)
-            for pair in zip(chunks[tile], level_chunks[tile], strict=True)
-        ]
-        length, *rest = (sizes[j] for sizes, j in zip(values.chunks, tile, strict=False))
-        # A step that divides the chunks keeps the blocks even, as Zarr needs them.
-        most = max(_BLOCK_VALUES // (math.prod(values.chunksize[1:-1]) * n_times), 1)
-        step = max(k for k in range(1, most + 1) if values.chunksize[0] % k == 0)
-        blocks: list[list[Any]] = [[], [], []]
-        for begin in range(0, length, step):
-            shape, sign = (min(step, length - begin), *rest), -1.0 if minima else 1.0
-            found = dask.delayed(_of_block)(parts, begin * math.prod(rest), shape, sign, work)
-            for j, (last, dtype) in enumerate([((n_times,), kind), ((3,), float), ((), float)]):
-                blocks[j].append(arrays.from_delayed(found[j], (*shape, *last), dtype))
-        for result, own in zip(results, blocks, strict=True):
-            result[tile] = arrays.concatenate(own)
-    peaks, lengths, share = results
-    return [arrays.block(each.tolist()) for each in (peaks[..., None], lengths[..., None], share)]
+        sources = zip(chunks[tile], level_chunks[tile], strict=True)
+        parts = dask.delayed([dask.delayed(_reduce)(*pair, minima) for pair in sources])
+        sizes = np.array([own[j] for own, j in zip(values.chunks, tile, strict=False)])
+        blocks = np.empty((3, *-(-sizes // steps)), object)
+        for place in np.ndindex(blocks.shape[1:]):
+            shape = tuple(np.minimum(steps, sizes - steps * place).tolist())
+            first = int(np.ravel_multi_index(steps * place, sizes))
+            found = dask.delayed(_of_block)(parts, first, shape, sign, work)
+            for j, (last, dtype) in enumerate(outputs):
+                blocks[j][place] = arrays.from_delayed(found[j], (*shape, *last), dtype)
+        for j, (last, _) in enumerate(outputs):
+            tiles[j][tile] = joined(blocks[j], last)
+    return [joined(tiles[j], last) for j, (last, _) in enumerate(outputs)]

@@ -13,7 +13,7 @@ from sm_extremes.series import lazy_exceedances
 @pytest.mark.parametrize("dims", [(), ("y",), ("y", "x"), ("time",), ("time", "x")])
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 def test_against_the_loaded_grid(minima, dims, dtype, monkeypatch):
-    monkeypatch.setattr(lazy_exceedances, "_BLOCK_VALUES", 5000)
+    monkeypatch.setattr(lazy_exceedances, "_BLOCK_VALUES", 5000 if minima else 1500)
     rng, days = np.random.default_rng(0), pd.date_range("2001-01-01", periods=1100)
     values = rng.normal(size=(1100, 7, 3)).round(1).astype(dtype)
     values[200:260, 1], values[:, 2, 2] = np.nan, np.nan

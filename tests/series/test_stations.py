@@ -99,3 +99,15 @@ def test_monthly_blocks_of_stations_still_ask_for_blocks_per_year():
     res = sme.GEV.from_formula("r1 ~ station", months).fit()
     with pytest.warns(sme.ReliabilityWarning, match="blocks_per_year=12"):
         res.interval(sme.risk.ReturnLevel(50, at={"station": "hill"}))
+
+
+@pytest.mark.parametrize("model", [sme.GP, sme.PoissonGP])
+def test_a_station_without_exceedances_counts_in_the_pool(model):
+    with pytest.warns(sme.DataWarning, match="no exceedances: 'quay'"):
+        found = sme.decluster(WIDE, THRESHOLDS | {"hill": 4, "quay": 16}, 0)
+    pooled = found.model(model, by=None).fit()
+    assert_allclose(pooled.model.years, 105, 0.002)
+    chance = pooled.interval(sme.risk.TailProbability(4 + 1e-9, at={"threshold": 4})).estimate
+    assert_allclose(chance, len(found.peaks) / len(LONG), 1e-6)
+    with ignoring(sme.FitWarning, sme.DataWarning):
+        assert found.model(model).params.dropna().index.tolist() == ["hill", "weir"]
