@@ -47,8 +47,8 @@ def by_clusters(grid: xr.DataArray) -> sme.BatchResults:
     return sme.decluster(grid, 5.2, run="3D", dim="time").model(sme.GP)
 
 
-# Each with its workers' memory limit.
-ROUTES = {"maxima": (by_maxima, 600e6), "clusters": (by_clusters, 600e6)}
+# Each with its workers' memory limit. Dask's own buffers for rechunking need the larger.
+ROUTES = {"maxima": (by_maxima, 600e6), "clusters": (by_clusters, 1500e6)}
 
 
 def measure(client: Client, route: str, store: Path, output: Path) -> tuple[float, float]:

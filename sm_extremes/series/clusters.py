@@ -38,7 +38,6 @@ from sm_extremes.series.exceedances import (
     run_starts,
 )
 from sm_extremes.series.gridded import CellTimes, Gridded, as_rows
-from sm_extremes.series.lazy_exceedances import by_whole_series
 from sm_extremes.series.stations import Stations, read_stations
 from sm_extremes.series.time.dates import microseconds
 from sm_extremes.series.time.timeline import Timeline, find_timeline, read_stamps
@@ -478,10 +477,7 @@ def _of_grid(
     values = grid.values[..., order]
     levels = levels[..., order] if levels.shape[-1] > 1 else levels
     work = partial(_of_cells, times=CellTimes(line, step), run=run, minima=minima, length=length)
-    if is_lazy(values) and values.ndim > 1 and len(values.chunks[-1]) > 1:
-        peaks, lengths, share = by_whole_series(values, levels, minima, work)
-        _warn_of_length(np.array([length.of(line)]))
-    elif is_lazy(values) or is_lazy(levels):
+    if is_lazy(values) or is_lazy(levels):
         kind = values.dtype if values.dtype.kind == "f" else np.dtype(float)
         peaks, lengths, share = require("dask.array", "dask").apply_gufunc(
             work,
