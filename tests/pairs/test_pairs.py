@@ -165,7 +165,7 @@ def sweep(model, pair):
 
 IMPRECISE = {
     (sme.GeneralizedLogistic, ("factor", "conditioning")): pytest.mark.xfail(
-        reason="a limit on the bound of shape 1 differs by 3e-4 between a batch and a single fit"
+        reason="a limit on the bound of shape 1 may differ by 3e-4 between a batch and a fit"
     )
 }
 
