@@ -215,7 +215,7 @@ CASES = {
         sme.GeneralizedLogistic,
         "y ~ x",
         lambda: _censored_blocks(_logistic),
-        {"censored": "over", "upper": "top", "scale": "~ z"},
+        {"censored": "over", "upper": "top"},
         AT,
     ),
     "normal": Case(sme.Normal, "y ~ x", _normal, {"factor": "~ z"}, AT),

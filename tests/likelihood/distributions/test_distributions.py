@@ -6,7 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 import sm_extremes as sme
 from sm_extremes import risk
@@ -59,7 +59,10 @@ def test_minima_have_the_same_law(model):
 def test_normal_limits_are_those_of_the_noncentral_t(p, model, back):
     y, root = back(Y[:20]), np.sqrt(20)
     pivot = stats.nct(19, root * stats.norm.ppf(p))
-    exact = y.mean() + y.std(ddof=1) * pivot.ppf([0.025, 0.975]) / root
+    # Older versions of SciPy warn in ppf, and newer ones have no cdf far in the tail.
+    bracket = pivot.mean() + pivot.std() * np.array([-2.5, 3.5])
+    ends = [optimize.brentq(lambda t, q=q: pivot.cdf(t) - q, *bracket) for q in (0.025, 0.975)]
+    exact = y.mean() + y.std(ddof=1) * np.array(ends) / root
     found = back(list(model(Y[:20]).fit().tem_interval(risk.Quantile(p))))
     assert_allclose(found, exact, rtol=0, atol=0.01 * np.ptp(exact))
 
