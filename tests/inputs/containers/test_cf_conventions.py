@@ -155,7 +155,7 @@ def test_exports_are_true_and_can_be_written(kind, labelled, tmp_path):
         mapped = [each for each in dataset.data_vars.values() if "lon" in each.dims]
         assert {each.attrs["grid_mapping"] for each in mapped} == {"crs"} <= set(dataset.coords)
     assert "units" not in {**outputs["limits"]["upper"].attrs, **outputs["fits"]["loc"].attrs}
-    assert (outputs["fits"]["cautions"] + outputs["limits"]["cautions"] == "").all()
+    assert all((outputs[name]["cautions"].compute() == "").all() for name in ("fits", "limits"))
 
 
 @pytest.mark.parametrize("term", ["I(x > 0)", "C(x > 0)", "x:I(x > 0)"])
