@@ -7,9 +7,7 @@
 from __future__ import annotations
 
 import argparse
-import time
 import tracemalloc
-from collections.abc import Callable
 from typing import Any
 
 import joblib
@@ -18,6 +16,7 @@ import pandas as pd
 import statsmodels.formula.api as smf
 from error_rates import ErrorRates, quieten
 from scipy import stats
+from speed import seconds
 
 import sm_extremes as sme
 
@@ -37,16 +36,6 @@ def network(stations: int, years: int, kind: str, correlation: float, seed: int)
     values = values + 10 * size if kind == "location" else values * (1 + size)
     rows = pd.MultiIndex.from_product([range(stations), range(years)], names=["station", "year"])
     return rows.to_frame(index=False).assign(y=values.ravel())
-
-
-def seconds(work: Callable[[], Any], repeats: int) -> float:
-    """Return the best of some timings."""
-    timings = []
-    for _ in range(repeats):
-        begin = time.perf_counter()
-        work()
-        timings.append(time.perf_counter() - begin)
-    return min(timings)
 
 
 def speed(stations: int) -> None:

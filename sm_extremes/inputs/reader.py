@@ -104,6 +104,10 @@ class Reader:
     origin: Origin
     record: RecordReader | None = None
 
+    @property
+    def _sign(self) -> float:
+        return -1.0 if self.settings["minima"] else 1.0
+
     def single(self, grid: DataAxes, variables: Variables, series: int = 0) -> Table:
         """Return the table of one series, with its labels."""
         chunk = grid.stack(variables).select(np.array([series]))
@@ -143,9 +147,8 @@ class Reader:
         record = None
         if self.record is not None:
             record = self.record.stretches(chunk, options)
-            sign = -1.0 if self.settings["minima"] else 1.0
-            options = without_idle_marks(options, sign)
-            record = replace(record, options=without_idle_marks(record.options, sign))
+            options = without_idle_marks(options, self._sign)
+            record = replace(record, options=without_idle_marks(record.options, self._sign))
             exog, options["stretch"] = place_events(exog, options, record, shape)
             if ("record", "label") in chunk.variables:
                 options["label"] = chunk.variables["record", "label"]
@@ -187,7 +190,7 @@ class Reader:
         """Find levels that were not transformed along with the response."""
         levels = {option: level for option, level in values.items() if option.level}
         raw = self.recipe.untransformed(chunk) if levels and len(response) else None
-        found, sign = [], -1.0 if self.settings["minima"] else 1.0
+        found, sign = [], self._sign
         for option, level in levels.items() if raw is not None else ():
             with np.errstate(invalid="ignore"):
                 series = looks_raw(option, level, raw, response[..., 0], sign)  # type: ignore[arg-type]

@@ -94,7 +94,9 @@ def read_record(
             if name != "ltrunc" and (wrong := np.isnan(options[name][0])).any():
                 rows = name_rows(frame.index, wrong)
                 raise ValueError(f"{column!r} in record= is missing in {rows}.")
-        elif variables["option", name].shape[-1] > 1 and not _is_level(grid, variables, name):
+        elif variables["option", name].shape[-1] > 1 and not _is_constant(
+            variables["option", name]
+        ):
             raise ValueError(f"{name} varies by row, so record= needs the column {column!r}.")
     if isinstance(grid, FrameAxes) and not grid.series:
         shared = [name for name in frame if name != "years" and grid.has(name)]
@@ -102,9 +104,9 @@ def read_record(
     return RecordReader(frame, exog, options, _owners(frame, grid, variables))
 
 
-def _is_level(grid: DataAxes, variables: Variables, name: str) -> bool:
+def _is_constant(option: Any) -> bool:
     """Return whether an option that has a value for each row is the same in all of them."""
-    values = np.asarray(variables["option", name])
+    values = np.asarray(option)
     return bool((values == values[..., :1]).all())
 
 
@@ -159,7 +161,12 @@ def without_idle_marks(options: dict[str, Array], sign: float) -> dict[str, Arra
 
 
 def find_stretches(exog: Exog, options: dict[str, Array], record: Stretches, shape: Any) -> Array:
-    """Return for each row (series, rows) the first stretch that it is like in all ways, or -1."""
+    """Return for each row (series, rows) the first stretch that it is like in all ways, or -1.
+
+    Every stretch and every row gets a key: its series, whether it was watched, its options and
+    its designs. The stretches come first, so the first holder of a row's key is a stretch if
+    any has that key.
+    """
     (count, width), extra = shape, record.years.shape[1]
     pairs: list[tuple[Any, Any]] = [(np.arange(count)[:, None],) * 2]
     pairs.append((np.ones((1, 1)), record.years > 0))

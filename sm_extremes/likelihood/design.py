@@ -16,6 +16,7 @@ from sm_extremes.likelihood.categories import Categorical
 from sm_extremes.likelihood.distributions.base import Distribution
 from sm_extremes.likelihood.jet import Jet
 from sm_extremes.likelihood.kernel import FIRST, SCALE, SECOND, VALUE, Triple
+from sm_extremes.likelihood.predictors import has_covariates
 
 
 class Parameters(NamedTuple):
@@ -91,7 +92,7 @@ class Design(Batched):
     ) -> None:
         self.distribution, self.layout = distribution, layout
         self.matrices, self.offsets = matrices, offsets
-        self.stationary = not layout.logged and all(x is None for x in matrices.values())
+        self.stationary = not layout.logged and not self.has_covariates
         self.is_sparse = any(isinstance(x, Categorical) for x in matrices.values())
 
     def rows(self, columns: Array) -> Design:
@@ -140,7 +141,7 @@ class Design(Batched):
     @property
     def has_covariates(self) -> bool:
         """Whether any predictor has a design matrix."""
-        return any(matrix is not None for matrix in self.matrices.values())
+        return has_covariates(self.matrices)
 
     def jets(self, predictors: dict[str, Jet]) -> tuple[Jet, Jet, Jet]:
         """Return loc, scale and shape with their derivatives, given those of the predictors."""

@@ -54,8 +54,9 @@ class ProcessFamily(ThresholdFamily):
     def _with_record(self, given: Table) -> tuple[Table, Table, Rates]:
         record = given.record
         assert record is not None
-        for name in (name for name in _TIME_OPTIONS if name in given.constants | given.options):
-            raise ValueError(f"Give record= or {name}=, not both.")
+        for name in _TIME_OPTIONS:
+            if name in given.constants or name in given.options:
+                raise ValueError(f"Give record= or {name}=, not both.")
         events = self.fitted_rows(given)
         given.refuse(
             events & np.isnan(given.options["stretch"]),
@@ -173,9 +174,8 @@ class ProcessFamily(ThresholdFamily):
         assert isinstance(sample, Process)
         periods = np.broadcast_to(merge_rows(table)[1], table.present.shape)[0]
         exposure = np.where(table.present, exposure_of(table) * table.repeats(), 0.0)[0]
-        return np.where(
-            table.present[0], periods, 0
-        ), exposure * sample.years.sum() / exposure.sum()
+        years = exposure * sample.years.sum() / exposure.sum()
+        return np.where(table.present[0], periods, 0), years
 
     def cells(self, problem: Problem) -> Cells | None:
         """Return how a single series' record is divided among its groups."""

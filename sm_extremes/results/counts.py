@@ -59,7 +59,7 @@ def check_counts(fit: Fit, by: Any, alpha: float) -> CountCheck:
 def _by_stretch(table: Table, record: Stretches, events: Array, by: Any) -> tuple[Array, pd.Index]:
     """Return each row's place among the stretches that the events can be told apart by."""
     frame, count = record.frame, len(record.frame)
-    like = find_alike(record)
+    like = _first_alike(record)
     of_events = table.options["stretch"][0, :-count]
     if (
         "label" in table.options
@@ -84,7 +84,7 @@ def _by_stretch(table: Table, record: Stretches, events: Array, by: Any) -> tupl
     return codes[rows], labels.set_names(keys.names)
 
 
-def find_alike(record: Stretches) -> Array:
+def _first_alike(record: Stretches) -> Array:
     """Return for each stretch the first that the model cannot tell from it."""
     first = find_stretches(record.exog, record.options, record, record.years.shape)[0]
     return np.where(first < 0, np.arange(len(first)), first)

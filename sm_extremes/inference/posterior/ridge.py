@@ -160,7 +160,12 @@ def _starts(
 def _climb(
     density: Density, points: Array, others: Array, top: Array
 ) -> tuple[Array, Array, Array]:
-    """Return the highest value, its place and the root covariance, by damped Newton steps."""
+    """Return the highest value, its place and the root covariance, by damped Newton steps.
+
+    Only the coordinates ``others`` move. With ``-H = A C A'``, the root is ``A |C|^(-1/2)`` and
+    the step is ``root root' gradient``. A step that fails to rise is tried again at a third of
+    its length. A node stops near its mode, or once it cannot come near the fit's value ``top``.
+    """
     count, size = len(points), len(others)
     best, modes = np.full(count, -np.inf), points.copy()
     roots, steps = np.tile(np.eye(size), (count, 1, 1)), np.zeros((count, size))
