@@ -48,7 +48,7 @@ def by_clusters(grid: xr.DataArray) -> sme.BatchResults:
 
 
 # Each with its workers' memory limit. Dask's own buffers for rechunking need the larger.
-ROUTES = {"maxima": (by_maxima, 600e6), "clusters": (by_clusters, 1500e6)}
+ROUTES = {"maxima": (by_maxima, 600e6), "clusters": (by_clusters, 600e6)}
 
 
 def measure(client: Client, route: str, store: Path, output: Path) -> tuple[float, float]:

@@ -53,7 +53,8 @@ def read_exceedances(
     line = find_timeline(read_stamps(raw.index, oriented), step)
     rows = line.stamps.source
     values, levels = raw.values[rows], levels[rows] if len(levels) > 1 else levels
-    beyond = passing(values[None], levels[None], minima)[1]
+    only, beyond = passing(values[None], levels[None], minima)
+    beyond = beyond[are_beyond(values[beyond], levels[beyond % len(levels)], minima, only)]
     if required and not len(beyond):
         raise ValueError("There are no exceedances of the threshold.")
     return Exceeded(raw, line, values, levels, beyond)
@@ -66,12 +67,15 @@ def is_observed(values: Array, levels: Array) -> Mask:
 
 
 def passing(values: Array, levels: Array, minima: bool) -> tuple[Array, Array]:
-    """Return the series and the stamps of the values (series, stamps) beyond their levels."""
-    passes = np.less if minima else np.greater
-    series, stamps = np.divmod(np.flatnonzero(passes(values, levels)), values.shape[1])
-    own = np.broadcast_to(levels, values.shape)[series, stamps]
-    really = passes(snap(values[series, stamps].astype(float), own), own)
-    return series[really], stamps[really]
+    """Return the series and the stamps of the values (series, stamps) that pass their levels."""
+    passes = values < levels if minima else values > levels
+    return np.divmod(np.flatnonzero(passes), values.shape[1])
+
+
+def are_beyond(values: Array, levels: Array, minima: bool, series: Array) -> Mask:
+    """Return which values that pass their levels do so by more than an error of storage."""
+    snapped = snap(values.astype(float), levels, series)
+    return snapped < levels if minima else snapped > levels
 
 
 def run_starts(line: Timeline, beyond: Array, run: Any) -> Mask:

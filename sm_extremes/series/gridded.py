@@ -55,13 +55,13 @@ class CellTimes:
     shared: Timeline
     step: Any
 
-    def groups(self, observed: Mask) -> Iterator[tuple[list[int], Array, Timeline]]:
-        """Yield the cells of ``observed`` (cells, stamps) that are alike, with their stamps."""
+    def groups(self, bits: Array) -> Iterator[tuple[list[int], Array, Timeline]]:
+        """Yield the cells that are alike, with their stamps, given a bit for each observed one."""
         alike: dict[bytes, list[int]] = {}
-        for cell, flags in enumerate(np.packbits(observed, axis=1)):
+        for cell, flags in enumerate(bits):
             alike.setdefault(flags.tobytes(), []).append(cell)
         for cells in alike.values():
-            rows = np.flatnonzero(observed[cells[0]])
+            rows = np.flatnonzero(np.unpackbits(bits[cells[0]]))
             if len(rows) == len(self.shared):
                 yield cells, rows, self.shared
             elif len(rows):
@@ -79,7 +79,7 @@ class CellTimes:
 
     def _of_flags(self, work: CellWork, size: int, observed: Mask) -> Array:
         result = np.full((len(observed), size), np.nan)
-        for cells, rows, line in self.groups(observed):
+        for cells, rows, line in self.groups(np.packbits(observed, axis=1)):
             result[cells] = work(line, rows)
         return result
 
@@ -91,7 +91,8 @@ class CellTimes:
         bits = (values == values).map_blocks(
             np.packbits, axis=-1, chunks=(*values.chunks[:-1], tuple(padded.tolist())), dtype="u1"
         )
-        bits = bits.rechunk((*["auto"] * (bits.ndim - 1), -1), block_size_limit=_FLAG_BYTES)
+        if len(sizes) > 1:
+            bits = bits.rechunk((*["auto"] * (bits.ndim - 1), -1), block_size_limit=_FLAG_BYTES)
         return bits.map_blocks(
             partial(self._of_bits, work, size, used),
             chunks=(*bits.chunks[:-1], (size,)),

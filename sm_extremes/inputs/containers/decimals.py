@@ -13,10 +13,11 @@ DOUBLE_ERROR, SINGLE_ERROR = 1e-13, 3e-7
 PACKED_DIGITS, TYPED_DIGITS = 5, 7
 
 
-def snap(values: Array, level: Array) -> Array:
+def snap(values: Array, level: Array, series: Array | None = None) -> Array:
     """Return the values, with ``level`` wherever the two are one decimal, stored in two ways.
 
     The test needs no dtype, so it also holds for data that were widened on their way here.
+    Each row is judged as one series, unless ``series`` numbers the values of a vector in order.
     """
     with np.errstate(invalid="ignore"):
         near = (np.abs(values - level) <= SINGLE_ERROR * np.abs(level)) & (values != level)
@@ -25,13 +26,15 @@ def snap(values: Array, level: Array) -> Array:
         return values
     values, level = np.broadcast_arrays(values, level)
     own, other = values[near], level[near]
-    typed = _with_digits(other, TYPED_DIGITS) == other
-    packed = np.zeros(near.shape, bool)
-    for series in np.unique(near.nonzero()[0]) if near.ndim > 1 else [...]:
-        packed[series] = _are_packed(values[series])
+    same = _is_float32_of(own, other) | _is_float32_of(other, own)
     # Two doubles that differ in their last digits were meant to differ, unless one was typed.
-    unpacked = typed & (packed[near] | (np.abs(own - other) <= DOUBLE_ERROR * np.abs(other)))
-    near[near] = unpacked | _is_float32_of(own, other) | _is_float32_of(other, own)
+    typed = _with_digits(other, TYPED_DIGITS) == other
+    same |= typed & (np.abs(own - other) <= DOUBLE_ERROR * np.abs(other))
+    if (doubtful := typed & ~same).any():
+        if series is None:
+            series = np.indices(near.shape)[0] if near.ndim > 1 else np.zeros(near.shape, int)
+        same[doubtful] = _in_packed_series(values.ravel(), series.ravel(), series[near][doubtful])
+    near[near] = same
     return np.where(near, level, values)
 
 
@@ -47,6 +50,13 @@ def _is_float32_of(stored: Array, typed: Array) -> Mask:
     distinct, places = np.unique(narrow, return_inverse=True)
     shortest = distinct.astype(str).astype(float)[places]
     return (narrow == stored) & (shortest != stored) & np.isclose(typed, shortest, DOUBLE_ERROR, 0)
+
+
+def _in_packed_series(values: Array, series: Array, wanted: Array) -> Mask:
+    """Return which of the ``wanted`` series were stored as integers with a scale and an offset."""
+    numbers, places = np.unique(wanted, return_inverse=True)
+    ends = zip(series.searchsorted(numbers), series.searchsorted(numbers, "right"), strict=True)
+    return np.array([_are_packed(values[begin:end]) for begin, end in ends])[places]
 
 
 def _are_packed(values: Array) -> bool:
