@@ -21,7 +21,7 @@ from sm_extremes.inputs.containers.kinds import whole_series
 Work = Callable[[Chunk], Array]
 
 # Enough series to hide the cost of a Python step, and few enough to bound memory.
-_MOST_SERIES, _MOST_VALUES = 4096, 2**21
+_MOST_SERIES, _MOST_VALUES = 4096, 2**20
 
 
 @dataclass(frozen=True)

@@ -174,7 +174,8 @@ class Clusters(Portable):
             )
         if is_xarray(self.peaks):
             peak = self.peaks["peak"]
-            filled = peak.fillna(self.options["threshold"]).where(rows["observed"])
+            # In single precision the threshold could be rounded up, and so exceed itself.
+            filled = peak.astype(float).fillna(self.options["threshold"]).where(rows["observed"])
             record = self.peaks.assign(peak=filled.assign_attrs(peak.attrs))
             grid = Gridded(record, rows["dim"], "peak")
             line = find_timeline(read_stamps(grid.index), rows.get("step"))

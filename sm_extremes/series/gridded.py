@@ -101,6 +101,10 @@ class CellTimes:
 
     def _of_bits(self, work: CellWork, size: int, used: Mask, bits: Array) -> Array:
         observed = np.unpackbits(bits.reshape(-1, bits.shape[-1]), axis=1).view(bool)[:, used]
+        if observed.all():
+            # Complete cells share one row, which saves memory when it is as long as the record.
+            shared = work(self.shared, np.arange(len(self.shared)))
+            return np.broadcast_to(shared.astype(float), (*bits.shape[:-1], size))
         return self._of_flags(work, size, observed).reshape(*bits.shape[:-1], size)
 
 
