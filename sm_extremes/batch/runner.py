@@ -12,11 +12,10 @@ from typing import Any
 import numpy as np
 
 from sm_extremes._arrays import Array
-from sm_extremes._optional import require
 from sm_extremes._parallel import in_order, worker_count
 from sm_extremes._progress import progress_bar
+from sm_extremes.batch.lazy import map_series
 from sm_extremes.inputs.containers.chunks import Chunk, Key, SeriesVariables
-from sm_extremes.inputs.containers.kinds import whole_series
 
 Work = Callable[[Chunk], Array]
 
@@ -40,17 +39,7 @@ class Runner:
         run = partial(
             replace(self, n_jobs=1, progress=False).run, work, shape, list(stack.variables)
         )
-        arrays = whole_series(list(stack.variables.values()))
-        inputs = ",".join(f"(rows{j})" for j in range(len(arrays)))
-        sizes = {f"result{j}": size for j, size in enumerate(shape)}
-        return require("dask.array", "dask").apply_gufunc(
-            run,
-            f"{inputs}->({','.join(sizes)})",
-            *arrays,
-            output_dtypes=float,
-            output_sizes=sizes,
-            allow_rechunk=True,
-        )
+        return map_series(run, list(stack.variables.values()), shape)
 
     def run(self, work: Work, shape: tuple[int, ...], keys: list[Key], *blocks: Array) -> Array:
         """Return the result for one block of each lazy variable."""

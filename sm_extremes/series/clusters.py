@@ -180,7 +180,8 @@ class Clusters(Portable):
             grid = Gridded(record, rows["dim"], "peak")
             line = find_timeline(read_stamps(grid.index), rows.get("step"))
             work = partial(cell_exposure, len(line))
-            exposure = CellTimes(line, rows.get("step")).apply(work, len(line), grid.values)
+            observed = rows["observed"].transpose(*grid.array.dims).data
+            exposure = CellTimes(line, rows.get("step")).apply_where(work, len(line), observed)
             record["exposure"] = grid.array.dims, exposure
             share = share * rows["observed"].sum(given["dim"]) / peak.count(given["dim"]).clip(1)
             return record, {"share": share, "exposure": "exposure"}

@@ -70,12 +70,23 @@ class CellTimes:
     def apply(self, work: CellWork, size: int, values: Any) -> Any:
         """Return ``size`` results for each cell of values (..., stamps); NaN for an empty cell."""
         if is_lazy(values):
-            return self._apply_lazily(work, size, values)
+            return self.apply_where(work, size, values == values)
         result = np.empty((*values.shape[:-1], size))
         result[...] = work(self.shared, np.arange(len(self.shared)))
         incomplete = np.isnan(values.max(axis=-1))
         result[incomplete] = self._of_flags(work, size, ~np.isnan(values[incomplete]))
         return result
+
+    def apply_where(self, work: CellWork, size: int, observed: Any) -> Any:
+        """Return the same, given only where each cell was ``observed``."""
+        if is_lazy(observed):
+            return self._apply_lazily(work, size, observed)
+        if observed.all():
+            # Complete cells share one row, which saves memory when it is as long as the record.
+            shared = work(self.shared, np.arange(len(self.shared)))
+            return np.broadcast_to(shared.astype(float), (*observed.shape[:-1], size))
+        result = self._of_flags(work, size, observed.reshape(-1, observed.shape[-1]))
+        return result.reshape(*observed.shape[:-1], size)
 
     def _of_flags(self, work: CellWork, size: int, observed: Mask) -> Array:
         result = np.full((len(observed), size), np.nan)
@@ -83,13 +94,13 @@ class CellTimes:
             result[cells] = work(line, rows)
         return result
 
-    def _apply_lazily(self, work: CellWork, size: int, values: Any) -> Any:
+    def _apply_lazily(self, work: CellWork, size: int, observed: Any) -> Any:
         # A cell's schedule needs its whole record. As bits, that is small enough to rechunk.
-        sizes = np.array(values.chunks[-1])
+        sizes = np.array(observed.chunks[-1])
         padded = -(-sizes // 8)
         used = np.concatenate([np.arange(8 * p) < n for n, p in zip(sizes, padded, strict=True)])
-        bits = (values == values).map_blocks(
-            np.packbits, axis=-1, chunks=(*values.chunks[:-1], tuple(padded.tolist())), dtype="u1"
+        bits = observed.map_blocks(
+            np.packbits, axis=-1, chunks=(*observed.chunks[:-1], tuple(padded.tolist())), dtype="u1"
         )
         if len(sizes) > 1:
             bits = bits.rechunk((*["auto"] * (bits.ndim - 1), -1), block_size_limit=_FLAG_BYTES)
@@ -100,12 +111,7 @@ class CellTimes:
         )
 
     def _of_bits(self, work: CellWork, size: int, used: Mask, bits: Array) -> Array:
-        observed = np.unpackbits(bits.reshape(-1, bits.shape[-1]), axis=1).view(bool)[:, used]
-        if observed.all():
-            # Complete cells share one row, which saves memory when it is as long as the record.
-            shared = work(self.shared, np.arange(len(self.shared)))
-            return np.broadcast_to(shared.astype(float), (*bits.shape[:-1], size))
-        return self._of_flags(work, size, observed).reshape(*bits.shape[:-1], size)
+        return self.apply_where(work, size, np.unpackbits(bits, axis=-1).view(bool)[..., used])
 
 
 class Gridded:

@@ -14,6 +14,7 @@ from statsmodels.stats.multitest import multipletests
 
 import sm_extremes as sme
 from sm_extremes import risk
+from sm_extremes.batch import lazy as lazy_blocks
 
 CALENDARS = {"standard": 365.25, "noleap": 365, "360_day": 360, "all_leap": 366, "julian": 365.25}
 QUIET = (sme.DataWarning, sme.FitWarning, sme.ReliabilityWarning)
@@ -309,3 +310,13 @@ def test_clusters_that_pool_to_one_series(model):
     peaks = spells.peaks["peak"].to_series().dropna().to_numpy()
     res = model(peaks, threshold=4.5, years=spells.years.sum().item()).fit()
     assert_allclose(values(pooled.interval(LEVEL)), values(res.interval(LEVEL)), 1e-6)
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_long_series_are_held_as_runs_if_that_is_smaller(dtype):
+    noise = np.random.default_rng(0).exponential(size=(2, 3, 2000)).astype(dtype)
+    assert lazy_blocks._packed(noise) is noise
+    for block in (np.where(noise > 4, noise, np.nan).T, np.broadcast_to(noise[0, 0, 0], (4, 9))):
+        packed = lazy_blocks._packed(block)
+        assert packed.values.nbytes + packed.lengths.nbytes < block.nbytes / 5
+        np.testing.assert_array_equal(lazy_blocks._unpacked(packed), block, strict=True)
