@@ -21,7 +21,7 @@ from distributed import Client, LocalCluster
 
 import sm_extremes as sme
 
-WORKERS, WORKER_MEMORY = 2, 600e6
+WORKERS = 2
 ZARR: dict[str, Any] = {"zarr_format": 2, "consolidated": False}
 LEVEL = sme.risk.ReturnLevel(50)
 
@@ -52,7 +52,12 @@ def by_process(grid: xr.DataArray) -> sme.BatchResults:
     return sme.decluster(grid, 5.2, run="3D", dim="time").model(sme.PoissonGP)
 
 
-ROUTES = {"maxima": by_maxima, "clusters": by_clusters, "process": by_process}
+# Each with its workers' memory limit.
+ROUTES = {
+    "maxima": (by_maxima, 600e6),
+    "clusters": (by_clusters, 600e6),
+    "process": (by_process, 800e6),
+}
 
 
 def measure(client: Client, route: str, store: Path, output: Path) -> tuple[float, float]:
@@ -67,7 +72,7 @@ def measure(client: Client, route: str, store: Path, output: Path) -> tuple[floa
     threading.Thread(target=watch).start()
     begin = time.perf_counter()
     try:
-        fits = ROUTES[route](xr.open_zarr(store, consolidated=False)["pr"])
+        fits = ROUTES[route][0](xr.open_zarr(store, consolidated=False)["pr"])
         fits.interval(LEVEL, "tem").to_dataset().to_zarr(output, **ZARR)
     finally:
         done.set()
@@ -82,7 +87,7 @@ def main() -> None:
     for route, rows in itertools.product(sys.argv[1:] or ROUTES, (40, 400)):
         with (
             tempfile.TemporaryDirectory() as folder,
-            LocalCluster(n_workers=WORKERS, memory_limit=WORKER_MEMORY, **local) as cluster,
+            LocalCluster(n_workers=WORKERS, memory_limit=ROUTES[route][1], **local) as cluster,
             Client(cluster) as client,
         ):
             store, output = Path(folder) / "daily.zarr", Path(folder) / "map.zarr"

@@ -8,15 +8,17 @@ from __future__ import annotations
 
 import weakref
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from sm_extremes._arrays import Array, Batched
 
 # With fewer categories, or fewer rows in each, dense products are as quick.
 LEAST_CATEGORIES, LEAST_ROWS = 24, 2
+# Runs of rows in one category are quicker to add up first, if they are longer than this.
+_SHORTEST_MEAN_RUN = 10
 
 
 @dataclass(frozen=True)
@@ -60,22 +62,38 @@ class Categorical(Batched):
         own = coefficients[:, self.codes] * self.values
         return own + coefficients[:, self.count :] @ self.dense
 
+    @cached_property
+    def _runs(self) -> Array | None:
+        """Where each run of one category begins, if the rows mostly come in such runs."""
+        starts = np.flatnonzero(np.diff(self.codes, prepend=-1))
+        return starts if 0 < len(starts) * _SHORTEST_MEAN_RUN < len(self.codes) else None
+
     def _by_category(self, weights: Array) -> Array:
-        if not self.count or not len(weights):
-            return np.zeros((len(weights), self.count))
-        return np.array([np.bincount(self.codes, row * self.values, self.count) for row in weights])
+        """Return the sums (len(weights), categories) of the rows' values times their weights."""
+        found = np.zeros((len(weights), self.count))
+        if not self.count:
+            return found
+        codes, parts = self.codes, weights * self.values
+        if self._runs is not None:
+            codes, parts = codes[self._runs], np.add.reduceat(parts, self._runs, axis=1)
+        for sums, row in zip(found, parts, strict=True):
+            sums[:] = np.bincount(codes, row, self.count)
+        return found
 
     def sums(self, weights: Array) -> Array:
         """Return the sums (series, coefficients) of the rows times their weights."""
-        return np.hstack([self._by_category(weights), weights @ self.dense.T])
+        return np.concatenate([self._by_category(weights), weights @ self.dense.T], axis=1)
 
     def cross(self, other: Categorical, weights: Array) -> Array:
         """Return the sums of the rows' products with another matrix's, times their weights."""
         found = np.zeros((len(weights), self.shape[1], other.shape[1]))
         for own, row in zip(found, weights, strict=True):
-            own[:, other.count :] = self.sums(other.dense * row).T
+            weighted = self.dense * row
+            own[self.count :, other.count :] = weighted @ other.dense.T
+            if self.count:
+                own[: self.count, other.count :] = self._by_category(other.dense * row).T
             if other.count:
-                own[self.count :, : other.count] = other._by_category(self.dense * row)
+                own[self.count :, : other.count] = other._by_category(weighted)
             if other.count and other is self:
                 np.fill_diagonal(own[: self.count], self._by_category(self.values * row[None]))
             elif other.count and self.count:
@@ -84,17 +102,10 @@ class Categorical(Batched):
                 own[: self.count, : other.count] = sums.reshape(self.count, -1)
         return found
 
-    def times(self, weights: Array) -> Any:
-        """Return the matrix with each row times its weight, as a SciPy sparse array."""
-        rows, dense = len(self.codes), sparse.csr_array(self.dense * weights)
-        if not self.count:
-            return dense
-        entries = self.values * weights, (self.codes, np.arange(rows))
-        return sparse.vstack([sparse.csr_array(entries, (self.count, rows)), dense], "csr")
-
     def to_array(self) -> Array:
         """Return the array (1, coefficients, rows)."""
-        return self.times(np.ones(len(self.codes))).toarray()[None]
+        marks = np.where(self.codes == np.arange(self.count)[:, None], self.values, 0.0)
+        return np.vstack([marks, self.dense])[None]
 
 
 class Structure(NamedTuple):

@@ -163,7 +163,7 @@ class Design(Batched):
         ]
         return np.concatenate(blocks, axis=1)
 
-    def _blocks(self, rows: int) -> list[sparse_design.Block]:
+    def blocks(self, rows: int) -> list[sparse_design.Block]:
         """Return the predictors that have coefficients, for a design with many categories."""
         return [
             (place, self.layout.slices[name], Categorical.of(matrix, rows))
@@ -171,14 +171,14 @@ class Design(Batched):
             if self.layout.sizes[name]
         ]
 
-    def sparse_scores(self, first: Array, parameters: Parameters) -> Any:
-        """Return what ``expand`` does for a single series, as a SciPy sparse array."""
-        return sparse_design.scores(self._blocks(first.shape[-1]), self._first(first, parameters))
+    def by_predictor(self, first: Array, parameters: Parameters) -> Array:
+        """Turn derivatives in (loc, scale, shape) into (series, predictors, rows)."""
+        return np.stack(np.broadcast_arrays(*self._first(first, parameters)), axis=1)
 
     def directions(self, rows: Array, parameters: Parameters) -> Array:
         """Return V for ``canonical``: by coefficient, or with many categories by predictor."""
         if self.is_sparse:
-            return np.stack(np.broadcast_arrays(*self._first(rows, parameters)), axis=1)
+            return self.by_predictor(rows, parameters)
         return self.expand(rows, parameters)
 
     def canonical(
@@ -188,7 +188,7 @@ class Design(Batched):
         if not self.is_sparse:
             jacobian = directions @ self.expand(slopes, parameters).swapaxes(1, 2)
             return apply(directions, factor), jacobian
-        blocks, first = self._blocks(factor.shape[-1]), self._first(slopes, parameters)
+        blocks, first = self.blocks(factor.shape[-1]), self._first(slopes, parameters)
         each = directions.swapaxes(0, 1)
         jacobian = sparse_design.products(
             blocks, lambda j, k: each[j] * first[k], len(factor), symmetric=False
@@ -216,7 +216,7 @@ class Design(Batched):
             return sums[:, VALUE], sums[:, layout.first], sums[:, layout.second]
         first, second = self._both(stack, parameters)
         if self.is_sparse:
-            parts = self._blocks(stack.shape[-1])
+            parts = self.blocks(stack.shape[-1])
             products = sparse_design.products(
                 parts, lambda j, k: second[j][k], stack.shape[1], symmetric=True
             )

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from sm_extremes._arrays import Array
+from sm_extremes._arrays import Array, Batched
 from sm_extremes.likelihood.categories import Categorical
 
 # The place of a predictor, that of its coefficients, and its matrix.
@@ -32,6 +32,38 @@ def products(blocks: Sequence[Block], entry: Any, count: int, *, symmetric: bool
     return found
 
 
-def scores(blocks: Sequence[Block], first: Any) -> Any:
-    """Return a single series' scores (coefficients, rows) as a SciPy sparse array."""
-    return sparse.vstack([matrix.times(first[place][0]) for place, _, matrix in blocks], "csr")
+@dataclass(frozen=True)
+class SparseScores(Batched):
+    """A single series' scores (coefficients, units), which are never formed.
+
+    They are the units' matrices in ``blocks``, times the derivatives ``first`` (predictors, units).
+    """
+
+    blocks: Sequence[Block]
+    first: Array
+
+    batched = ()
+
+    def by_group(self, codes: Array, weights: Array) -> Array:
+        """Return the weighted sums (coefficients, groups) over the units of each group."""
+        no_others = np.zeros((0, len(codes)))
+        groups = Categorical(int(codes.max()) + 1, codes, np.ones(len(codes)), no_others)
+        parts = [x.cross(groups, self.first[place] * weights[None]) for place, _, x in self.blocks]
+        return np.hstack(parts)[0]
+
+    def along(self, directions: Array) -> Array:
+        """Return the units' scores (directions, units) along each direction of the coefficients."""
+        parts = [x.combine(directions[:, own]) * self.first[place] for place, own, x in self.blocks]
+        return np.sum(parts, axis=0)
+
+
+def squares(blocks: Sequence[Block], firsts: Array, weights: Array) -> Array:
+    """Return the cross-product (1, coefficients, coefficients) of several sets of scores.
+
+    ``firsts`` (sets, predictors, units) has their derivatives, and ``weights`` is (sets, units).
+    """
+
+    def entry(j: int, k: int) -> Array:
+        return (weights * firsts[:, j] * firsts[:, k]).sum(axis=0, keepdims=True)
+
+    return products(blocks, entry, 1, symmetric=True)

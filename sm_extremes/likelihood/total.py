@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from sm_extremes._arrays import Array, Batched, Index, any_of, take
 from sm_extremes.likelihood import iid_sums
@@ -120,17 +119,17 @@ class Likelihood(Batched):
         """Whether the designs have many categories."""
         return self.terms[0].design.is_sparse
 
-    def sparse_scores(self, theta: Array) -> Any:
-        """Return a single series' scores (coefficients, units) as a SciPy sparse array."""
-        total = sparse.csr_array((theta.shape[1], self.n_units))
-        for each in (each for each in self.terms if each.units is not None):
+    def predictor_scores(self, theta: Array) -> Array:
+        """Return the derivatives (predictors, units) of a single series' units, one repeat each."""
+        totals = np.zeros((len(self.layout.sizes), self.n_units))
+        for each in self.terms:
             term = each.term if isinstance(each, Weighted) else each
-            parameters = term.design.parameters(theta)
-            first = np.nan_to_num(term.stack(*parameters)[FIRST], posinf=0, neginf=0)
-            entries = np.ones(term.width), (np.arange(term.width), term.units)
-            owners = sparse.csr_array(entries, (term.width, self.n_units))
-            total = total + term.design.sparse_scores(first, parameters) @ owners
-        return total
+            if term.units is not None:
+                parameters = term.design.parameters(theta)
+                first = term.stack(*parameters)[FIRST]
+                rows = term.design.by_predictor(np.where(np.isfinite(first), first, 0), parameters)
+                _add_by_unit(totals, rows[0], term.units)
+        return totals
 
     def anchor(self, theta: Array, *, scores: bool) -> Anchor:
         """Return V, and the scores of the units if asked, at the estimate."""

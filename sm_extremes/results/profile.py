@@ -114,6 +114,14 @@ class Profile:
     def _analysis(self) -> Analysis:
         return self._first if len(self._portions) == 1 else self._fit.analysis(self._measure)
 
+    def _analysis_of(self, elements: range | None) -> Analysis:
+        """Return the analysis of a run of the measure's values, or of them all."""
+        if elements is None:
+            return self._analysis
+        if elements == self._portions[0]:
+            return self._first
+        return self._fit.analysis(self._measure, elements)
+
     def _analyses(self, progress: bool | None) -> Iterator[tuple[range, Analysis]]:
         """Yield the measure's values in runs, showing the progress if there are several."""
         if len(self._portions) == 1:
@@ -121,7 +129,7 @@ class Profile:
             return
         with progress_bar(self._measure._size(), "values", progress) as bar:
             for elements in self._portions:
-                yield elements, self._fit.analysis(self._measure, elements)
+                yield elements, self._analysis_of(elements)
                 bar.update(len(elements))
 
     @property
@@ -142,7 +150,10 @@ class Profile:
     ) -> Iterator[Bootstrap]:
         """Yield the bootstrap of some of the measure's values, showing its progress."""
         fit = self._fit.by_repeat
-        analysis = fit.analysis(self._measure, elements)
+        if fit is self._fit:
+            analysis = self._analysis_of(elements)
+        else:
+            analysis = fit.analysis(self._measure, elements)
         with progress_bar(None, "replicates", progress) as bar:
             yield Bootstrap(
                 fit.estimation, analysis.take(entries), request.n_boot, request.seed, bar.update

@@ -63,6 +63,29 @@ def test_against_the_dense_design(name, monkeypatch):
         assert_same_interval(ours, theirs, 1e-6)
 
 
+@pytest.mark.parametrize("in_runs", [False, True])
+def test_sums_by_category_equal_matrix_products(in_runs):
+    rng = np.random.default_rng(0)
+    # The first category comes twice, and the last never.
+    codes = np.repeat([0, 2, 1, 0], 30) if in_runs else rng.integers(0, 3, 120)
+    matrix = categories.Categorical(4, codes, rng.normal(size=120), rng.normal(size=(2, 120)))
+    assert (matrix._runs is not None) == in_runs
+    dense = np.vstack([np.eye(4)[codes].T * matrix.values, matrix.dense])
+    weights = rng.normal(size=(3, 120))
+    assert_allclose(matrix.to_array()[0], dense)
+    assert_allclose(matrix.sums(weights), weights @ dense.T, atol=1e-12)
+    assert_allclose(matrix.cross(matrix, weights), dense * weights[:, None] @ dense.T, atol=1e-12)
+
+
+@pytest.mark.parametrize("use_correction", [False, True])
+def test_the_groups_of_a_network_give_the_usual_cluster_covariance(use_correction):
+    data, keywords = network(), {"use_correction": use_correction}
+    own = sme.GEV.from_formula("y ~ C(site)", data, groups="year")
+    plain = sme.GEV.from_formula("y ~ C(site)", data)
+    expected = plain.fit(cov_type="cluster", cov_kwds=keywords | {"groups": data["year"]})
+    assert_allclose(own.fit(cov_type="cluster", cov_kwds=keywords).bse, expected.bse, 1e-6)
+
+
 def test_many_answers_come_in_runs():
     res = sme.GEV.from_formula("y ~ C(site)", network()).fit()
     periods = np.linspace(10, 500, 130)

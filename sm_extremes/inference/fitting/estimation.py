@@ -13,6 +13,7 @@ from sm_extremes.inference.status import BOUNDARY, OK, quietly
 from sm_extremes.likelihood.coordinates import Coordinates, standard_coordinates
 from sm_extremes.likelihood.penalty import Penalty
 from sm_extremes.likelihood.sample import Sample
+from sm_extremes.likelihood.sparse_design import SparseScores
 from sm_extremes.likelihood.total import Likelihood
 
 
@@ -81,6 +82,11 @@ class Estimation(Batched):
         """Return standard exponential residuals; a censored one is its conditional median."""
         low, high = self.sample.residual_bounds(self.coordinates, self.point.theta)
         return np.where(low == high, low, np.log(2) - np.logaddexp(-low, -high))
+
+    def sparse_scores(self) -> SparseScores:
+        """Return the scores of a single fit whose design has many categories."""
+        first = self.likelihood.predictor_scores(self.point.theta)
+        return SparseScores(self.coordinates.design(self.sample.exog).blocks(first.shape[1]), first)
 
     def covariance(self, working: Array) -> Array:
         """Carry a covariance of ``theta`` over to the reported parameters."""

@@ -14,16 +14,18 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from sm_extremes._arrays import Array, Batched, apply, dot
 from sm_extremes.inference.fitting.estimation import Estimation
 from sm_extremes.inference.status import BOUNDARY, OK, quietly
+from sm_extremes.likelihood.sparse_design import SparseScores, squares
 from sm_extremes.likelihood.total import Likelihood
 
 # The far tail begins where so many independent values are expected beyond it.
 _REACH = 4.0
 _BODY, _FAR = special.roots_legendre(4), special.roots_laguerre(3)
+_FAR_NODES = slice(len(_BODY[0]), None)
 
 
 def group_sums(values: Array, codes: Array) -> Array:
@@ -38,6 +40,13 @@ def group_sums(values: Array, codes: Array) -> Array:
 def count_groups(codes: Array, present: Array) -> Array:
     """Return how many groups each series has."""
     return (group_sums(present.astype(float), codes) > 0).sum(axis=1)
+
+
+def centred_group_sums(scores: SparseScores, codes: Array, repeats: Array) -> tuple[Array, Array]:
+    """Return the groups' sums (coefficients, groups) of centred scores, and the mean score."""
+    sums = scores.by_group(codes, repeats)
+    mean = sums.sum(axis=1) / repeats.sum()
+    return sums - np.outer(mean, np.bincount(codes, repeats)), mean
 
 
 class Scores(NamedTuple):
@@ -62,14 +71,6 @@ class Inflation(NamedTuple):
     def at(self, series: Array, root: Array) -> Array:
         """Return what to divide roots by."""
         return np.where(root > 0, self.below[series], self.above[series])
-
-
-@dataclass(frozen=True)
-class _Shared(Batched):
-    """A SciPy sparse array that all the series share."""
-
-    matrix: Any
-    batched = ()
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ class Grouping(Batched):
     codes: Array
     present: Array
     residuals: Array
-    far: Array | _Shared
+    far: Array | SparseScores
     tail: Array
     whole: Array
     regular: Array
@@ -150,32 +151,25 @@ class Grouping(Batched):
     def of_sparse(cls, fit: Estimation, codes: Array) -> Grouping:
         """Describe a single fit whose design has many categories, without dense scores."""
         residuals, present, cap = _residuals(fit, codes)
-        theta, repeats, rows = fit.point.theta, present[0], present.sum(axis=1)
-
-        def squares(scores: Any) -> Array:
-            return (scores.multiply(repeats[None]) @ scores.T).toarray()[None]
-
-        scores = fit.likelihood.sparse_scores(theta)
-        mean = scores @ repeats / rows
-        members = sparse.csr_array((repeats, (np.arange(len(repeats)), codes[0])))
-        sums = (scores @ members).toarray() - np.outer(mean, members.sum(axis=0))
+        scores, rows = fit.sparse_scores(), present.sum(axis=1)
+        sums, mean = centred_group_sums(scores, codes[0], present[0])
         moved, weights = _moved_samples(fit, cap[:, None], present.shape)
-        each = [(w[0], x.sparse_scores(theta)) for w, x in zip(weights.T, moved, strict=True)]
-        centre = sum(w * x for w, x in each)
-        centred = [(w, x - centre) for w, x in each]
-        parts, far = [w * squares(x) for w, x in centred], len(_BODY[0])
-        beyond: Any = sum(w * x for w, x in centred[far:])
+        # These have the axes (nodes, predictors, units).
+        at_nodes = np.array([each.predictor_scores(fit.point.theta) for each in moved])
+        centred = at_nodes - np.tensordot(weights[0], at_nodes, 1)
+        far_mean = np.tensordot(weights[0, _FAR_NODES], centred[_FAR_NODES], 1)
+        repeated = weights.T * present
         return cls(
             (sums @ sums.T)[None],
-            squares(scores) - rows * np.outer(mean, mean),
+            squares(scores.blocks, scores.first[None], present) - rows * np.outer(mean, mean),
             count_groups(codes, present),
             rows,
             codes,
             present,
             residuals,
-            _Shared(beyond.multiply(repeats[None] > 0).tocsr()),
-            np.sum(parts[far:], axis=0),
-            np.sum(parts, axis=0),
+            SparseScores(scores.blocks, np.where(present > 0, far_mean, 0.0)),
+            squares(scores.blocks, centred[_FAR_NODES], repeated[_FAR_NODES]),
+            squares(scores.blocks, centred, repeated),
             fit.point.status == OK,
         )
 
@@ -191,8 +185,8 @@ class Grouping(Batched):
         def size(matrix: Array) -> Array:
             return dot(direction, apply(matrix, direction))
 
-        if isinstance(self.far, _Shared):
-            weights = direction @ self.far.matrix
+        if isinstance(self.far, SparseScores):
+            weights = self.far.along(direction)
         else:
             weights = (direction[:, None] @ self.far)[:, 0]
         central, share = size(self.between) / size(self.within), size(self.tail) / size(self.whole)
@@ -264,6 +258,6 @@ def _far_tail(fit: Estimation, cap: Array, present: Array) -> tuple[Array, Array
         scores.append(np.where((present[:, None] > 0) & np.isfinite(each), each, 0.0))
     weights = weights.T[..., None, None]
     centred = np.array(scores) - (weights * scores).sum(axis=0)
-    squares = (weights * centred * present[:, None]) @ centred.swapaxes(2, 3)
-    far = slice(len(_BODY[0]), None)
-    return (weights * centred)[far].sum(axis=0), squares[far].sum(axis=0), squares.sum(axis=0)
+    products = (weights * centred * present[:, None]) @ centred.swapaxes(2, 3)
+    far_mean = (weights * centred)[_FAR_NODES].sum(axis=0)
+    return far_mean, products[_FAR_NODES].sum(axis=0), products.sum(axis=0)

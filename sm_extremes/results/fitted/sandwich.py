@@ -12,7 +12,7 @@ from statsmodels.stats.sandwich_covariance import S_hac_simple, weights_bartlett
 from sm_extremes._arrays import Array
 from sm_extremes._validation import MOST_LAGS, MOST_VALUES, one_of, whole_number, within_limit
 from sm_extremes.inference.fitting.estimation import Estimation
-from sm_extremes.inference.limits.groups import Grouping
+from sm_extremes.inference.limits.groups import centred_group_sums
 from sm_extremes.inference.status import quietly
 from sm_extremes.inputs.containers.kinds import dimensions
 from sm_extremes.inputs.containers.labels import Axis, is_positional
@@ -60,46 +60,70 @@ def sandwich(
         )
     if cov_type == "nonrobust":
         return None, {"description": "Standard errors come from the observed information."}
-    ordered = cov_type in ("cluster", "HAC")
-    if ordered and problem.data.table.record is not None and not own_groups:
+    if cov_type in ("cluster", "HAC") and problem.data.table.record is not None and not own_groups:
         raise ValueError(f"With record=, give the model groups= in place of cov_type={cov_type!r}.")
     described: dict[str, Any] = {"description": f"Standard errors are robust ({cov_type})."}
-    if own_groups and problem.has_sparse_scores(estimation) and given.get("use_correction", True):
-        grouping = Grouping.of_sparse(estimation, problem.data.units.group_codes())
-        described["n_groups"] = int(grouping.count[0])
-        return grouping.covariance(estimation.working_covariance()), described
-    scores, table = problem.family.scores(problem, estimation, ordered=ordered)
-    scores, weights = scores[0].T, table.repeats()[0]
-    if cov_type == "HAC" and problem.is_weighted:
-        within_limit("The sum of freq_weights", int(weights.sum()), MOST_VALUES // 10)
-        scores = scores.repeat(weights.astype(int), axis=0)
-    rows, size = int(weights.sum()), scores.shape[1]
     if cov_type == "cluster":
-        codes = table.group_codes()[0] if own_groups else _group_codes(given["groups"], table)
-        count = described["n_groups"] = int(codes.max()) + 1
-        # A penalty keeps the scores from summing to zero.
-        scores = (scores - weights @ scores / rows if own_groups else scores) * weights[:, None]
-        if count < 2:
-            raise ValueError("A cluster covariance needs at least two groups.")
-        sums = np.column_stack([np.bincount(codes, column) for column in scores.T])
-        meat = sums.T @ sums
-        if given.get("use_correction", True):
-            # The stretches of a record are no observations.
-            rows = rows if table.record is None else int(problem.nobs[0])
-            meat *= count / (count - 1) * (rows - 1) / (rows - size)
+        meat, described["n_groups"] = _cluster_meat(problem, estimation, given)
     elif cov_type == "HAC":
         described["maxlags"] = whole_number("maxlags", given["maxlags"], 0, MOST_LAGS)
-        kernel = given.get("kernel", "bartlett")
-        weights = kernel if callable(kernel) else _KERNELS[one_of("kernel", kernel, _KERNELS)]
-        meat = S_hac_simple(scores, min(described["maxlags"], rows - 1), weights)
-        if given.get("use_correction", False):
-            meat *= rows / (rows - size)
+        meat = _lagged_meat(problem, estimation, given, described["maxlags"])
     else:
-        meat = (scores.T * weights) @ scores
+        scores, table = problem.family.scores(problem, estimation, ordered=False)
+        weights = table.repeats()[0]
+        meat = (scores[0] * weights) @ scores[0].T
         if cov_type == "HC1":
-            meat *= rows / (rows - size)
+            meat *= weights.sum() / (weights.sum() - len(meat))
     bread = estimation.working_covariance()
     return bread @ meat @ bread, described
+
+
+def _cluster_meat(
+    problem: Problem, estimation: Estimation, given: Mapping[str, Any]
+) -> tuple[Array, int]:
+    """Return the cross-product of the groups' scores, and the number of groups."""
+    if "groups" not in given and problem.has_sparse_scores(estimation):
+        table = problem.data.units
+        codes, weights = table.group_codes()[0], table.repeats()[0]
+        sums = centred_group_sums(estimation.sparse_scores(), codes, weights)[0]
+    else:
+        scores, table = problem.family.scores(problem, estimation, ordered=True)
+        scores, weights = scores[0], table.repeats()[0]
+        if "groups" in given:
+            codes = _group_codes(given["groups"], table)
+        else:
+            # A penalty keeps the scores from summing to zero.
+            codes = table.group_codes()[0]
+            scores = scores - (scores @ weights / weights.sum())[:, None]
+        sums = np.array([np.bincount(codes, row * weights) for row in scores])
+    size, count = sums.shape
+    if count < 2:
+        raise ValueError("A cluster covariance needs at least two groups.")
+    meat = sums @ sums.T
+    if given.get("use_correction", True):
+        # The stretches of a record are no observations.
+        rows = weights.sum() if table.record is None else problem.nobs[0]
+        meat *= count / (count - 1) * (rows - 1) / (rows - size)
+    return meat, count
+
+
+def _lagged_meat(
+    problem: Problem, estimation: Estimation, given: Mapping[str, Any], maxlags: int
+) -> Array:
+    """Return the sum of the scores' cross-products up to a lag, weighted by a kernel."""
+    scores, table = problem.family.scores(problem, estimation, ordered=True)
+    scores, weights = scores[0].T, table.repeats()[0]
+    rows, size = int(weights.sum()), scores.shape[1]
+    if problem.is_weighted:
+        within_limit("The sum of freq_weights", rows, MOST_VALUES // 10)
+        scores = scores.repeat(weights.astype(int), axis=0)
+    kernel = given.get("kernel", "bartlett")
+    if not callable(kernel):
+        kernel = _KERNELS[one_of("kernel", kernel, _KERNELS)]
+    meat = S_hac_simple(scores, min(maxlags, rows - 1), kernel)
+    if given.get("use_correction", False):
+        meat *= rows / (rows - size)
+    return meat
 
 
 def _group_codes(groups: Any, table: Table) -> Array:
