@@ -16,8 +16,10 @@ from sm_extremes.inputs.containers.kinds import (
     is_xarray,
 )
 from sm_extremes.models.base import caller_scope, family_of
-from sm_extremes.models.peaks import with_rate_checked
+from sm_extremes.models.peaks import rate_depends_on, with_uneven_rate
 from sm_extremes.series.gridded import CellTimes, Gridded
+from sm_extremes.series.network import Network
+from sm_extremes.series.peak_tables import covariates_of, required_rows, watched_rows, with_groups
 from sm_extremes.series.record_length import cell_exposure
 from sm_extremes.series.time.timeline import find_timeline, read_stamps
 from sm_extremes.storage.portable import Portable
@@ -92,6 +94,7 @@ class Clusters(Portable):
             Further arguments of ``from_formula``, or for a grid of ``fit_many``. There
             ``dim`` pools other dimensions, such as ensemble members, and adds their years.
             A table of stations gives a fit for each, or with ``by=None`` one pooled model.
+            ``groups="year"`` groups the rows of a series or of stations by calendar year.
 
         Examples
         --------
@@ -103,54 +106,50 @@ class Clusters(Portable):
         >>> storms.model(sme.PointProcess, "peak ~ I(date.dt.year - 2000)").fit().status
         'ok'
         """
-        data = self.peaks
-        given: dict[str, Any] = self.options | {"eval_env": caller_scope(0)}
+        options = {"eval_env": caller_scope(0)} | options
+        if is_xarray(self.peaks):
+            return self._fit_grid(Model, formula, options)
         if self._rows is not None and "stations" in self._rows:
-            return self._of_network(Model, formula, given, options)
-        on_grid = is_xarray(data)
-        if np.ndim(given["threshold"]) and not on_grid:
-            given["threshold"] = "threshold"
-        if on_grid:
-            given |= self._pooled(options.pop("dim", None))
-        family = family_of(Model)
-        if "record" in options:
-            given["years"] = None
-        elif family.has_loc or (family.counts_events and self._rows is not None):
-            data, more = self._record(given)
-            given |= more
-            if not on_grid and not family.has_loc:
-                data = data.set_axis(pd.Index(data["date"]).rename(None))
-        if on_grid:
-            return fit_many(Model, data, formula=formula, **given | options)
-        model = Model.from_formula(formula, data, **given | options)
-        if self._rows is None or not model.df_model or family.models_rate:
-            return model
-        record = self._record(given)[0]
-        return with_rate_checked(model, record, (record["peak"] != record["threshold"]).to_numpy())
+            network = Network(self.peaks, self.options, **self._rows)
+            if (by := options.pop("by", network.names)) is None:
+                return network.pooled(Model, formula, options)
+            return network.fit_each(Model, formula, options | {"by": by})
+        return self._model_of_series(Model, formula, options)
 
-    def _of_network(
-        self, Model: Any, formula: str, given: dict[str, Any], options: dict[str, Any]
-    ) -> Any:
-        """Return the fits of the stations, or with ``by=None`` one model of them all."""
-        assert self._rows is not None
-        stations, names, data = self._rows["stations"], self._rows["names"], self.peaks
-        given = given | {"threshold": "threshold"}
+    def _needs_every_row(self, Model: Any) -> bool:
+        """Return whether a model is given the times without a peak too."""
+        family = family_of(Model)
+        return family.has_loc or (family.counts_events and self._rows is not None)
+
+    def _model_of_series(self, Model: Any, formula: str, options: dict[str, Any]) -> Any:
+        data, given, family = self.peaks, dict(self.options), family_of(Model)
+        if np.ndim(given["threshold"]):
+            given["threshold"] = "threshold"
         if "record" in options:
             given["years"] = None
-        elif family_of(Model).counts_events:
-            records = [each._record(each.options) for each in stations.values()]
-            labels = given["share"].index
-            data = labels.repeat([len(rows) for rows, _ in records]).to_frame(index=False)
-            data = data.join(pd.concat([rows for rows, _ in records], ignore_index=True))
-            data.attrs = {k: v for k, v in self.peaks.attrs.items() if k != "value_range"}
-            given["share"] = pd.Series([more["share"] for _, more in records], labels)
-            given["exposure"] = "exposure"
-        if (by := options.pop("by", names)) is not None:
-            return fit_many(Model, data, formula=formula, by=by, **given | options)
-        passing_share = self.peaks["size"].sum() / self._rows["n_values"]
-        given["share"] = float(passing_share * len(data) / len(self.peaks))
-        given["years"] = None if given["years"] is None else float(given["years"].sum())
-        return Model.from_formula(formula, data, **given | options)
+        elif self._needs_every_row(Model):
+            data = watched_rows(self.peaks, self._rows)
+            share = given.get("share", np.nan) * len(data) / max(len(self.peaks), 1)
+            given |= {"share": share, "exposure": "exposure"}
+            if not family.has_loc:
+                data = data.set_axis(pd.Index(data["date"]).rename(None))
+        model = Model.from_formula(formula, with_groups(data, options), **given | options)
+        if self._rows is None or family.models_rate:
+            return model
+        used = covariates_of(Model, formula, options)
+        if not used:
+            return model
+        record = with_groups(watched_rows(self.peaks, self._rows), options)
+        return with_uneven_rate(model) if rate_depends_on(used, record) else model
+
+    def _fit_grid(self, Model: Any, formula: str, options: dict[str, Any]) -> Any:
+        data, given = self.peaks, self.options | self._pooled(options.pop("dim", None))
+        if "record" in options:
+            given["years"] = None
+        elif self._needs_every_row(Model):
+            data, more = self._record_of_grid(given)
+            given |= more
+        return fit_many(Model, data, formula=formula, **given | options)
 
     def _pooled(self, dim: Any) -> dict[str, Any]:
         """Return the options of a grid whose other dimensions in ``dim`` join that of time."""
@@ -164,37 +163,17 @@ class Clusters(Portable):
         years = None if self.years is None else self.years.sum(others)
         return {"dim": [*others, time], "share": share, "years": years}
 
-    def _record(self, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    def _record_of_grid(self, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         """Return every observed row, at the threshold unless it is a peak, and its options."""
-        rows, share = self._rows, given.get("share", np.nan)
-        if rows is None:
-            raise ValueError(
-                "These clusters do not hold the times without a peak, since they come from a "
-                "list of events or an old file. Use GP, or decluster the whole series."
-            )
-        if is_xarray(self.peaks):
-            peak = self.peaks["peak"]
-            # In single precision the threshold could be rounded up, and so exceed itself.
-            filled = peak.astype(float).fillna(self.options["threshold"]).where(rows["observed"])
-            record = self.peaks.assign(peak=filled.assign_attrs(peak.attrs))
-            grid = Gridded(record, rows["dim"], "peak")
-            line = find_timeline(read_stamps(grid.index), rows.get("step"))
-            work = partial(cell_exposure, len(line))
-            observed = rows["observed"].transpose(*grid.array.dims).data
-            exposure = CellTimes(line, rows.get("step")).apply_where(work, len(line), observed)
-            record["exposure"] = grid.array.dims, exposure
-            share = share * rows["observed"].sum(given["dim"]) / peak.count(given["dim"]).clip(1)
-            return record, {"share": share, "exposure": "exposure"}
-        own = {name: rows[name] + np.zeros(len(rows["date"])) for name in ("threshold", "exposure")}
-        peak = own["threshold"].copy()
-        peak[rows["places"]] = self.peaks["peak"]
-        record = pd.DataFrame({"date": rows["date"], "peak": peak, **own})
-        record = record if rows["covariates"] is None else record.join(rows["covariates"])
-        # Earlier formats also kept the rows without a value.
-        observed = rows.get("observed", True) & (record["exposure"] > 0)
-        record = record[observed | (peak != own["threshold"])].dropna(subset="threshold")
-        record.attrs = {k: v for k, v in self.peaks.attrs.items() if k != "value_range"}
-        return record, {
-            "share": share * len(record) / max(len(self.peaks), 1),
-            "exposure": "exposure",
-        }
+        rows, peak = required_rows(self._rows), self.peaks["peak"]
+        # In single precision the threshold could be rounded up, and so exceed itself.
+        filled = peak.astype(float).fillna(self.options["threshold"]).where(rows["observed"])
+        record = self.peaks.assign(peak=filled.assign_attrs(peak.attrs))
+        grid = Gridded(record, rows["dim"], "peak")
+        line = find_timeline(read_stamps(grid.index), rows.get("step"))
+        work = partial(cell_exposure, len(line))
+        observed = rows["observed"].transpose(*grid.array.dims).data
+        exposure = CellTimes(line, rows.get("step")).apply_where(work, len(line), observed)
+        record["exposure"] = grid.array.dims, exposure
+        rows_per_peak = rows["observed"].sum(given["dim"]) / peak.count(given["dim"]).clip(1)
+        return record, {"share": given.get("share", np.nan) * rows_per_peak, "exposure": "exposure"}

@@ -12,7 +12,7 @@ from sm_extremes._validation import listing
 from sm_extremes.exceptions import DataWarning, warn
 from sm_extremes.inputs.containers.cf_conventions import self_contained
 from sm_extremes.inputs.containers.columns import as_numbers
-from sm_extremes.inputs.containers.kinds import are_dates, is_lazy, is_model_calendar
+from sm_extremes.inputs.containers.kinds import is_lazy
 from sm_extremes.inputs.origin import describe_extremes
 from sm_extremes.series.clusters import Clusters
 from sm_extremes.series.exceedances import (
@@ -25,7 +25,7 @@ from sm_extremes.series.grid_peaks import PeakRule, find_peaks
 from sm_extremes.series.gridded import CellTimes, Gridded
 from sm_extremes.series.record_length import RecordLength, exposure_of, warn_of_length
 from sm_extremes.series.stations import Stations, read_stations
-from sm_extremes.series.time.dates import microseconds
+from sm_extremes.series.time.dates import microseconds, years_of
 from sm_extremes.series.time.timeline import Timeline, find_timeline, read_stamps
 
 _COLUMNS = ("date", "peak", "threshold", "start", "end", "size", "exposure")
@@ -230,13 +230,9 @@ def _of_grid(
 
 def _with_years(dataset: Any, dim: Any, dates: pd.Index) -> Any:
     """Add the coordinate ``year`` for formulas, if there are dates and the name is free."""
-    if "year" in dataset.variables or "year" in dataset.sizes:
+    if "year" in dataset.variables or "year" in dataset.sizes or (years := years_of(dates)) is None:
         return dataset
-    if are_dates(dates):
-        return dataset.assign_coords(year=(dim, np.asarray(dates.year)))
-    if is_model_calendar(dates):
-        return dataset.assign_coords(year=(dim, np.array([date.year for date in dates])))
-    return dataset
+    return dataset.assign_coords(year=(dim, years))
 
 
 def _labelled_threshold(levels: Any, source: Any) -> Any:

@@ -36,7 +36,7 @@ def has_uneven_rate(problem: Problem) -> Mask:
 
 
 def depends_on(
-    passed: Mask, designs: list[Array], weights: Array, codes: Array | None, effect: Array
+    passed: Array, designs: list[Array], weights: Array, codes: Array | None, effect: Array
 ) -> Mask:
     """Return the score test of a regression of ``passed`` (series, rows) on some designs.
 
