@@ -27,7 +27,7 @@ from sm_extremes.inputs.checks.designs import (
 from sm_extremes.inputs.covariates import Covariates, NewDesigns
 from sm_extremes.inputs.options import Option
 from sm_extremes.inputs.origin import Origin
-from sm_extremes.inputs.table import Flag, Table
+from sm_extremes.inputs.table import Flag, Table, sign_of
 from sm_extremes.likelihood.coordinates import Coordinates, reported_coordinates
 from sm_extremes.likelihood.distributions.base import Distribution
 from sm_extremes.likelihood.predictors import PREDICTORS, Predictor
@@ -153,7 +153,7 @@ class Problem:
     @property
     def sign(self) -> float:
         """-1 for minima, otherwise 1."""
-        return -1.0 if self.settings["minima"] else 1.0
+        return sign_of(self.settings)
 
     @property
     def names(self) -> list[str]:

@@ -42,7 +42,7 @@ from sm_extremes.batch.plan import plan_fits
 from sm_extremes.batch.reporting import caution_names, warn_of_fits, warn_of_limits
 from sm_extremes.diagnostics.goodness import GoodnessOfFit
 from sm_extremes.exceptions import DataWarning, warn
-from sm_extremes.inference.limits.bootstrap import seed_from
+from sm_extremes.inference.limits.bootstrap import kept_seed
 from sm_extremes.inference.status import OK, STATUS_NAMES, quietly
 from sm_extremes.inputs.containers.chunks import Variables
 from sm_extremes.inputs.containers.kinds import is_lazy
@@ -310,7 +310,7 @@ class BatchResults:
         """
         if self._variables.keys() & {("option", "censored"), ("option", "upper")}:
             raise ValueError("The Anderson-Darling test needs uncensored data.")
-        seed = int(rng) if isinstance(rng, int | np.integer) else seed_from(rng)
+        seed = kept_seed(rng)
         work = partial(self._job.goodness, replicates("n_boot", n_boot, 0), seed)
         found = self._apply(work, (3,), {FITS: self._packed})
         columns = found[..., 0], found[..., 1], found[..., 2].astype(int)

@@ -23,7 +23,7 @@ from sm_extremes.inputs.covariates import Covariates
 from sm_extremes.inputs.options import Option
 from sm_extremes.inputs.origin import Origin
 from sm_extremes.inputs.record import RecordReader, place_events, read_record, without_idle_marks
-from sm_extremes.inputs.table import Flag, Table
+from sm_extremes.inputs.table import Flag, Table, sign_of
 from sm_extremes.likelihood.predictors import Exog
 
 
@@ -106,7 +106,7 @@ class Reader:
 
     @property
     def _sign(self) -> float:
-        return -1.0 if self.settings["minima"] else 1.0
+        return sign_of(self.settings)
 
     def single(self, grid: DataAxes, variables: Variables, series: int = 0) -> Table:
         """Return the table of one series, with its labels."""

@@ -27,6 +27,11 @@ from sm_extremes.inputs.origin import Origin
 from sm_extremes.likelihood.predictors import Exog, select_rows
 
 
+def sign_of(settings: dict[str, Any]) -> float:
+    """Return what turns the tail that is fitted into an upper one: -1 for minima, otherwise 1."""
+    return -1.0 if settings["minima"] else 1.0
+
+
 @dataclass(frozen=True)
 class Flag(Batched):
     """The series of which something is true, and a message about the first of them."""
@@ -122,7 +127,7 @@ class Table(Batched):
     @property
     def sign(self) -> float:
         """-1 for minima, otherwise 1."""
-        return -1.0 if self.settings["minima"] else 1.0
+        return sign_of(self.settings)
 
     def select(self, keep: Mask) -> Table:
         """Return some rows of each series, moved to the front.

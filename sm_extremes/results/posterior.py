@@ -13,7 +13,7 @@ from sm_extremes import _storage
 from sm_extremes._arrays import Array, RandomState
 from sm_extremes._validation import MOST_VALUES, number, whole_number
 from sm_extremes.exceptions import IntervalWarning, ReliabilityWarning, warn
-from sm_extremes.inference.limits.bootstrap import seed_from
+from sm_extremes.inference.limits.bootstrap import kept_seed
 from sm_extremes.inference.posterior.quantiles import weighted_quantiles
 from sm_extremes.inference.posterior.ridge import Ridge
 from sm_extremes.inference.posterior.rules import Rule, random_rule, refined_ridge, sobol_rules
@@ -89,7 +89,7 @@ class Posterior:
 
     def __init__(self, results: Any, rng: RandomState = None) -> None:
         self._results = results
-        self._seed = int(rng) if isinstance(rng, int | np.integer) else seed_from(rng)
+        self._seed = kept_seed(rng)
         self._fit: Fit = results._fit
         require_posterior(self._fit.problem)
         self._estimation = self._fit.estimated

@@ -32,6 +32,11 @@ def seed_from(rng: RandomState) -> int:
     return int(np.random.default_rng(rng).integers(2**63))
 
 
+def kept_seed(rng: RandomState) -> int:
+    """Return an integer seed as it is, so that its streams are NumPy's own, and else draw one."""
+    return int(rng) if isinstance(rng, int | np.integer) else seed_from(rng)
+
+
 def in_blocks(
     estimation: Estimation,
     count: int,

@@ -37,18 +37,21 @@ def find_cycle(
         if len(rows) * step / period / 2 > gaps.sum():
             continue
         times = _in_equal_months(wall, ticks, calendar) if name == "a month" else wall
-        begin, end = times[rows] // unit * unit, times[rows + 1] // unit * unit
-        turns = np.count_nonzero(np.diff(begin // period))
+        begin = times[rows] // unit * unit
+        turn, phase = np.divmod(begin, period)
+        turns = np.count_nonzero(np.diff(turn))
         if not 1 < turns * (1 - STRAY) <= gaps.sum():
             continue
-        phases, seen = np.unique(begin % period, return_counts=True)
+        phases, seen = np.unique(phase, return_counts=True)
         kept = phases[seen > STRAY * seen.max()]
-        steps = (end // period - begin // period) * len(kept)
-        steps += kept.searchsorted(end % period, "right") - kept.searchsorted(
-            begin % period, "right"
-        )
+        # With values at every time in the cycle, there is no pause.
+        if len(kept) * step >= period:
+            continue
+        end = times[rows + 1] // unit * unit
+        steps = (end // period - turn) * len(kept)
+        steps += kept.searchsorted(end % period, "right") - kept.searchsorted(phase, "right")
         recurs = (gaps & (steps < passed)).sum() >= turns * (1 - STRAY)
-        if recurs and len(kept) * step < period and (steps > 1).sum() < fewest:
+        if recurs and (steps > 1).sum() < fewest:
             best, fewest = Cycle(steps, name), (steps > 1).sum()
             each_day = np.unique(kept // DAY, return_counts=True)[1]
             if period == WEEK and len(each_day) < 7:
@@ -68,7 +71,8 @@ def _candidates(pauses: Array, calendar: Calendar) -> Iterator[tuple[str, int]]:
 
 def _in_equal_months(wall: Array, ticks: Array, calendar: Calendar) -> Array:
     """Return times on a clock that counts the last days of a month as its 28th."""
-    months = calendar.months(ticks)
-    starts = calendar.wall(calendar.starts(np.arange(months[0], months[-1] + 1)))
-    days = np.minimum((wall - starts[months - months[0]]) // DAY, 27)
-    return (28 * months + days) * DAY + wall % DAY
+    months = np.arange(calendar.month_at(ticks[0]), calendar.month_at(ticks[-1]) + 1)
+    starts = calendar.starts(months)
+    sizes = np.diff(ticks.searchsorted(starts), append=len(ticks))
+    days = np.minimum((wall - calendar.wall(starts).repeat(sizes)) // DAY, 27)
+    return (28 * months.repeat(sizes) + days) * DAY + wall % DAY

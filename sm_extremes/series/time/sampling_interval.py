@@ -68,9 +68,10 @@ def era_steps(differences: Array) -> tuple[Array, Mask]:
     )
     # A stretch has the longer step of the runs beside it, unless it shows one of its own.
     steps = np.where(is_run, steps, np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1])))
-    fits = np.add.reduceat(is_near(differences, np.repeat(steps, sizes)), begins, dtype=int) / sizes
-    for j in np.flatnonzero(~is_run & (sizes >= OWN_STEP_COUNT) & (fits < COMMON)):
+    for j in np.flatnonzero(~is_run & (sizes >= OWN_STEP_COUNT)):
         own = differences[begins[j] : begins[j] + sizes[j]]
+        if is_near(own, steps[j]).mean() >= COMMON:
+            continue
         if is_near(own, step := _usual_step(own)).mean() > OWN_STEP_SHARE:
             steps[j] = step
     return np.repeat(steps, sizes), steady
@@ -79,7 +80,10 @@ def era_steps(differences: Array) -> tuple[Array, Mask]:
 def snapped(ticks: Array, steps: Array) -> Array:
     """Return the stamps of a regular record without the error of its clock."""
     differences, meant = np.diff(ticks), ticks.copy()
-    inexact = is_near(differences, steps) & (differences != steps)
+    inexact = np.flatnonzero(differences != steps)
+    inexact = inexact[is_near(differences[inexact], steps[inexact])]
+    if not len(inexact):
+        return ticks
     for step in np.intersect1d(steps[inexact], _ROUND_STEPS):
         rows = np.flatnonzero(np.append(steps, steps[-1]) == step)
         # Readings are due at a round time: at a multiple of five minutes, if they are hourly.

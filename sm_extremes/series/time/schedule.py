@@ -73,9 +73,10 @@ def find_schedule(ticks: Array, calendar: Calendar, step: int | None) -> Schedul
     passed = np.where(off_grid | (passed < 0.5), passed, np.rint(passed))
     weights = np.where(passed < 1.5, differences, steps).astype(float)
     words, slack = _every(steps, calendar), max(commonest(steps)[0], DAY)
-    for era in np.intersect1d(steps[passed > 1 + CLOCK_ERROR], steps[passed == 1]):
+    for era in np.unique(steps[passed > 1 + CLOCK_ERROR]):
         rows = np.flatnonzero(steps == era)
-        if cycle := find_cycle(ticks, rows, passed[rows], era, calendar):
+        own = passed[rows]
+        if (own == 1).any() and (cycle := find_cycle(ticks, rows, own, era, calendar)):
             passed[rows], off_grid[rows] = cycle.steps, False
             weights[rows] = np.where(cycle.steps, differences[rows].sum() / cycle.steps.sum(), 0)
             slack = max(slack, differences[rows][cycle.steps == 1].max(initial=0))
@@ -144,7 +145,7 @@ def _shares_of_a_season(
 
 
 def _every(steps: Array, calendar: Calendar) -> str:
-    distinct = dict.fromkeys(steps[np.diff(steps, prepend=0) != 0])
+    distinct = dict.fromkeys(steps[np.append(True, steps[1:] != steps[:-1])])
     words = [*map(in_words, distinct)]
     if isinstance(calendar, EqualMonths):
         words = ["month" if step == MONTH else f"{step / MONTH:.3g} months" for step in distinct]
