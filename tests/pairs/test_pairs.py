@@ -163,18 +163,8 @@ def sweep(model, pair):
     check_the_batch(small)
 
 
-IMPRECISE = {
-    (sme.GeneralizedLogistic, ("factor", "conditioning")): pytest.mark.xfail(
-        reason="a limit on the bound of shape 1 may differ by 3e-4 between a batch and a fit"
-    )
-}
-
-
 def named(pairs):
-    return [
-        pytest.param(m, pair, id="-".join([m.__name__, *pair]), marks=IMPRECISE.get((m, pair), ()))
-        for m, pair in pairs
-    ]
+    return [pytest.param(m, pair, id="-".join([m.__name__, *pair])) for m, pair in pairs]
 
 
 @pytest.mark.slow

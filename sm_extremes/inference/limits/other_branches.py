@@ -127,7 +127,17 @@ def _with_barrier(path: Path, series: Array, roots: Array, barrier: Barrier) -> 
     last, goals = inner.origin, roots
     for _ in range(2):
         t[usable], status[usable], last = _to_root(inner, last, goals)
-        excess = top - unpenalised.evaluate(last.point.theta)[0] - last.root**2 / 2
+        excess = top - _without_barrier(unpenalised, inner, last) - last.root**2 / 2
         goals = np.sign(roots) * np.sqrt(np.maximum(roots**2 - 2 * excess, 0))
     status[usable] = np.where(np.abs(excess) < _BARRIER_EFFECT, status[usable], NOT_CONVERGED)
     return np.where(status == OK, t, np.nan), status
+
+
+def _without_barrier(unpenalised: Likelihood, inner: Path, held_back: Position) -> Array:
+    """Return the log likelihood at a barrier's points, once let go where Newton's method can."""
+    theta = held_back.point.theta
+    value = unpenalised.evaluate(theta)[0]
+    released = maximize(unpenalised, theta, Constraint(inner.target, held_back.t))
+    # A larger gain is that of another branch, whose limit lies elsewhere.
+    is_usable = (released.status <= BOUNDARY) & (released.value < value + _BARRIER_EFFECT / 2)
+    return np.where(is_usable, np.fmax(released.value, value), value)
