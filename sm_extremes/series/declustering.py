@@ -23,6 +23,7 @@ from sm_extremes.series.exceedances import (
 )
 from sm_extremes.series.grid_peaks import PeakRule, find_peaks
 from sm_extremes.series.gridded import CellTimes, Gridded
+from sm_extremes.series.lazy_peaks import find_peaks_lazily
 from sm_extremes.series.record_length import RecordLength, exposure_of, warn_of_length
 from sm_extremes.series.stations import Stations, read_stations
 from sm_extremes.series.time.dates import microseconds, years_of
@@ -204,9 +205,10 @@ def _of_grid(
     source = grid.array.isel({grid.dim: order})
     levels = levels[..., order] if levels.shape[-1] > 1 else levels
     rule = PeakRule(CellTimes(line, step), run, minima, length)
-    found = find_peaks(grid.values[..., order], levels, rule)
+    lazy = is_lazy(grid.values) or is_lazy(levels)
+    found = (find_peaks_lazily if lazy else find_peaks)(grid.values[..., order], levels, rule)
     # Lazy values are not read, so only the grid's own stamps can be judged.
-    warn_of_length(np.array([length.of(line)]) if is_lazy(found.lengths) else found.lengths)
+    warn_of_length(np.array([length.of(line)]) if lazy else found.lengths)
 
     peak = source.copy(data=found.peaks).rename("peak")
     peak.attrs = grid.attributes("peak of a cluster")

@@ -131,6 +131,8 @@ class Gridded:
         self.dim, *more = row_dims(dim, data.dims)
         if more:
             raise ValueError(f"dim must name the one dimension of time, not {dim!r}.")
+        if not data.size:
+            raise ValueError(f"The grid is empty: its sizes are {dict(data.sizes)}.")
         # Plain arrays are laid against the dimensions in the caller's own order.
         axes, self.coordinates = xarray_axes(data, list(data.dims), [self.dim])
         self.grid = DataAxes(axes, "xarray", self.coordinates)

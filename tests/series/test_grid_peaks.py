@@ -10,7 +10,7 @@ from dask.sizeof import sizeof
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sm_extremes as sme
-from sm_extremes.series import grid_peaks
+from sm_extremes.series import lazy_peaks
 
 
 def as_grid(values):
@@ -23,7 +23,8 @@ def as_grid(values):
     ("minima", "dtype", "room"), [(False, "float32", 1500), (True, "float64", 5000)]
 )
 def test_against_the_loaded_grid(minima, dims, dtype, room, monkeypatch):
-    monkeypatch.setattr(grid_peaks, "_BLOCK_VALUES", room)
+    monkeypatch.setattr(lazy_peaks, "_BLOCK_VALUES", room)
+    monkeypatch.setattr(lazy_peaks, "_PATCH_BLOCKS", 3)
     rng = np.random.default_rng(0)
     values = rng.normal(size=(1100, 7, 3)).round(1).astype(dtype)
     values[200:260, 1], values[:, 2, 2] = np.nan, np.nan
@@ -32,7 +33,7 @@ def test_against_the_loaded_grid(minima, dims, dtype, room, monkeypatch):
     if dims:
         threshold = rng.choice([1.1, 1.3], [grid.sizes[dim] for dim in dims])
         threshold = xr.DataArray(sign * threshold, dims=dims)
-    lazy = grid.chunk(time=(365, 1, 400, 334), y=4, x=2)
+    lazy = grid.chunk(time=(365, 1, 400, 334), y=(5, 2) if minima else (1, 1, 5), x=2 + minima)
     expected = sme.decluster(grid, threshold, 3, dim="time", minima=minima)
     inputs = [(lazy, threshold), *([(grid, threshold.chunk(500))] if dims else [])]
     for data, level in inputs:
@@ -56,7 +57,7 @@ def test_integers_and_a_cluster_that_spans_two_chunks(shape):
 
 
 def test_the_values_of_a_whole_record_are_never_held_together(monkeypatch):
-    monkeypatch.setattr(grid_peaks, "_BLOCK_VALUES", 2**16)
+    monkeypatch.setattr(lazy_peaks, "_BLOCK_VALUES", 2**16)
     values = dask.array.random.default_rng(0).standard_exponential((7300, 120), chunks=(365, 120))
     held = []
 
@@ -68,6 +69,18 @@ def test_the_values_of_a_whole_record_are_never_held_together(monkeypatch):
             scheduler="sync"
         )
     assert 0 < max(held) < values.nbytes / 3
+
+
+def test_the_tasks_are_few_for_a_grid_that_is_chunked_by_month():
+    values = dask.array.zeros((14610, 100, 200), chunks=(31, -1, -1), dtype="float32")
+    peak = sme.decluster(as_grid(values), 5, dim="time").peaks["peak"]
+    assert len(peak.data.dask) < 25 * values.npartitions
+    assert np.prod(peak.data.chunksize) <= lazy_peaks._BLOCK_VALUES
+
+
+def test_an_empty_grid_is_refused():
+    with pytest.raises(ValueError, match="empty"):
+        sme.decluster(as_grid(np.zeros((400, 0))).chunk(time=100), 5, dim="time")
 
 
 def test_packed_values_are_judged_in_each_cell_alone():
