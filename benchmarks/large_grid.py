@@ -56,7 +56,7 @@ def by_process(grid: xr.DataArray) -> sme.BatchResults:
 ROUTES = {
     "maxima": (by_maxima, 600e6),
     "clusters": (by_clusters, 600e6),
-    "process": (by_process, 800e6),
+    "process": (by_process, 1000e6),
 }
 
 

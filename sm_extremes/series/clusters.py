@@ -151,6 +151,14 @@ class Clusters(Portable):
             given |= more
         return fit_many(Model, data, formula=formula, **given | options)
 
+    def _counts_of_cells(self) -> tuple[Any, Any]:
+        """Return each cell's numbers of observed values and of peaks."""
+        rows = required_rows(self._rows)
+        # Counting would make Dask hold the peaks in full, so it is only for files that lack them.
+        if "counts" not in rows:
+            return rows["observed"].sum(rows["dim"]), self.peaks["peak"].count(rows["dim"])
+        return rows["counts"]
+
     def _pooled(self, dim: Any) -> dict[str, Any]:
         """Return the options of a grid whose other dimensions in ``dim`` join that of time."""
         assert self._rows is not None
@@ -158,7 +166,7 @@ class Clusters(Portable):
         named = row_dims(time if dim is None else dim, self.peaks["peak"].dims)
         if not (others := [name for name in named if name != time]):
             return {"dim": time}
-        observed = self._rows["observed"].sum(time)
+        observed = self._counts_of_cells()[0]
         share = (self.options["share"] * observed).sum(others) / observed.sum(others).clip(1)
         years = None if self.years is None else self.years.sum(others)
         return {"dim": [*others, time], "share": share, "years": years}
@@ -175,5 +183,7 @@ class Clusters(Portable):
         observed = rows["observed"].transpose(*grid.array.dims).data
         exposure = CellTimes(line, rows.get("step")).apply_where(work, len(line), observed)
         record["exposure"] = grid.array.dims, exposure
-        rows_per_peak = rows["observed"].sum(given["dim"]) / peak.count(given["dim"]).clip(1)
+        pooled = [name for name in row_dims(given["dim"], peak.dims) if name != rows["dim"]]
+        n_observed, n_peaks = (count.sum(pooled) for count in self._counts_of_cells())
+        rows_per_peak = n_observed / n_peaks.clip(1)
         return record, {"share": given.get("share", np.nan) * rows_per_peak, "exposure": "exposure"}

@@ -222,9 +222,10 @@ def _of_grid(
     if length.years or length.obs_per_year or line.calendar:
         total = grid.per_cell(found.lengths[..., 0], "years")
     options = {"threshold": _labelled_threshold(levels, source), "years": total, "minima": minima}
-    options["share"] = grid.per_cell(found.share, "share")
+    n_observed, n_beyond, n_peaks = (grid.per_cell(found.counts[..., j], None) for j in range(3))
+    options["share"] = (n_beyond / n_observed.clip(1)).rename("share")
     observed = source.copy(data=found.observed).drop_attrs(deep=False).drop_encoding()
-    rows = {"dim": grid.dim, "observed": observed, "step": None}
+    rows = {"dim": grid.dim, "observed": observed, "counts": (n_observed, n_peaks), "step": None}
     if step is not None:
         rows["step"] = f"{microseconds('step', step)}us"
     return Clusters(self_contained(dataset), total, options, length.words(line), rows)

@@ -34,14 +34,14 @@ class PeakRule:
 class GridPeaks(NamedTuple):
     """Arrays whose first axes are the grid's cells.
 
-    ``peaks`` is NaN between the peaks, ``lengths`` is what ``RecordLength.of`` gives, and
-    ``share`` is the share of the observed values that are exceedances.
+    ``peaks`` is NaN between the peaks, and ``lengths`` is what ``RecordLength.of`` gives.
+    ``counts`` has the numbers of observed values, of exceedances and of peaks.
     """
 
     peaks: Any
     observed: Any
     lengths: Any
-    share: Any
+    counts: Any
 
 
 class Marked(NamedTuple):
@@ -77,13 +77,13 @@ class FoundPeaks(NamedTuple):
 
     peaks: Marked
     lengths: Array
-    share: Array
+    counts: Array
 
 
 def find_peaks(values: Array, levels: Array, rule: PeakRule) -> GridPeaks:
     """Return the peaks of values (..., time) beyond levels that broadcast against them."""
     found = cluster([mark_exceedances(values, levels, rule.minima)], rule)
-    return GridPeaks(spread_peaks(found), spread_observed(found), found.lengths, found.share)
+    return GridPeaks(spread_peaks(found), spread_observed(found), found.lengths, found.counts)
 
 
 def mark_exceedances(values: Array, levels: Array, minima: bool) -> Marked:
@@ -119,20 +119,21 @@ def cluster(parts: Sequence[Marked], rule: PeakRule) -> FoundPeaks:
     beyond = _join(parts)
     beyond = beyond.select(are_beyond(beyond.values, beyond.levels, rule.minima, beyond.cells))
     shape, n_cells = beyond.shape[:-1], len(beyond.bits)
-    counts = np.bincount(beyond.cells, minlength=n_cells)
-    firsts = np.append(0, counts.cumsum())
+    n_beyond = np.bincount(beyond.cells, minlength=n_cells)
+    firsts = np.append(0, n_beyond.cumsum())
     starts = np.diff(beyond.cells, prepend=-1) > 0
     # These stand for a cell that was never observed.
     lengths = np.tile([rule.length.years or 0.0, np.nan, np.nan], (n_cells, 1))
-    share = np.zeros(n_cells)
+    n_observed = np.zeros(n_cells, int)
     for alike, stamps, line in rule.times.groups(beyond.bits):
         own = np.concatenate([np.arange(firsts[cell], firsts[cell + 1]) for cell in alike])
         starts[own] |= run_starts(line, stamps.searchsorted(beyond.stamps[own]), rule.run)
-        lengths[alike], share[alike] = rule.length.of(line), counts[alike] / len(line)
+        lengths[alike], n_observed[alike] = rule.length.of(line), len(line)
     peaks = beyond
     if len(beyond.values):
         peaks = beyond.select(peak_places(-beyond.values if rule.minima else beyond.values, starts))
-    return FoundPeaks(peaks, lengths.reshape(*shape, 3), share.reshape(shape))
+    counts = np.column_stack([n_observed, n_beyond, np.bincount(peaks.cells, minlength=n_cells)])
+    return FoundPeaks(peaks, lengths.reshape(*shape, 3), counts.reshape(*shape, 3))
 
 
 def spread_peaks(found: FoundPeaks) -> Array:

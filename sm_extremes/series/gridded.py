@@ -158,7 +158,7 @@ class Gridded:
         attrs = describe_variable(self.array.attrs, self.array.name)
         return {"long_name": f"{attrs['variable']}, {what}", **attrs, **grid_mapping(self.array)}
 
-    def per_cell(self, values: Any, name: str) -> Any:
+    def per_cell(self, values: Any, name: str | None) -> Any:
         """Label a value for each cell."""
         xr = require("xarray", "xarray")
         return xr.DataArray(values, self.coordinates, self.array.dims[:-1], name)

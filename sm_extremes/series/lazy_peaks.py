@@ -66,7 +66,7 @@ def find_peaks_lazily(values: Any, levels: Any, rule: PeakRule) -> GridPeaks:
         along_last(spread_peaks, n_times, values.dtype if values.dtype.kind == "f" else float),
         along_last(spread_observed, n_times, bool),
         along_last(attrgetter("lengths"), 3, float),
-        _blockwise(attrgetter("share"), cell_axes, float, found, cell_axes),
+        along_last(attrgetter("counts"), 3, int),
     )
 
 

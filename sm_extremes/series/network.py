@@ -27,13 +27,14 @@ class Network:
     """The ``peaks`` and ``options`` of a table of stations, and each station's own clusters.
 
     ``names`` are the columns that name a station, and ``n_values`` counts all observed values.
+    Files that lack it have only stations with exceedances, whose shares then give it.
     """
 
     peaks: pd.DataFrame
     options: dict[str, Any]
     stations: dict[Any, Any]
     names: list[Any]
-    n_values: int
+    n_values: int | None = None
 
     def fit_each(self, Model: Any, formula: str, options: dict[str, Any]) -> Any:
         """Return the fits of the series that ``options["by"]`` names."""
@@ -54,9 +55,12 @@ class Network:
     def pooled(self, Model: Any, formula: str, options: dict[str, Any]) -> Any:
         """Return one model of all the stations."""
         data, years = self.peaks, self.options["years"]
+        n_values = self.n_values or sum(
+            each.peaks["size"].sum() / each.options["share"] for each in self.stations.values()
+        )
         given: dict[str, Any] = self.options | {
             "threshold": "threshold",
-            "share": float(data["size"].sum() / self.n_values),
+            "share": float(data["size"].sum() / n_values),
             "years": None if years is None else float(years.sum()),
         }
         family, used = family_of(Model), covariates_of(Model, formula, options)

@@ -1,5 +1,8 @@
 """The clusters of a lazy grid equal those of the loaded one, and of each cell's own series."""
 
+import pickle
+from dataclasses import replace
+
 import dask
 import numpy as np
 import pandas as pd
@@ -76,6 +79,20 @@ def test_the_tasks_are_few_for_a_grid_that_is_chunked_by_month():
     peak = sme.decluster(as_grid(values), 5, dim="time").peaks["peak"]
     assert len(peak.data.dask) < 25 * values.npartitions
     assert np.prod(peak.data.chunksize) <= lazy_peaks._BLOCK_VALUES
+
+
+@pytest.mark.filterwarnings("ignore::sm_extremes.ReliabilityWarning")
+@pytest.mark.parametrize("dim", ["time", "y"])
+def test_clusters_that_were_saved_without_their_counts(dim):
+    values = np.random.default_rng(0).exponential(size=(4000, 2, 2))
+    values[:900, 0] = np.nan
+    storms = sme.decluster(as_grid(values), 3.5, 3, dim="time")
+    older = replace(storms, _rows={k: v for k, v in storms._rows.items() if k != "counts"})
+    found, expected = (
+        each.model(sme.PoissonGP, dim=dim).interval(sme.risk.Quantile(0.9999), "wald").upper
+        for each in (pickle.loads(pickle.dumps(storms)), older)
+    )
+    assert_allclose(found, expected, 1e-9, equal_nan=False)
 
 
 def test_an_empty_grid_is_refused():

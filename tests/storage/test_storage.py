@@ -313,3 +313,5 @@ def test_format_3_still_opens():
     for name, (thing, expected) in saved["others"].items():
         tolerance = 0.01 if name == "posterior" else 0
         assert_allclose(numbers[name](thing), expected, 1e-4, tolerance, err_msg=name)
+    network = saved["others"]["stations"][0]
+    assert network.model(sme.GP, by=None).years == pytest.approx(network.years.sum())
