@@ -79,9 +79,11 @@ class Batched:
 
 
 def _take_field(field: Any, index: Index) -> Any:
-    if field is None or isinstance(field, np.ndarray):
-        return take(field, index)
-    if isinstance(field, list | tuple):
+    if field is None:
+        return None
+    if isinstance(field, np.ndarray):
+        return field if len(field) == 1 else field[index]
+    if isinstance(field, (list, tuple)):  # A union would be built anew in every call.
         return type(field)([_take_field(each, index) for each in field])
     if isinstance(field, dict):
         return {name: _take_field(each, index) for name, each in field.items()}

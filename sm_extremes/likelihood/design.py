@@ -110,12 +110,13 @@ class Design(Batched):
         """Return one linear predictor, of shape (series, rows or 1)."""
         matrix, offset = self.matrices[name], self.offsets[name]
         coefficients = theta[:, self.layout.slices[name]]
-        if isinstance(matrix, Categorical):
+        if matrix is None:
+            if not self.layout.sizes[name]:
+                coefficients = np.zeros((len(theta), 1))
+        elif isinstance(matrix, Categorical):
             coefficients = matrix.combine(coefficients)
-        elif matrix is not None:
+        else:
             coefficients = (coefficients[:, None, :] @ matrix)[:, 0]
-        elif not self.layout.sizes[name]:
-            coefficients = np.zeros((len(theta), 1))
         return coefficients if offset is None else coefficients + offset
 
     def positive(self, name: str, theta: Array) -> Array:

@@ -125,7 +125,7 @@ class Distribution(ABC):
 
     def steepest(self, shapes: Array) -> Array:
         """Return each series' shape that is nearest to a bound."""
-        return np.take_along_axis(shapes, self.folded(shapes).argmin(axis=1)[:, None], 1)[:, 0]
+        return shapes[np.arange(len(shapes)), self.folded(shapes).argmin(axis=1)]
 
     def is_irregular(self, shapes: Array) -> Array:
         """Return at which shapes the usual likelihood theory fails."""

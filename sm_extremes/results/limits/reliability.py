@@ -70,7 +70,7 @@ class Reliability(NamedTuple):
         """Return each series' cautions about the methods that it ``used`` (series, answers)."""
 
         def uses(*methods: str) -> Mask:
-            return np.isin(used, [METHODS.index(method) for method in methods]).any(axis=1)
+            return (used[..., None] == [*map(METHODS.index, methods)]).any(axis=(1, 2))
 
         found, nobs = of_dependence(problem), problem.nobs
         # The errors come from the shape's skewed estimate.
@@ -157,6 +157,8 @@ def _flag(kind: Unreliable, series: Mask) -> Array:
 
 def kinds_in(cautions: int) -> list[Unreliable]:
     """Return the kinds that make up a series' cautions."""
+    if not cautions:
+        return []
     return [kind for kind in Unreliable if kind & int(cautions)]
 
 
