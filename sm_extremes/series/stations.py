@@ -132,7 +132,7 @@ def read_stations(table: Any, by: Any, column: Any) -> Stations | None:
         raise ValueError(
             f"The series must be one column, or a column of numbers for each station, but "
             f"{listing(others)} is not numbers. Name the values with column=, and for a long "
-            "table the station with by=."
+            f"table the station with by=.{_about_dates(table)}"
         )
     if not table.columns.is_unique:
         raise ValueError(f"Stations repeat: {listing(table.columns[table.columns.duplicated()])}.")
@@ -141,6 +141,13 @@ def read_stations(table: Any, by: Any, column: Any) -> Stations | None:
     return Stations(
         tables, dict.fromkeys(tables, "value"), names, dict.fromkeys(tables, slice(None))
     )
+
+
+def _about_dates(table: pd.DataFrame) -> str:
+    """Return advice for a table whose dates may still be text in a column."""
+    if table.index.dtype.kind in "iu":
+        return " If a column holds dates as text, convert it with pandas.to_datetime."
+    return ""
 
 
 def _of_long(table: pd.DataFrame, names: list[Any], column: Any) -> Stations:
@@ -153,7 +160,9 @@ def _of_long(table: pd.DataFrame, names: list[Any], column: Any) -> Stations:
     rows = table.groupby(keys, observed=True).indices
     rest = indexed_by_dates(table.drop(columns=names))
     if column is None and rest.shape[1] != 1:
-        raise ValueError(f"Name the values with column=; the table has {list(rest.columns)}.")
+        raise ValueError(
+            f"Name the values with column=; the table has {list(rest.columns)}.{_about_dates(rest)}"
+        )
     column = rest.columns[0] if column is None else column
     column_of(rest, column, "column=")
     tables = {key: rest.iloc[own] for key, own in rows.items()}

@@ -111,3 +111,9 @@ def test_a_station_without_exceedances_counts_in_the_pool(model):
     assert_allclose(chance, len(found.peaks) / len(LONG), 1e-6)
     with ignoring(sme.FitWarning, sme.DataWarning):
         assert found.model(model).params.dropna().index.tolist() == ["hill", "weir"]
+
+
+@pytest.mark.parametrize(("table", "named"), [(WIDE.reset_index(), {}), (LONG, {"by": "station"})])
+def test_dates_that_are_still_text_are_explained(table, named):
+    with pytest.raises(ValueError, match=r"'time'.*pandas\.to_datetime"):
+        sme.block_maxima(table.head(50).astype({"time": str}), **named)
