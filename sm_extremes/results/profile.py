@@ -25,11 +25,7 @@ from sm_extremes.inference.limits.bootstrap import Bootstrap
 from sm_extremes.inference.limits.pivots import PATH_METHODS
 from sm_extremes.inference.status import OK, STATUS_NAMES, quietly
 from sm_extremes.results.fitted.state import Fit
-from sm_extremes.results.interval import (
-    Interval,
-    normal_quantiles,
-    warn_of_failures,
-)
+from sm_extremes.results.interval import Interval, normal_quantiles, warn_of_failures
 from sm_extremes.results.limits.constant_rate import assumes_constant_rate
 from sm_extremes.results.limits.methods import METHODS, method_names
 from sm_extremes.results.limits.reliability import Unreliable

@@ -12,9 +12,7 @@ import pandas as pd
 from sm_extremes._notebook import as_html
 from sm_extremes.batch.fit_many import fit_many
 from sm_extremes.inputs.containers.arrays import row_dims
-from sm_extremes.inputs.containers.kinds import (
-    is_xarray,
-)
+from sm_extremes.inputs.containers.kinds import is_xarray
 from sm_extremes.models.base import caller_scope, family_of
 from sm_extremes.models.peaks import rate_depends_on, with_uneven_rate
 from sm_extremes.series.gridded import CellTimes, Gridded

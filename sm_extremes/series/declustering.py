@@ -15,12 +15,7 @@ from sm_extremes.inputs.containers.columns import as_numbers
 from sm_extremes.inputs.containers.kinds import is_lazy
 from sm_extremes.inputs.origin import describe_extremes
 from sm_extremes.series.clusters import Clusters
-from sm_extremes.series.exceedances import (
-    Exceeded,
-    peak_places,
-    read_exceedances,
-    run_starts,
-)
+from sm_extremes.series.exceedances import Exceeded, peak_places, read_exceedances, run_starts
 from sm_extremes.series.grid_peaks import PeakRule, find_peaks
 from sm_extremes.series.gridded import CellTimes, Gridded
 from sm_extremes.series.lazy_peaks import find_peaks_lazily
