@@ -16,7 +16,7 @@ from sm_extremes.inputs.containers.kinds import is_xarray
 from sm_extremes.models.base import caller_scope, family_of
 from sm_extremes.models.peaks import rate_depends_on, with_uneven_rate
 from sm_extremes.series.gridded import CellTimes, Gridded
-from sm_extremes.series.network import Network
+from sm_extremes.series.network import Network, Station
 from sm_extremes.series.peak_tables import covariates_of, required_rows, watched_rows, with_groups
 from sm_extremes.series.record_length import cell_exposure
 from sm_extremes.series.time.timeline import find_timeline, read_stamps
@@ -108,11 +108,15 @@ class Clusters(Portable):
         if is_xarray(self.peaks):
             return self._fit_grid(Model, formula, options)
         if self._rows is not None and "stations" in self._rows:
-            network = Network(self.peaks, self.options, **self._rows)
+            stations = {key: each._as_station() for key, each in self._rows["stations"].items()}
+            network = Network(self.peaks, self.options, **self._rows | {"stations": stations})
             if (by := options.pop("by", network.names)) is None:
                 return network.pooled(Model, formula, options)
             return network.fit_each(Model, formula, options | {"by": by})
         return self._model_of_series(Model, formula, options)
+
+    def _as_station(self) -> Station:
+        return Station(self.peaks, self.years, self.options, self._rows)
 
     def _needs_every_row(self, Model: Any) -> bool:
         """Return whether a model is given the times without a peak too."""

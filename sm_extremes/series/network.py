@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,15 @@ from sm_extremes.series.peak_tables import (
 )
 
 
+class Station(NamedTuple):
+    """The fields of one station's own ``Clusters``; a list of events has no ``rows``."""
+
+    peaks: pd.DataFrame
+    years: float | None
+    options: dict[str, Any]
+    rows: dict[str, Any] | None
+
+
 @dataclass(frozen=True)
 class Network:
     """The ``peaks`` and ``options`` of a table of stations, and each station's own clusters.
@@ -32,7 +41,7 @@ class Network:
 
     peaks: pd.DataFrame
     options: dict[str, Any]
-    stations: dict[Any, Any]
+    stations: dict[Any, Station]
     names: list[Any]
     n_values: int | None = None
 
@@ -86,7 +95,7 @@ class Network:
 
     @property
     def _holds_every_row(self) -> bool:
-        return all(each._rows is not None for each in self.stations.values())
+        return all(each.rows is not None for each in self.stations.values())
 
     def _records(self, options: dict[str, Any]) -> list[pd.DataFrame]:
         return [_record(each, options) for each in self.stations.values()]
@@ -147,7 +156,7 @@ class Network:
         uneven = [
             repr(key)
             for key, each in self.stations.items()
-            if each._rows is not None
+            if each.rows is not None
             and len(each.peaks)
             and rate_depends_on(used, _record(each, options))
         ]
@@ -161,9 +170,9 @@ class Network:
             )
 
 
-def _record(station: Any, options: dict[str, Any]) -> pd.DataFrame:
+def _record(station: Station, options: dict[str, Any]) -> pd.DataFrame:
     """Return a station's rows, whose exposures add up to its years however those were counted."""
-    record = with_groups(watched_rows(station.peaks, station._rows), options)
+    record = with_groups(watched_rows(station.peaks, station.rows), options)
     if station.years is None:
         return record
     return record.assign(exposure=record["exposure"] * station.years / record["exposure"].sum())
