@@ -109,7 +109,8 @@ class Clusters(Portable):
             return self._fit_grid(Model, formula, options)
         if self._rows is not None and "stations" in self._rows:
             stations = {key: each._as_station() for key, each in self._rows["stations"].items()}
-            network = Network(self.peaks, self.options, **self._rows | {"stations": stations})
+            names, n_values = self._rows["names"], self._rows.get("n_values")
+            network = Network(self.peaks, self.options, stations, names, n_values)
             if (by := options.pop("by", network.names)) is None:
                 return network.pooled(Model, formula, options)
             return network.fit_each(Model, formula, options | {"by": by})

@@ -16,6 +16,7 @@ from sm_extremes.models.base import family_of
 from sm_extremes.models.peaks import rate_depends_on, rates_differ, with_uneven_rate
 from sm_extremes.series.peak_tables import (
     covariates_of,
+    groups_by_calendar_year,
     record_attributes,
     watched_rows,
     with_groups,
@@ -43,7 +44,7 @@ class Network:
     options: dict[str, Any]
     stations: dict[Any, Station]
     names: list[Any]
-    n_values: int | None = None
+    n_values: int | None
 
     def fit_each(self, Model: Any, formula: str, options: dict[str, Any]) -> Any:
         """Return the fits of the series that ``options["by"]`` names."""
@@ -75,8 +76,8 @@ class Network:
         family, used = family_of(Model), covariates_of(Model, formula, options)
         if "record" in options:
             given["years"] = None
-        elif family.counts_events and self._needs_only_stretches(Model, used, options):
-            given |= {"years": None, "record": self._stretches(options)}
+        elif family.counts_events and self._needs_only_years(Model, used, options):
+            given |= {"years": None, "record": self._years_watched(options)}
         elif family.counts_events:
             data = self._joined(self._records(options))
             given |= {"share": given["share"] * len(data) / len(self.peaks), "exposure": "exposure"}
@@ -107,31 +108,27 @@ class Network:
         whole.attrs = record_attributes(self.peaks)
         return whole
 
-    def _needs_only_stretches(self, Model: Any, used: set[str], options: dict[str, Any]) -> bool:
-        """Return whether a process can tell the times of a station apart only by their group."""
+    def _needs_only_years(self, Model: Any, used: set[str], options: dict[str, Any]) -> bool:
+        """Return whether a process tells a station's times apart by their calendar year alone."""
         formulas = {predictor.name for predictor in family_of(Model).predictors}
         return (
-            self.options["years"] is not None
+            groups_by_calendar_year(self.peaks, options)
+            and self.options["years"] is not None
             and isinstance(self.options["threshold"], pd.Series)
             and used & set(self.peaks) <= set(self.names)
             and options.keys() <= {*formulas, "groups", "eval_env"}
-            and isinstance(options.get("groups", ""), str)
         )
 
-    def _stretches(self, options: dict[str, Any]) -> pd.DataFrame:
-        """Return ``record=`` with a row for each station, or for each of its groups.
+    def _years_watched(self, options: dict[str, Any]) -> pd.DataFrame:
+        """Return ``record=``, with a row for each year of each station.
 
         A row for each day would make designs as large as the days times the stations squared.
         """
-        groups, tables = options.get("groups"), []
+        tables = []
         for each in self.stations.values():
-            if groups is None or groups in self.names:
-                table = pd.DataFrame({"years": [each.years]})
-            else:
-                record = _record(each, options)
-                codes = column_of(record, groups, "groups=")
-                table = record["exposure"].groupby(codes, observed=True, dropna=False).sum()
-                table = table.reset_index(name="years")
+            record = _record(each, options)
+            years = record["exposure"].groupby(column_of(record, "year", "groups=")).sum()
+            table = years.reset_index(name="years")
             tables.append(table.assign(threshold=each.options["threshold"]))
         return self._joined(tables)
 

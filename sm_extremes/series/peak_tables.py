@@ -44,10 +44,15 @@ def record_attributes(peaks: pd.DataFrame) -> dict[Any, Any]:
     return {name: value for name, value in peaks.attrs.items() if name != "value_range"}
 
 
-def with_groups(table: pd.DataFrame, options: Mapping[str, Any]) -> pd.DataFrame:
-    """Add the calendar years of the dates, if ``groups="year"`` names no covariate."""
+def groups_by_calendar_year(table: pd.DataFrame, options: Mapping[str, Any]) -> bool:
+    """Return whether the options have ``groups="year"``, and that names no covariate."""
     groups = options.get("groups")
-    if not (isinstance(groups, str) and groups == "year") or "year" in table:
+    return isinstance(groups, str) and groups == "year" and "year" not in table
+
+
+def with_groups(table: pd.DataFrame, options: Mapping[str, Any]) -> pd.DataFrame:
+    """Add the calendar years of the dates, if the rows are to be grouped by those."""
+    if not groups_by_calendar_year(table, options):
         return table
     years = years_of(table["date"])
     return table if years is None else table.assign(year=years)

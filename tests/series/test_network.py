@@ -65,7 +65,8 @@ def test_groups_by_calendar_year(model):
     long = table.rename_axis(columns="station").melt(ignore_index=False)
     long["period"] = long.index.year
     for by, formula in ((None, "peak ~ station"), ("station", "peak ~ 1")):
-        found = sme.decluster(table, 5).model(model, formula, by=by, groups="year")
+        # With a further option, a pooled process keeps a row for each day, as it does for "period".
+        found = sme.decluster(table, 5).model(model, formula, by=by, groups="year", missing="drop")
         storms = sme.decluster(long, 5, by="station", column="value")
         expected = storms.model(model, formula, by=by, groups="period")
         if by is None:
@@ -75,25 +76,27 @@ def test_groups_by_calendar_year(model):
     assert_allclose(found.bse.loc["A"], alone.bse, 1e-5)
 
 
-@pytest.mark.parametrize("groups", [{}, {"groups": "year"}])
 @pytest.mark.parametrize("model", [sme.PoissonGP, sme.PointProcess])
-def test_a_row_for_each_station_serves_as_well_as_one_for_each_day(model, groups):
+def test_a_row_for_each_year_serves_as_well_as_one_for_each_day(model):
     storms = sme.decluster(gauges((1, 1.1, 1.3)), {"A": 5, "B": 5.5, "C": 6}, 2)
-    options = groups | ({"rate": "~ station"} if model is sme.PoissonGP else {})
+    options = {"groups": "year"} | ({"rate": "~ station"} if model is sme.PoissonGP else {})
     short = storms.model(model, "peak ~ station", by=None, **options).fit()
     # Any further option could name a column of the days.
     long = storms.model(model, "peak ~ station", by=None, missing="drop", **options).fit()
     rows = [res._fit.problem.data.table.present.size for res in (short, long)]
     assert rows[0] == len(storms.peaks) < rows[1] / 50
     assert_allclose(short.params, long.params, 1e-6, 1e-8)
-    assert_allclose(short.bse, long.bse, 0.02 if groups else 1e-6)
+    # The sandwich's factor for small samples counts the rows.
+    size = len(short.params)
+    factors = [(n - 1) / (n - size) for n in rows]
+    assert_allclose(short.bse**2 / factors[0], long.bse**2 / factors[1], 1e-5)
     at = {"station": "B", "threshold": 5.5}
     for measure in (sme.risk.ReturnLevel(50, at=at), sme.risk.Quantile(0.9999, at=at)):
         found, expected = (values(res.interval(measure)) for res in (short, long))
-        assert_same_interval(found, expected, 0.03 if groups else 1e-5)
+        assert_same_interval(found, expected, 0.03)
 
 
-@pytest.mark.parametrize("more", [{}, {"missing": "drop"}])
+@pytest.mark.parametrize("more", [{}, {"groups": "year"}])
 def test_a_pooled_rate_uses_the_years_that_were_given(more):
     years = pd.Series({"A": 10.0, "B": 30.0, "C": 60.0})
     storms = sme.decluster(gauges(), 5, years=years)
