@@ -93,7 +93,7 @@ def test_a_row_for_each_year_serves_as_well_as_one_for_each_day(model):
     at = {"station": "B", "threshold": 5.5}
     for measure in (sme.risk.ReturnLevel(50, at=at), sme.risk.Quantile(0.9999, at=at)):
         found, expected = (values(res.interval(measure)) for res in (short, long))
-        assert_same_interval(found, expected, 0.03)
+        assert_same_interval(found, expected, 1e-3)
 
 
 @pytest.mark.parametrize("more", [{}, {"groups": "year"}])
