@@ -16,8 +16,8 @@ from sm_extremes.inputs.containers.kinds import is_model_calendar
 from sm_extremes.models.base import AnyModel
 from sm_extremes.results.limits.constant_rate import FALSE_ALARMS, depends_on
 
-# In old files, a peak outside the schedule stands for no time at all.
-_LEAST_EXPOSURE = 1e-9
+# A value outside its record's schedule stands for this share of a usual one's time.
+LEAST_EXPOSURE = 1e-9
 
 
 def _as_regressors(column: pd.Series) -> Array:
@@ -40,7 +40,7 @@ def rate_depends_on(names: Collection[Any], record: pd.DataFrame, groups: Any = 
     if not designs:
         return False
     exposure = record["exposure"].to_numpy()[None]
-    lengths = np.maximum(exposure / np.median(exposure), _LEAST_EXPOSURE)
+    lengths = np.maximum(exposure / np.median(exposure), LEAST_EXPOSURE)
     rates = (record["peak"] != record["threshold"]).to_numpy() / lengths
     weights = np.where(np.isfinite(np.dstack(designs)).all(axis=2), lengths, 0.0)
     codes = None if groups is None else groups[None]

@@ -19,7 +19,7 @@ from sm_extremes.series.exceedances import Exceeded, peak_places, read_exceedanc
 from sm_extremes.series.grid_peaks import PeakRule, find_peaks
 from sm_extremes.series.gridded import CellTimes, Gridded
 from sm_extremes.series.lazy_peaks import find_peaks_lazily
-from sm_extremes.series.record_length import RecordLength, exposure_of, warn_of_length
+from sm_extremes.series.record_length import RecordLength, series_exposure, warn_of_length
 from sm_extremes.series.stations import Stations, read_stations
 from sm_extremes.series.time.dates import microseconds, years_of
 from sm_extremes.series.time.timeline import Timeline, find_timeline, read_stamps
@@ -137,7 +137,7 @@ def _of_series(
     rows = None
     if line.schedule.kind != "events":
         rows = {"date": dates.to_flat_index(), "places": peak, "threshold": levels}
-        rows |= {"exposure": exposure_of(line), "covariates": covariates}
+        rows |= {"exposure": series_exposure(line), "covariates": covariates}
     return Clusters(peaks, total, options, length.words(line), rows)
 
 

@@ -53,8 +53,8 @@ def read_exceedances(
     line = find_timeline(read_stamps(raw.index, oriented), step)
     rows = line.stamps.source
     values, levels = raw.values[rows], levels[rows] if len(levels) > 1 else levels
-    only, beyond = passing(values[None], levels[None], minima)
-    beyond = beyond[are_beyond(values[beyond], levels[beyond % len(levels)], minima, only)]
+    beyond = passing(values[None], levels[None], minima)[1]
+    beyond = beyond[are_beyond(values[beyond], levels[beyond % len(levels)], minima)]
     if required and not len(beyond):
         raise ValueError("There are no exceedances of the threshold.")
     return Exceeded(raw, line, values, levels, beyond)
@@ -72,7 +72,7 @@ def passing(values: Array, levels: Array, minima: bool) -> tuple[Array, Array]:
     return np.divmod(np.flatnonzero(passes), values.shape[1])
 
 
-def are_beyond(values: Array, levels: Array, minima: bool, series: Array) -> Mask:
+def are_beyond(values: Array, levels: Array, minima: bool, series: Array | None = None) -> Mask:
     """Return which values that pass their levels do so by more than an error of storage."""
     snapped = snap(values.astype(float), levels, series)
     return snapped < levels if minima else snapped > levels

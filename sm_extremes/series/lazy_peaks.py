@@ -76,7 +76,11 @@ def _blockwise(work: Any, axes: Shape, dtype: Any, *inputs: Any, **options: Any)
 
 
 def _even_part(whole: Shape, room: int) -> Shape:
-    """Return the shape of nearly equal parts, each of at most ``room`` consecutive elements."""
+    """Return the shape of nearly equal parts, each of at most ``room`` elements.
+
+    The last axes are kept whole while they fit, one axis is cut, and those before it have size 1.
+    So a part's elements are consecutive in C order, on which ``_cluster_patch`` relies.
+    """
     part: list[int] = []
     for size in reversed(whole):
         room = max(room, 1)
@@ -124,7 +128,8 @@ def _blocks_of(patches: Any, block: Shape) -> Any:
     name, graph = f"blocks-of-{patches.name}", {}
     for place in np.ndindex(_count_parts(patches.shape, block)):
         pairs = [along[j] for along, j in zip(owners, place, strict=True)]
-        patch, within = (tuple(pair[k] for pair in pairs) for k in (0, 1))
+        patch = tuple(number for number, _ in pairs)
+        within = tuple(j for _, j in pairs)
         graph[(name, *place)] = (partial(_block_at, within), (patches.name, *patch))
     layers = require("dask.highlevelgraph", "dask").HighLevelGraph
     dask_array = require("dask.array", "dask")

@@ -10,6 +10,7 @@ import numpy as np
 from sm_extremes._arrays import Array
 from sm_extremes._validation import number
 from sm_extremes.exceptions import DataWarning, warn
+from sm_extremes.models.peaks import LEAST_EXPOSURE
 from sm_extremes.series.time.timeline import Timeline
 
 
@@ -63,13 +64,13 @@ def warn_of_length(lengths: Array) -> None:
     )
 
 
-def exposure_of(line: Timeline) -> Array:
+def series_exposure(line: Timeline) -> Array:
     """Return the time that each value stands for; a stray one outside the schedule has a little."""
-    return np.maximum(line.schedule.years, 1e-9 * line.schedule.years.max())
+    return np.maximum(line.schedule.years, LEAST_EXPOSURE * line.schedule.years.max())
 
 
 def cell_exposure(size: int, line: Timeline, rows: Array) -> Array:
     """Return a cell's exposure at the grid's stamps."""
     exposure = np.ones(size)
-    exposure[rows] = exposure_of(line)
+    exposure[rows] = series_exposure(line)
     return exposure

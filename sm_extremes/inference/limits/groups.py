@@ -42,6 +42,11 @@ def count_groups(codes: Array, present: Array) -> Array:
     return (group_sums(present.astype(float), codes) > 0).sum(axis=1)
 
 
+def small_sample_factor(n_groups: Any, n_rows: Any, n_parameters: int) -> Any:
+    """Return statsmodels' correction of a cluster sandwich."""
+    return n_groups / (n_groups - 1) * (n_rows - 1) / (n_rows - n_parameters)
+
+
 def centred_group_sums(scores: SparseScores, codes: Array, repeats: Array) -> tuple[Array, Array]:
     """Return the groups' sums (coefficients, groups) of centred scores, and the mean score."""
     sums = scores.by_group(codes, repeats)
@@ -175,8 +180,7 @@ class Grouping(Batched):
 
     def covariance(self, bread: Array) -> Array:
         """Return the cluster sandwich, with statsmodels' correction for small samples."""
-        size = bread.shape[1]
-        factor = self.count / (self.count - 1) * (self.rows - 1) / (self.rows - size)
+        factor = small_sample_factor(self.count, self.rows, bread.shape[1])
         return bread @ (self.between * factor[:, None, None]) @ bread
 
     def inflation(self, direction: Array) -> Inflation:

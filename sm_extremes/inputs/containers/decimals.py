@@ -32,8 +32,9 @@ def snap(values: Array, level: Array, series: Array | None = None) -> Array:
     same |= typed & (np.abs(own - other) <= DOUBLE_ERROR * np.abs(other))
     if (doubtful := typed & ~same).any():
         if series is None:
-            series = np.indices(near.shape)[0] if near.ndim > 1 else np.zeros(near.shape, int)
-        same[doubtful] = _in_packed_series(values.ravel(), series.ravel(), series[near][doubtful])
+            n_series = len(near) if near.ndim > 1 else 1
+            series = np.arange(n_series).repeat(near.size // n_series)
+        same[doubtful] = _in_packed_series(values.ravel(), series, series[near.ravel()][doubtful])
     near[near] = same
     return np.where(near, level, values)
 

@@ -12,7 +12,7 @@ from statsmodels.stats.sandwich_covariance import S_hac_simple, weights_bartlett
 from sm_extremes._arrays import Array
 from sm_extremes._validation import MOST_LAGS, MOST_VALUES, one_of, whole_number, within_limit
 from sm_extremes.inference.fitting.estimation import Estimation
-from sm_extremes.inference.limits.groups import centred_group_sums
+from sm_extremes.inference.limits.groups import centred_group_sums, group_sums, small_sample_factor
 from sm_extremes.inference.status import quietly
 from sm_extremes.inputs.containers.kinds import dimensions
 from sm_extremes.inputs.containers.labels import Axis, is_positional
@@ -95,7 +95,7 @@ def _cluster_meat(
             # A penalty keeps the scores from summing to zero.
             codes = table.group_codes()[0]
             scores = scores - (scores @ weights / weights.sum())[:, None]
-        sums = np.array([np.bincount(codes, row * weights) for row in scores])
+        sums = group_sums((scores * weights)[None], codes[None])[0]
     size, count = sums.shape
     if count < 2:
         raise ValueError("A cluster covariance needs at least two groups.")
@@ -103,7 +103,7 @@ def _cluster_meat(
     if given.get("use_correction", True):
         # The stretches of a record are no observations.
         rows = weights.sum() if table.record is None else problem.nobs[0]
-        meat *= count / (count - 1) * (rows - 1) / (rows - size)
+        meat *= small_sample_factor(count, rows, size)
     return meat, count
 
 
