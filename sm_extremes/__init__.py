@@ -26,8 +26,7 @@ from sm_extremes.results.profile import Profile
 from sm_extremes.results.results import ExtremeValueResults
 from sm_extremes.series.blocks import block_maxima
 from sm_extremes.series.choice import ThresholdChoice, select_threshold
-from sm_extremes.series.clusters import Clusters
-from sm_extremes.series.declustering import decluster
+from sm_extremes.series.declustering.clusters import Clusters, decluster
 from sm_extremes.series.dependence import extremal_index, extremal_index_interval, extremogram
 from sm_extremes.series.l_moments import lmoment_estimates
 from sm_extremes.series.thresholds import mean_residual_life, threshold_stability

@@ -11,7 +11,7 @@ from typing import Any
 
 from sm_extremes.storage.builders import BUILDERS
 
-FORMAT = 3
+FORMAT = 4
 
 _MAXIMUM = ("ReturnLevel", "ReturnPeriod", "MaximumQuantile", "MaximumMean")
 _OBSERVATION = ("Quantile", "TailProbability", "ExpectedShortfall", "Endpoint")
@@ -26,6 +26,8 @@ CLASSES = {
     "Envelope": "diagnostics.goodness",
     "CountCheck": "diagnostics.counts",
     "Clusters": "series.clusters",
+    "Watched": "inputs.watched",
+    "WatchedCells": "series.declustering.grid",
     "ThresholdChoice": "series.choice",
 }
 
@@ -69,7 +71,8 @@ def load_object(saved: dict[str, Any]) -> Any:
     kind = saved["class"]
     module = _reader(CLASSES.get(kind, "_storage"), saved)
     thing = object.__new__(getattr(module, kind) if isinstance(kind, str) else kind)
-    vars(thing).update(saved["fields"])
+    # A class whose fields have changed upgrades them itself.
+    getattr(thing, "__setstate__", vars(thing).update)(saved["fields"])
     return thing
 
 

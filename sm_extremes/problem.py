@@ -35,7 +35,7 @@ from sm_extremes.likelihood.sample import Sample
 
 # The kinds of caution about a series' data, as a batch counts them.
 CAUTIONS = {
-    "dropped": "rows dropped for missing values change the rate of exceedance",
+    "dropped": "rows dropped for missing values change the rate, or are much of the data",
     "astride": "the threshold falls inside an interval",
     "blank": "rows with an upper bound but no response are left out",
     "scale": "a level seems not to be transformed as the response is",
@@ -44,7 +44,8 @@ CAUTIONS = {
     "rounded": "rounding near the threshold biases the fit",
     "lone": "a coefficient rests on one group alone, so its errors are too small",
     "tail": "the values were taken from the other tail than the model's",
-    "list": "the rows look like a list of events, and not a whole series",
+    "list": "the years are shared among rows that may be a list of events, and not a whole series",
+    "time": "the time that was watched may not be that of the events",
 }
 
 
@@ -70,7 +71,7 @@ class Rates(Batched):
         For rounded values, how far the edge of the first reading beyond a threshold lies
         from it, on average. ``threshold`` has already been moved by this.
     time_from : {"rows", "years", "record"}
-        Whether each row's time follows from ``obs_per_year``, is its share of ``years``, or
+        Whether the rows are known to be a whole series, only ``years`` is known, or the time
         is in a ``record``.
     """
 
@@ -102,7 +103,8 @@ class Rates(Batched):
 class FittedData(NamedTuple):
     """All the rows, those that are the likelihood's units, and the sample that they make.
 
-    A process also has ``stretches``: the rows that make up the time that was watched.
+    A process also has ``stretches``: the rows that make up the time that was watched. Their
+    option ``years`` has the time of each, and ``period`` numbers those that the model tells apart.
     """
 
     table: Table
@@ -115,6 +117,12 @@ class FittedData(NamedTuple):
         """The stretches of a process."""
         assert self.stretches is not None
         return self.stretches
+
+
+def periods_and_years(stretches: Table) -> tuple[Array, Array]:
+    """Return the period and the years (series, rows) of each stretch, with all its repeats."""
+    periods = np.where(stretches.present, stretches.options["period"], 0)
+    return periods, stretches.options["years"] * stretches.repeats()
 
 
 @dataclass(frozen=True)
@@ -364,6 +372,7 @@ class Family(ABC):
         return [
             *table.cautions,
             *suspect_values.blank_responses(table),
+            *([] if self.has_threshold else suspect_values.dropped_values(table)),
             *suspect_values.missing_codes(table, of_maxima=not self.has_threshold),
             *suspect_values.atoms(units, representative(units.exact(), units.weights)),
             *lone_groups(units),
@@ -388,10 +397,6 @@ class Family(ABC):
     def cells(self, problem: Problem) -> Cells | None:
         """Return how a single series' record is divided among its groups, if counts are random."""
         return None
-
-    def row_times(self, problem: Problem) -> tuple[Array, Array]:
-        """Return the period of each row that a single process watched, and its years."""
-        raise NotImplementedError("Only a process has rows that stand for times.")
 
     def simulation_refusal(self, problem: Problem) -> str | None:
         """Return why new samples cannot be drawn, if they cannot."""

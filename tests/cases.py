@@ -99,6 +99,14 @@ def _events():
     return events.set_axis(np.arange(len(events)) * 2 + 100)
 
 
+def _capped():
+    data = _series()
+    kind, y = np.arange(len(data)) % 4, data["y"]
+    over, coarse = (kind == 0) & (y > 14), (kind == 1) & (y > 12)
+    low = np.select([over, coarse], [14, np.floor(y)], y)
+    return data.assign(y=low, over=over, top=np.where(coarse, low + 1, np.nan))
+
+
 def _stopped():
     data = _series()
     data = data[data["y"] < 22].copy()
@@ -194,7 +202,7 @@ CASES = {
         sme.PointProcess,
         "y ~ x",
         _series,
-        {"threshold": "u", "years": 25, "scale": "~ x"},
+        {"threshold": "u", "obs_per_year": 20, "scale": "~ x"},
         AT | {"u": 11.0},
     ),
     "process-stopped": Case(sme.PointProcess, "y ~ 1", _stopped, _STOP | {"conditioning": "full"}),
@@ -205,6 +213,12 @@ CASES = {
         _series,
         {"threshold": "u", "obs_per_year": 20, "rate": "~ x"},
         AT | {"u": 11.0},
+    ),
+    "poisson-gp-censored": Case(
+        sme.PoissonGP,
+        "y ~ 1",
+        _capped,
+        {"threshold": 11, "years": 25, "censored": "over", "upper": "top"},
     ),
     "gev-stopped": Case(
         sme.GEV, "y ~ x", _stopped_blocks, {"stopping_level": 20, "conditioning": "full"}, AT

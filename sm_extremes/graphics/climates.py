@@ -14,19 +14,19 @@ from sm_extremes.graphics.axes import POINTS, axes, finish, set_view, style, vie
 _EVENT = {"color": "#CC79A7", "label": "The event"}
 
 
-def _draw(ax: Any, x: Array, curves: list[tuple[str, Any, Any]], others: list[Any]) -> str:
+def _draw(ax: Any, curves: list[tuple[str, Array, Any, Any]], others: list[Any]) -> str:
     """Draw intervals as lines in bands, which an infinite limit runs off; return their method."""
-    values = np.hstack([*others, *(np.ravel([band.estimate, *band]) for _, band, _ in curves)])
+    values = np.hstack([*others, *(np.ravel([band.estimate, *band]) for *_, band, _ in curves)])
     values = values[np.isfinite(values)]
     margin = 0.06 * np.ptp(values)
     view = (values.min() - margin, values.max() + margin, *view_of(ax))
-    for label, band, line in curves:
+    for label, x, band, line in curves:
         limits = np.clip([band.lower, band.upper], min(view), max(view))
         ax.fill_between(x, *limits, color=line["color"], alpha=0.15, linewidth=0)
         ax.plot(x, band.estimate, label=label, **line)
     set_view(ax, *view)
-    methods = np.hstack([band.method for _, band, _ in curves])
-    return f"Bands: {100 * (1 - curves[0][1].alpha):g}% limits, {method_label(methods)}"
+    methods = np.hstack([band.method for *_, band, _ in curves])
+    return f"Bands: {100 * (1 - curves[0][2].alpha):g}% limits, {method_label(methods)}"
 
 
 def _finish(ax: Any, title: str, *labels: str) -> Any:
@@ -45,11 +45,11 @@ def plot_climates(
     """Draw each climate's return levels and data, and the level of an event."""
     ax, lines = axes(ax), (style(2) | {"linestyle": "-"}, style(1))
     curves = [
-        (label, band, line)
+        (label, periods, band, line)
         for (label, (band, _)), line in zip(climates.items(), lines, strict=False)
     ]
     data = [points for _, points in climates.values()]
-    title = _draw(ax, periods, curves, [*data, [np.nan if event is None else event]])
+    title = _draw(ax, curves, [*data, [np.nan if event is None else event]])
     for points, line, marker in zip(data, lines, "os", strict=False):
         ax.plot(points.index, points, **POINTS | {"color": line["color"], "marker": marker})
     if event is not None:
@@ -69,10 +69,13 @@ def plot_covariate(
     labels: tuple[str, str],
     ax: Any,
 ) -> Any:
-    """Draw the data, the middle of the fit and some return levels against a covariate."""
+    """Draw the data, the middle of the fit and some return levels against a covariate.
+
+    Each of the ``bands`` is the covariate's values, and the interval at those.
+    """
     ax, x = axes(ax), middle.index.to_numpy()
-    curves = [(label, band, style(1 + j)) for j, (label, band) in enumerate(bands.items())]
-    title = _draw(ax, x, curves, [points, middle, [np.nan if event is None else event[1]]])
+    curves = [(label, *band, style(1 + j)) for j, (label, band) in enumerate(bands.items())]
+    title = _draw(ax, curves, [points, middle, [np.nan if event is None else event[1]]])
     ax.plot(x, middle, label=middle.name, **style(0))
     ax.plot(points.index, points, label="Data", **POINTS | {"color": "0.3"})
     if event is not None:

@@ -49,6 +49,8 @@ class Covariates(Batched):
         Those that the series have learnt, or none for designs that were given.
     which : ndarray
         Each series' place among them.
+    levels : dict
+        For a batch, the values that the codes of each variable stand for; None for numbers.
     """
 
     columns: Columns
@@ -57,6 +59,7 @@ class Covariates(Batched):
     threshold_name: str = "threshold"
     formulas: tuple[Formulas, ...] = ()
     which: Array = field(default_factory=lambda: np.zeros(1, int))
+    levels: dict[str, Any] = field(default_factory=dict)
 
     batched = ("which",)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -22,9 +22,13 @@ from sm_extremes.inputs.containers.kinds import unwrap
 from sm_extremes.inputs.covariates import Covariates
 from sm_extremes.inputs.options import Option
 from sm_extremes.inputs.origin import Origin
-from sm_extremes.inputs.record import RecordReader, place_events, read_record, without_idle_marks
+from sm_extremes.inputs.record import RecordReader, read_record
+from sm_extremes.inputs.row_times import RowTimes
 from sm_extremes.inputs.table import Flag, Table, sign_of
 from sm_extremes.likelihood.predictors import Exog
+
+# The options with which the dates of the rows matter.
+_OF_TIME = ("years", "obs_per_year")
 
 
 class Designs(NamedTuple):
@@ -103,6 +107,7 @@ class Reader:
     threshold_name: str
     origin: Origin
     record: RecordReader | None = None
+    row_times: RowTimes = field(default_factory=RowTimes)
 
     @property
     def _sign(self) -> float:
@@ -133,7 +138,8 @@ class Reader:
             faults.in_rows(np.isinf(response).any(axis=2), f"The response {names[0]!r} is infinite")
 
         gaps = {} if finite else {names[0]: np.isnan(response).all(axis=2)}
-        for name, column in self.recipe.ingredients(chunk).items():
+        ingredients = self.recipe.ingredients(chunk)
+        for name, column in ingredients.items():
             faults.in_rows(np.isinf(column), f"{name!r} is infinite")
             gaps[name] = ~np.isfinite(column) | gaps.get(name, False)
         gaps |= {option.name: np.isnan(v) for option, v in values.items() if option.required}
@@ -144,14 +150,13 @@ class Reader:
             faults.add(flag)
         response, values = _in_one_precision(response, values)
         options = {option.name: v for option, v in values.items() if option.varies == "row"}
-        record = None
+        record, cautions = None, self._on_another_scale(chunk, response, values)
         if self.record is not None:
-            record = self.record.stretches(chunk, options)
-            options = without_idle_marks(options, self._sign)
-            record = replace(record, options=without_idle_marks(record.options, self._sign))
-            exog, options["stretch"] = place_events(exog, options, record, shape)
-            if ("record", "label") in chunk.variables:
-                options["label"] = chunk.variables["record", "label"]
+            passing = usable & (self._sign * (response[..., 0] - options.get("threshold", 0)) > 0)
+            exog, options, record, doubts = self.record.place(
+                chunk, exog, options, passing, self._sign
+            )
+            cautions += doubts
         later: dict[str, Mask] = {}
         for matrix, columns in zip(exog.values(), covariates.columns.values(), strict=True):
             if matrix is not None and columns is not None and not np.isfinite(matrix).all():
@@ -175,9 +180,11 @@ class Reader:
             *places,
             chunk.lengths - present.sum(axis=1),
             tuple(faults.found),
-            self._on_another_scale(chunk, response, values) + self._of_other_tail(len(response)),
+            cautions + self._of_other_tail(len(response)),
             self.origin,
             record,
+            row_times=self.row_times,
+            coded=ingredients if not faults.strict else {},
         )
 
     def _of_other_tail(self, count: int) -> tuple[Flag, ...]:
@@ -265,8 +272,15 @@ def make_reader(
                 varying.append(option)
     threshold = given.get("threshold")
     name = threshold if isinstance(threshold, str) else "threshold"
-    watched = None if record is None else read_record(*record, grid, given, variables)
-    return Reader(recipe, tuple(varying), settings, missing, name, origin, watched), variables
+    watched, times = None, RowTimes()
+    if given.get("record") is not None or any(("option", k) in variables for k in _OF_TIME):
+        times = RowTimes.of(grid)
+    if record is not None:
+        watched = read_record(*record, grid, given, variables)
+        times = replace(times, is_subset=times.is_subset and watched.covers_other_rows)
+    return Reader(
+        recipe, tuple(varying), settings, missing, name, origin, watched, times
+    ), variables
 
 
 def _lay_option(option: Option, value: Any, grid: DataAxes) -> Any:

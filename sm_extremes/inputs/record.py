@@ -3,26 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sm_extremes._arrays import Array, take_rows, to_front
+from sm_extremes._arrays import Array, Mask, take_rows, to_front
 from sm_extremes._validation import listing, name_rows
 from sm_extremes.inputs.containers.axes import DataAxes
 from sm_extremes.inputs.containers.chunks import Chunk, Variables
 from sm_extremes.inputs.containers.columns import as_numbers
 from sm_extremes.inputs.containers.frames import FrameAxes, as_frame
-from sm_extremes.inputs.containers.kinds import as_table, package_of, unwrap
-from sm_extremes.inputs.table import Stretches
+from sm_extremes.inputs.containers.kinds import as_table, column_of, package_of, unwrap
+from sm_extremes.inputs.containers.labels import is_default
+from sm_extremes.inputs.table import Flag, Stretches
+from sm_extremes.inputs.watched import Watched
 from sm_extremes.likelihood.predictors import Exog, select_rows
 
 # The options that describe a stretch as well as an event.
 OF_STRETCHES = ("threshold", "ltrunc", "resolution", "groups")
 # Designs are compared to this many digits, since matrix products may differ in the last.
 _DIGITS = 10
+# Single precision moves a value by less than this share of itself.
+_SINGLE_PRECISION = 1.2e-7
 
 
 def record_frame(record: Any, covariates: Any = ()) -> pd.DataFrame:
@@ -49,27 +53,61 @@ def record_frame(record: Any, covariates: Any = ()) -> pd.DataFrame:
     return frame
 
 
+def account_of_record(frame: pd.DataFrame) -> Watched:
+    """Return the account of a record, whose stretches may overlap."""
+    amounts = pd.DataFrame({"years": as_numbers(frame["years"], "years")}, frame.index)
+    return Watched(frame.drop(columns="years"), amounts)
+
+
 @dataclass(frozen=True)
 class RecordReader:
     """A record in the terms of a model. Its arrays have one series.
 
-    ``owners`` numbers the series of each stretch, unless all the series share the record.
+    Attributes
+    ----------
+    owners : ndarray or None
+        The series of each stretch, unless all the series share the record.
+    covers_other_rows : bool
+        Whether it may hold the time of rows that ``subset=`` left out.
+    doubt : str or None
+        Why it may not be meant for every series.
     """
 
-    frame: pd.DataFrame
+    watched: Watched
     exog: Exog
     options: dict[str, Array]
     owners: Array | None
+    covers_other_rows: bool
+    doubt: str | None
 
-    def stretches(self, chunk: Chunk, options: dict[str, Array]) -> Stretches:
-        """Return each series' stretches. An option that the record lacks is the events' own."""
-        rows, own = np.arange(len(self.frame))[None], np.ones((1, 1))
+    def place(
+        self, chunk: Chunk, exog: Exog, options: dict[str, Array], events: Mask, sign: float
+    ) -> tuple[Exog, dict[str, Array], Stretches, tuple[Flag, ...]]:
+        """Return the rows' designs and options in their stretches, those stretches, and doubts."""
+        rows, own = np.arange(len(self.watched.years))[None], np.ones((1, 1))
         if self.owners is not None:
             rows, own = to_front(self.owners == chunk.variables["record", "owner"])
-        years = as_numbers(self.frame["years"], "years")[rows] * own
+        # An option that the record lacks is the events' own.
         known = {name: options[name][:, :1] for name in OF_STRETCHES if name in options}
         known |= {name: values[0][rows] for name, values in self.options.items()}
-        return Stretches(years, select_rows(self.exog, rows), known | {"stretch": rows}, self.frame)
+        known = _without_idle_marks(known | {"stretch": rows}, sign)
+        years = self.watched.years[rows] * own
+        record = Stretches(years, select_rows(self.exog, rows), known, self.watched)
+        options = _without_idle_marks(options, sign)
+        if ("record", "label") in chunk.variables:
+            options = options | {"label": chunk.variables["record", "label"]}
+        doubts = []
+        if self.doubt is not None:
+            doubts.append(Flag(np.ones(len(events), bool), self.doubt, "time"))
+        # A column that no event shares, such as a date, only has the same name by chance.
+        outside = (events & (options.get("label", np.zeros((1, 1))) < 0)).sum(axis=1)
+        if (some := (outside > 0) & (2 * outside < events.sum(axis=1))).any():
+            message = (
+                f"{outside[some.argmax()]} events are in no stretch of record=, by the columns "
+                "that both have, so the rate is too high. Add their time, or leave them out."
+            )
+            doubts.append(Flag(some, message, "time"))
+        return *place_events(exog, options, record, events), tuple(doubts)
 
 
 def read_record(
@@ -98,10 +136,16 @@ def read_record(
             variables["option", name]
         ):
             raise ValueError(f"{name} varies by row, so record= needs the column {column!r}.")
-    if isinstance(grid, FrameAxes) and not grid.series:
-        shared = [name for name in frame if name != "years" and grid.has(name)]
-        options["label"], variables["record", "label"] = _codes(frame, grid, shared)
-    return RecordReader(frame, exog, options, _owners(frame, grid, variables))
+    covers_other_rows = True
+    if isinstance(grid, FrameAxes) and (
+        shared := [k for k in frame if k != "years" and grid.has(k)]
+    ):
+        options["label"], labels = _codes(frame, grid, shared)
+        variables["record", "label"] = labels[grid.chosen]
+        covers_other_rows = bool((np.delete(labels, grid.chosen) >= 0).any() or (labels < 0).all())
+    owners = _owners(frame, grid, variables)
+    doubt = _misnamed_series(frame, grid) if owners is None else None
+    return RecordReader(account_of_record(frame), exog, options, owners, covers_other_rows, doubt)
 
 
 def _is_constant(option: Any) -> bool:
@@ -117,22 +161,36 @@ def _groups(frame: pd.DataFrame, grid: DataAxes, column: Any) -> tuple[Array, An
             "have, such as the year."
         )
     record_frame(frame, [column])
-    return _codes(frame, grid, [column])
+    own, theirs = _codes(frame, grid, [column])
+    return own, theirs[grid.chosen]
 
 
 def _codes(frame: pd.DataFrame, grid: FrameAxes, names: list[Any]) -> tuple[Array, Any]:
-    """Return codes for the stretches and the events by some columns; -1 is like no stretch."""
-    if not names:
-        return np.zeros((1, len(frame))), np.zeros(1)
-    events = [grid.variable(name, "record=") for name in names]
+    """Return codes for the stretches, and for all the table's rows; -1 is like no stretch."""
     both = [
-        pd.factorize(np.append(frame[name].to_numpy(object), np.asarray(column, object)))[0]
-        for name, column in zip(names, events, strict=True)
+        pd.factorize(
+            np.append(
+                frame[name].to_numpy(object), column_of(grid.data, name, "record=").to_numpy(object)
+            )
+        )[0]
+        for name in names
     ]
     codes = np.unique(np.column_stack(both), axis=0, return_inverse=True)[1].ravel()
     own, theirs = codes[: len(frame)], codes[len(frame) :]
-    theirs = np.where(np.isin(theirs, own), theirs, -1.0)
-    return own[None] * 1.0, grid.lay(pd.Series(theirs, events[0].index), "record=")
+    return own[None] * 1.0, np.where(np.isin(theirs, own), theirs, -1.0)
+
+
+def _misnamed_series(frame: pd.DataFrame, grid: DataAxes) -> str | None:
+    """Return a warning if a record that all the series share has their names in a column."""
+    for labels in (axis.labels for axis in grid.series if axis.labels is not None):
+        for name, column in frame.drop(columns="years").items():
+            is_shared = isinstance(grid, FrameAxes) and grid.has(name)
+            if not is_shared and not is_default(labels) and labels.isin(column).mean() > 1 / 2:
+                return (
+                    f"Every series is given all the time in record=, but its column {name!r} seems "
+                    f"to name them. To give each its own, rename that column to {labels.name!r}."
+                )
+    return None
 
 
 def _owners(frame: pd.DataFrame, grid: DataAxes, variables: Variables) -> Array | None:
@@ -152,7 +210,7 @@ def _owners(frame: pd.DataFrame, grid: DataAxes, variables: Variables) -> Array 
     return labels.get_indexer(keys)[None]
 
 
-def without_idle_marks(options: dict[str, Array], sign: float) -> dict[str, Array]:
+def _without_idle_marks(options: dict[str, Array], sign: float) -> dict[str, Array]:
     """Blank each ``ltrunc`` that is not beyond the threshold, since all those mean the same."""
     if not {"ltrunc", "threshold"} <= options.keys():
         return options
@@ -160,7 +218,18 @@ def without_idle_marks(options: dict[str, Array], sign: float) -> dict[str, Arra
     return options | {"ltrunc": np.where(is_beyond, options["ltrunc"], np.nan)}
 
 
-def find_stretches(exog: Exog, options: dict[str, Array], record: Stretches, shape: Any) -> Array:
+def as_stored(values: Array, known: Array) -> Array:
+    """Return the values, with any that is a known one in single precision replaced by that."""
+    known = np.unique(known[np.isfinite(known)])
+    if not len(known):
+        return values
+    nearest = known[((known[1:] + known[:-1]) / 2).searchsorted(values)]
+    return np.where(
+        np.abs(values - nearest) <= _SINGLE_PRECISION * np.abs(nearest), nearest, values
+    )
+
+
+def _find_stretches(exog: Exog, options: dict[str, Array], record: Stretches, shape: Any) -> Array:
     """Return for each row (series, rows) the first stretch that it is like in all ways, or -1.
 
     Every stretch and every row gets a key: its series, whether it was watched, its options and
@@ -168,14 +237,18 @@ def find_stretches(exog: Exog, options: dict[str, Array], record: Stretches, sha
     any has that key.
     """
     (count, width), extra = shape, record.years.shape[1]
-    pairs: list[tuple[Any, Any]] = [(np.arange(count)[:, None],) * 2]
+    pairs: list[Any] = [(np.arange(count)[:, None],) * 2]
     pairs.append((np.ones((1, 1)), record.years > 0))
-    pairs += [(options[name], record.options[name]) for name in OF_STRETCHES if name in options]
+    for name in (name for name in (*OF_STRETCHES, "label") if name in options):
+        pairs.append((as_stored(options[name], record.options[name]), record.options[name]))
     for name, matrix in exog.items():
-        if matrix is not None and (known := record.exog[name]) is not None:
-            size = np.abs(known).max(axis=(0, 1), initial=1e-300)
-            rounded = (np.moveaxis((x / size).round(_DIGITS), 2, 0) for x in (matrix, known))
-            pairs += zip(*rounded, strict=True)
+        if matrix is not None and (design := record.exog[name]) is not None:
+            for column, known in zip(
+                np.moveaxis(matrix, 2, 0), np.moveaxis(design, 2, 0), strict=True
+            ):
+                size = np.abs(known).max(initial=1e-300)
+                both = as_stored(column, known), known
+                pairs.append(tuple((x / size).round(_DIGITS) for x in both))
     keys = np.empty((count, extra + width, len(pairs)))
     for j, (of_rows, of_stretches) in enumerate(pairs):
         keys[:, :extra, j], keys[:, extra:, j] = of_stretches, of_rows
@@ -186,10 +259,23 @@ def find_stretches(exog: Exog, options: dict[str, Array], record: Stretches, sha
 
 
 def place_events(
-    exog: Exog, options: dict[str, Array], record: Stretches, shape: Any
-) -> tuple[Exog, Array]:
-    """Return the rows' designs as their stretches have them, and their rows in the record."""
-    places = find_stretches(exog, options, record, shape)
+    exog: Exog, options: dict[str, Array], record: Stretches, events: Mask
+) -> tuple[Exog, dict[str, Array], Stretches]:
+    """Return the rows' designs as their stretches have them, and with the option ``stretch``.
+
+    Columns that the model does not use, such as the year, make up the option ``label``. They tell
+    a series' stretches apart only if every one of its ``events`` is then in a stretch.
+    """
+    places = _find_stretches(exog, options, record, events.shape)
+    if "label" in options and (unlabelled := (events & (places < 0)).any(axis=1)[:, None]).any():
+        options = options | {"label": np.where(unlabelled, 0, options["label"])}
+        labels = np.where(unlabelled, 0, record.options["label"])
+        record = replace(record, options=record.options | {"label": labels})
+        places = _find_stretches(exog, options, record, events.shape)
+    rows, shape = record.options["stretch"], (len(events), record.years.shape[1])
+    alike = _find_stretches(record.exog, record.options, record, shape)
+    first = take_rows(rows, np.where(alike < 0, np.arange(shape[1]), alike))
     found = np.maximum(places, 0)
-    rows = take_rows(record.options["stretch"], found)
-    return select_rows(record.exog, found), np.where(places < 0, np.nan, rows)
+    options = options | {"stretch": np.where(places < 0, np.nan, take_rows(rows, found))}
+    record = replace(record, options=record.options | {"first_alike": first})
+    return select_rows(record.exog, found), options, record

@@ -24,6 +24,8 @@ from sm_extremes._validation import MOST_VALUES, MOST_WEIGHT, name_rows, within_
 from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inputs.covariates import Covariates
 from sm_extremes.inputs.origin import Origin
+from sm_extremes.inputs.row_times import RowTimes
+from sm_extremes.inputs.watched import Watched
 from sm_extremes.likelihood.predictors import Exog, select_rows
 
 
@@ -45,22 +47,23 @@ class Flag(Batched):
 
 @dataclass(frozen=True)
 class Stretches(Batched):
-    """The stretches of time that were watched, from ``record=``.
+    """The account of a ``record=``, laid out as a model's rows are.
 
     Attributes
     ----------
     years : ndarray
         The length of each (series, stretches), and 0 for one that a series does not have.
     exog, options : dict
-        As in a table. The option ``stretch`` is each one's row in ``frame``.
-    frame : DataFrame
-        The record as it was given.
+        As in a table. The option ``stretch`` is each one's row in the account, and
+        ``first_alike`` is that of the first stretch from which no event can tell it.
+    watched : Watched
+        The account.
     """
 
     years: Array
     exog: Exog
     options: dict[str, Array]
-    frame: pd.DataFrame
+    watched: Watched
 
     batched = ("years", "exog", "options")
 
@@ -97,6 +100,12 @@ class Table(Batched):
         What is known of the raw series.
     record : Stretches or None
         What was watched, if the rows are only a list of events.
+    stations : Watched or None
+        What each station watched, if the rows are the pooled clusters of several.
+    row_times : RowTimes
+        What the container showed about the time of the rows.
+    coded : dict
+        For a batch, the variables of the formulas, in the codes of ``covariates.levels``.
     """
 
     response: Array
@@ -116,9 +125,12 @@ class Table(Batched):
     cautions: tuple[Flag, ...] = ()
     origin: Origin = field(default_factory=Origin)
     record: Stretches | None = None
+    stations: Watched | None = None
+    row_times: RowTimes = field(default_factory=RowTimes)
+    coded: dict[str, Array] = field(default_factory=dict)
     batched = (
         *("response", "present", "exog", "covariates"),
-        *("options", "constants", "rows", "n_missing", "faults", "cautions", "record"),
+        *("options", "constants", "rows", "n_missing", "faults", "cautions", "record", "coded"),
     )
 
     def __len__(self) -> int:
@@ -191,6 +203,29 @@ class Table(Batched):
             values = np.where(self.options["upper"] > values, np.nan, values)
         return values
 
+    def covariate_values(self) -> dict[str, Array]:
+        """Return the covariates (series, rows), by the names and the values that ``at`` takes."""
+        covariates, found = self.covariates, {}
+        if self.coded and self.record is None:
+            for name, codes in self.coded.items():
+                found[name] = take_rows(codes, self.rows)
+                if (levels := covariates.levels[name]) is not None:
+                    found[name] = np.asarray(levels, object)[np.nan_to_num(found[name]).astype(int)]
+        elif covariates.formulas:
+            # With a record, the formulas were learnt from its stretches.
+            rows = np.nan_to_num(self.options.get("stretch", self.rows)).astype(int)
+            for name, column in covariates.formulas[0].training.items():
+                found[name] = column.to_numpy()[column.index.get_indexer(rows.ravel())].reshape(
+                    rows.shape
+                )
+        else:
+            for predictor, matrix in self.exog.items():
+                if matrix is not None:
+                    found |= zip(
+                        covariates.columns[predictor] or [], np.moveaxis(matrix, 2, 0), strict=True
+                    )
+        return found
+
     def group_codes(self) -> Array:
         """Return each row's group, numbered from 0 in each series; one without is its own."""
         labels = np.broadcast_to(self.options["groups"], self.present.shape)
@@ -206,7 +241,9 @@ class Table(Batched):
         """Return the same rows for a model without covariates."""
         covariates = self.covariates.constant()
         record = self.record and replace(self.record, exog=covariates.placeholder)
-        return replace(self, exog=covariates.placeholder, covariates=covariates, record=record)
+        return replace(
+            self, exog=covariates.placeholder, covariates=covariates, record=record, coded={}
+        )
 
     def with_rows(
         self, name: str, response: Array, present: Mask, exog: Exog, options: dict[str, Any]

@@ -18,6 +18,7 @@ def record(
     floor: Array | float = -np.inf,
     ceiling: Array | float = np.inf,
     follow_up: Sequence[Array | None] = (None, None),
+    like: Array | None = None,
 ) -> tuple[Array, Array]:
     """Return the two ends of each simulated value as it would be recorded.
 
@@ -34,13 +35,15 @@ def record(
         Simulated values, (replicates, rows).
     lower, upper : ndarray
         The ends of the observed values, (rows,).
+    like : ndarray, optional
+        For each simulated value, the observed row in whose way it is recorded, if not its own.
     """
     right, left = np.isposinf(upper), np.isneginf(lower)
     # An interval that starts at the floor is left censoring unless it is a grid cell.
     inner = (upper > lower) & ~right & (lower > floor)
     left |= (upper > lower) & ~right & ~inner & ~inner.any()
     marked = (right & np.isin(lower, upper[left])) | (left & np.isin(upper, lower[right]))
-    uniform = rng.random((2, *values.shape))
+    uniform = rng.random((2, len(values), len(lower)))
     bottom = -_censoring_level(
         -upper, left, marked, -np.asarray(ceiling), uniform[0], _negate(follow_up[0])
     )
@@ -48,12 +51,14 @@ def record(
     mark = np.where(right, lower, upper)
     bottom, top = np.where(marked, mark, bottom), np.where(marked, mark, top)
 
-    low, high = values.copy(), values.copy()
     rounded = (upper > lower) & ~right & ~left
-    if rounded.any():
-        origin, width = lower[rounded], (upper - lower)[rounded]
-        low[:, rounded] = origin + np.floor((values[:, rounded] - origin) / width) * width
-        high[:, rounded] = low[:, rounded] + width
+    origin = np.where(rounded, lower, 0.0)
+    width = np.where(rounded, upper - origin, 1.0)
+    if like is not None:
+        bottom, top = (np.take_along_axis(level, like, axis=1) for level in (bottom, top))
+        rounded, origin, width = rounded[like], origin[like], width[like]
+    low = np.where(rounded, origin + np.floor((values - origin) / width) * width, values)
+    high = np.where(rounded, low + width, values)
     above, below = values > top, values < bottom
     low = np.where(above, top, np.where(below, -np.inf, low))
     high = np.where(above, np.inf, np.where(below, bottom, high))

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sm_extremes._arrays import Array, Batched, outer
+from sm_extremes._arrays import Array, Batched, outer, take_rows
 from sm_extremes.likelihood.design import Design, Parameters
 from sm_extremes.likelihood.jet import Jet
 from sm_extremes.likelihood.kernel import LOC, LOC_SECOND, VALUE, Triple, compose, growth
@@ -131,14 +131,15 @@ class DesignLife(Batched):
 
     Its distribution function is ``exp(-K(y))``, and its variate
     ``-log K``. A row adds ``weight * Lambda`` to ``K``, or if it stands for a
-    fixed number of exceedances, ``-weight * log(1 - Lambda)``.
+    fixed number of exceedances, ``-weight * log(1 - Lambda)``. The weights are
+    (series, rows), with one column if the rows share them.
     """
 
     batched = ("design", "slopes", "weight")
 
     def __init__(self, design: Design, rows: int, weight: Array, *, binomial: bool) -> None:
         self.design, self.rows, self.binomial = design, rows, binomial
-        self.slopes, self.weight = _slopes(design, rows), weight[:, None]
+        self.slopes, self.weight = _slopes(design, rows), weight
 
     def _hazards(self, h: Array) -> tuple[Array, Array, Array]:
         """Return each row's part of K, and its derivatives in the row's variate."""
@@ -235,7 +236,8 @@ class DesignLife(Batched):
         result, at_end = Jet(level, first, second), leading >= 0
         if at_end.any():
             # Only one row still counts there, and its variate rises one for one with h.
-            own = h + (self._row_variate(h.value[:, None])[:, 0] - h.value)
+            variates = take_rows(self._row_variate(h.value[:, None]), leading[:, None])
+            own = h + (variates[:, 0] - h.value)
             result.put(at_end, _level_jet(self.design, self.row(theta, leading), own).take(at_end))
         return result
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import stats
 
 from sm_extremes._arrays import Array, representative, take_rows
+from sm_extremes.likelihood.censoring import record
 from sm_extremes.likelihood.coordinates import Coordinates, Start
 from sm_extremes.likelihood.distributions.base import Distribution
 from sm_extremes.likelihood.distributions.extreme_value import GEV_DISTRIBUTION
@@ -39,7 +40,9 @@ class Process(Sample):
     it and ``stopping_level`` are (series, 1). ``resolution`` is the width to which each
     period's values are rounded, and its threshold is then an edge of their intervals.
     If the rate is a parameter, it is that of the events above each period's ``reference``,
-    which may be lower than the ``threshold`` from which they were noted.
+    which may be lower than the ``threshold`` from which they were noted. ``upper`` is the top of
+    each censored event's interval, and equals the value of any other. Events that are still to be
+    drawn are censored as those of the ``original`` were.
     """
 
     values: Array
@@ -55,8 +58,10 @@ class Process(Sample):
     weights: Array | None = None
     reference: Array | None = None
     distribution: Distribution = GEV_DISTRIBUTION
+    upper: Array | None = None
+    original: Process | None = None
     batched = (
-        *("values", "periods", "threshold", "years", "exog"),
+        *("values", "upper", "periods", "threshold", "years", "exog"),
         *("maxima", "stopping_level", "stopping_column", "resolution", "weights", "reference"),
     )
 
@@ -108,10 +113,11 @@ class Process(Sample):
             if self.conditioning == "full":
                 ceiling = np.where(stopping, np.inf, self.stopping_level)
         exog = select_rows(self.exog, self.periods)
-        values, upper = self.values, None
+        values, upper = self.values, self.upper
         if self.resolution is not None:
-            half = take_rows(self.resolution, self.periods) / 2
-            values, upper = np.maximum(values - half, floor), values + half
+            upper = values if upper is None else upper
+            half = np.where(upper > values, 0.0, take_rows(self.resolution, self.periods) / 2)
+            values, upper = np.maximum(values - half, floor), upper + half
         weights = None if self.weights is None else self.weights[:, : values.shape[1]]
         if self.reference is not None:
             threshold = take_rows(self.reference, self.periods)
@@ -129,6 +135,10 @@ class Process(Sample):
         """Return the annual maximum's parameters implied by a quick GP fit."""
         excesses = self.values - take_rows(self.threshold, self.periods)
         scale, shape = gp_start(representative(excesses, self._sizes.weights))
+        if self.upper is not None:
+            # Moments would take the censored sizes as exact.
+            rough = self._sizes.start()
+            scale, shape = rough.scale, rough.shape
         if self.reference is not None:
             seen = self.years * np.exp((self.reference - self.threshold) / scale[:, None])
             rate = self._sizes.counts / np.maximum(seen.sum(axis=1), 1e-3 * self.years.sum(axis=1))
@@ -168,6 +178,8 @@ class Process(Sample):
             values=np.where(periods >= 0, 0.0, np.nan),
             periods=np.maximum(periods, 0),
             stopping_column=np.zeros((1, 1), int),
+            upper=None,
+            original=self if self.upper is not None else self.original,
         )
 
     def variates(self, coordinates: Coordinates, theta: Array) -> tuple[Array, Array]:
@@ -197,9 +209,11 @@ class Process(Sample):
         maxima = None
         if self._maxima is not None:
             maxima = self._maxima.uncensored().simulate(coordinates, theta, count, rng).values
+        is_censored = self.upper is not None or self.original is not None
+        censoring = np.random.default_rng(rng.integers(2**63)) if is_censored else rng
         # Drawn last and event by event, so a longer record extends a shorter one.
         residuals = rng.standard_exponential((self.values.shape[1], count)).T
-        return self._recorded(coordinates, theta, residuals, maxima)
+        return self._recorded(coordinates, theta, residuals, maxima, censoring)
 
     def at_residuals(
         self, coordinates: Coordinates, theta: Array, residuals: Array, rng: np.random.Generator
@@ -209,25 +223,62 @@ class Process(Sample):
         if self._maxima is not None:
             later = residuals[:, events:]
             maxima = self._maxima.uncensored().at_residuals(coordinates, theta, later, rng).values
-        return self._recorded(coordinates, theta, residuals[:, :events], maxima)
+        return self._recorded(coordinates, theta, residuals[:, :events], maxima, rng)
 
     def _recorded(
-        self, coordinates: Coordinates, theta: Array, residuals: Array, maxima: Array | None
+        self,
+        coordinates: Coordinates,
+        theta: Array,
+        residuals: Array,
+        maxima: Array | None,
+        rng: np.random.Generator,
     ) -> Process:
         # Every likelihood is judged under the rule that really held.
         sizes = replace(self, conditioning="none" if self.stopping_level is None else "full")._sizes
         values = np.where(sizes.present, sizes.level_of(coordinates, theta, residuals), np.nan)
         maxima = None if maxima is None else maxima[..., 0]
+        upper = None
+        if self.upper is not None or self.original is not None:
+            values, upper = self._censored(values, rng)
         if self.resolution is not None:
             width = take_rows(self.resolution, self.periods)
-            values = rounded(values, take_rows(self.threshold, self.periods) + width / 2, width)
+            readings = rounded(values, take_rows(self.threshold, self.periods) + width / 2, width)
+            if upper is not None:
+                readings, upper = (np.where(upper > values, x, readings) for x in (values, upper))
+            values = readings
             if maxima is not None and self.maxima is not None:
                 maxima = rounded(maxima, self.maxima, self.resolution[:, :1])
-        return replace(self, values=values, maxima=maxima)
+        return replace(self, values=values, upper=upper, maxima=maxima, original=None)
+
+    def _censored(self, values: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Return the ends of simulated sizes, as the events that were observed would record them.
+
+        Events that were noted from different levels, as gauged and historic floods are, are
+        censored in different ways. A new event is recorded as a random one of its own kind was.
+        """
+        seen = self.original or self
+        assert seen.upper is not None
+        floors = seen.threshold[0, seen.periods[0]]
+        own_floors = np.broadcast_to(take_rows(self.threshold, self.periods), values.shape)
+        lower, upper = values.copy(), values.copy()
+        # Another generator keeps these draws from depending on the number of events.
+        choosing, censoring = (np.random.default_rng(seed) for seed in rng.integers(2**63, size=2))
+        chances = choosing.random(values.shape[::-1]).T
+        for floor in np.unique(floors[seen.upper[0] > seen.values[0]]):
+            rows = floors == floor
+            like = (chances * rows.sum()).astype(int)
+            if seen is self:
+                like = np.broadcast_to(np.maximum(rows.cumsum() - 1, 0), values.shape)
+            ends = record(
+                values, seen.values[0, rows], seen.upper[0, rows], censoring, floor=floor, like=like
+            )
+            own = (own_floors == floor) & ~np.isnan(values)
+            lower[own], upper[own] = np.maximum(ends[0][own], floor), ends[1][own]
+        return lower, upper
 
     def uncensored(self) -> Process:
-        """Return a sample that simulates values without rounding them."""
-        return replace(self, resolution=None)
+        """Return a sample that simulates values without rounding or censoring them."""
+        return replace(self, resolution=None, upper=None, original=None)
 
     def _draw_events(
         self, coordinates: Coordinates, theta: Array, count: int, rng: np.random.Generator

@@ -17,6 +17,7 @@ from sm_extremes.likelihood.predictors import (
     SHAPE,
 )
 from sm_extremes.models.censoring import (
+    astride_threshold,
     censoring_notes,
     check_intervals,
     interval_ends,
@@ -86,17 +87,9 @@ class _CensoredGPFamily(ThresholdFamily):
     def cautions(self, problem: Problem) -> list[Flag]:
         table = problem.data.table
         upper = oriented(*interval_ends(table), table.sign)[1]
-        astride = table.present & ~self.fitted_rows(table)
-        astride &= np.isfinite(upper) & (upper > oriented_threshold(table))
-        found = table.find(
-            astride.any(axis=1),
-            lambda i: (
-                f"The threshold falls inside the interval of {table.name(astride, i)}, left "
-                "out here, which biases the fit. Put it on the edge of an interval."
-            ),
-            "astride",
-        )
-        return found + super().cautions(problem)
+        # One who left a study below the threshold says nothing of the sizes beyond it.
+        left_out = ~self.fitted_rows(table) & np.isfinite(upper)
+        return astride_threshold(table, left_out) + super().cautions(problem)
 
     def notes(self, problem: Problem) -> list[str]:
         units = problem.data.units

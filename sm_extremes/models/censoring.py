@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from sm_extremes._arrays import Array
-from sm_extremes.inputs.table import Table
+from sm_extremes._arrays import Array, Mask
+from sm_extremes.inputs.table import Flag, Table
 
 
 def oriented(lower: Array, upper: Array, sign: float) -> tuple[Array, Array]:
     """Return the ends of intervals after multiplying them by ``sign``."""
     return (lower, upper) if sign > 0 else (-upper, -lower)
+
+
+def is_censored(table: Table) -> bool:
+    """Return whether any response may be only partly known."""
+    return "censored" in table.options or "upper" in table.options
 
 
 def interval_ends(table: Table) -> tuple[Array, Array]:
@@ -52,6 +57,20 @@ def refuse_one_sided(units: Table) -> None:
             ~np.isfinite(end).any(axis=1),
             f"Every value is {side} censored, so there is nothing to fit.",
         )
+
+
+def astride_threshold(table: Table, left_out: Mask) -> list[Flag]:
+    """Find the rows, among some that are not fitted, that may have passed the threshold."""
+    upper = oriented(*interval_ends(table), table.sign)[1]
+    astride = table.present & left_out & (upper > table.sign * table.options["threshold"])
+    return table.find(
+        astride.any(axis=1),
+        lambda i: (
+            f"The threshold falls inside the interval of {table.name(astride, i)}, left "
+            "out here, which biases the fit. Put it on the edge of an interval."
+        ),
+        "astride",
+    )
 
 
 def censoring_notes(units: Table) -> list[str]:

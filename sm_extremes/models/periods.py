@@ -8,18 +8,13 @@ from sm_extremes._arrays import Array, take_rows, to_front
 from sm_extremes.inputs.table import Table
 
 
-def exposure_of(table: Table) -> Array:
-    """Return the time that each row stands for, in any unit."""
-    return table.options.get("exposure", np.ones((1, 1)))
-
-
 def edges_of(table: Table) -> Array:
     """Return the level above which each row is an event, negated for minima."""
     return table.options.get("edge", table.sign * table.options["threshold"])
 
 
 def merge_rows(table: Table) -> tuple[Array, Array, Array]:
-    """Return one row of each period, each row's period, and the periods' exposures.
+    """Return one row of each period, each row's period, and the periods' years.
 
     A series with fewer periods than the others repeats its first, with no rows.
     """
@@ -30,9 +25,9 @@ def merge_rows(table: Table) -> tuple[Array, Array, Array]:
     ]
     keys = [key for key in keys if key.shape[1] > 1 and (key != key[:, :1]).any()]
     present, count = table.present, len(table)
-    exposure = np.where(present, exposure_of(table), 0.0) * table.repeats()
+    years = table.options["years"] * table.repeats()
     if not keys or not count:
-        sizes = exposure.sum(axis=1, keepdims=True)
+        sizes = years.sum(axis=1, keepdims=True)
         return present.argmax(axis=1)[:, None], np.zeros((1, 1), int), sizes
     # Rows that all series share are sorted only once.
     stacked = np.array(np.broadcast_arrays(*keys))
@@ -44,7 +39,7 @@ def merge_rows(table: Table) -> tuple[Array, Array, Array]:
 
     width = numbers.max() + 1
     cells = (np.arange(count)[:, None] * width + numbers)[present]
-    sizes = np.bincount(cells, exposure[present], count * width).reshape(count, width)
+    sizes = np.bincount(cells, years[present], count * width).reshape(count, width)
     examples = np.zeros(count * width, int)
     examples[cells] = np.nonzero(present)[1]
     used, filled = to_front(sizes > 0)

@@ -60,8 +60,9 @@ class _PointProcessFamily(ProcessFamily):
             stopping = take_rows(stopping, given.present.cumsum(axis=1).argmax(axis=1)[:, None])
             table.refuse(edges_of(table) >= stopping, "stopping_level is not beyond the threshold")
         everything = with_maxima(units)
+        sample, table, _ = self.events(table, units)
         sample = replace(
-            self.events(table, units, rates)[0],
+            sample,
             maxima=None if maxima is None else sign * other_maxima(table),
             stopping_level=stopping,
             conditioning=table.settings["conditioning"],

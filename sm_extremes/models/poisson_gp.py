@@ -7,13 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from sm_extremes._arrays import Array, take_rows
+from sm_extremes._arrays import Array, Mask, take_rows
 from sm_extremes._choices import Missing
 from sm_extremes.inputs.rounding_edges import TOLERANCE
-from sm_extremes.inputs.table import Table
+from sm_extremes.inputs.table import Flag, Table
 from sm_extremes.likelihood.distributions.extreme_value import GP_DISTRIBUTION
 from sm_extremes.likelihood.predictors import RATE, SCALE, SHAPE
-from sm_extremes.models.options import EXPOSURE, LTRUNC, RECORD
+from sm_extremes.models.censoring import (
+    astride_threshold,
+    censoring_notes,
+    check_intervals,
+    interval_ends,
+    is_censored,
+    oriented,
+    refuse_one_sided,
+)
+from sm_extremes.models.options import CENSORED, EXPOSURE, LTRUNC, RECORD, UPPER
 from sm_extremes.models.periods import edges_of
 from sm_extremes.models.process import ProcessFamily
 from sm_extremes.models.rounding import first_edge
@@ -21,6 +30,8 @@ from sm_extremes.models.threshold import (
     THRESHOLD_OPTIONS,
     ThresholdModel,
     compact,
+    oriented_threshold,
+    passing_level,
     reference_level,
 )
 from sm_extremes.problem import FittedData, Problem, Rates
@@ -28,12 +39,23 @@ from sm_extremes.problem import FittedData, Problem, Rates
 
 class _PoissonGPFamily(ProcessFamily):
     title, model_name = "Poisson and generalized Pareto", "PoissonGP"
-    options = (*THRESHOLD_OPTIONS, EXPOSURE, LTRUNC, RECORD)
+    options = (*THRESHOLD_OPTIONS, EXPOSURE, LTRUNC, RECORD, CENSORED, UPPER)
     distribution, predictors = GP_DISTRIBUTION, (SCALE, SHAPE, RATE)
+
+    def fitted_rows(self, table: Table) -> Mask:
+        if not is_censored(table):
+            return super().fitted_rows(table)
+        # An event counts in the rate even if all that is known is that it passed the threshold.
+        lower, upper = oriented(*interval_ends(table), table.sign)
+        threshold = oriented_threshold(table)
+        from_threshold = (np.isinf(lower) | (lower == threshold)) & (upper > threshold)
+        return table.present & ((lower > passing_level(table)) | from_threshold)
 
     def build(self, table: Table) -> tuple[FittedData, Rates]:
         given = table
+        check_intervals(given)
         table, units, rates = self.watched(given)
+        refuse_one_sided(units)
         reference = reference_level(table, rates)
         if "ltrunc" in table.options:
             table = self._noted_from_ltrunc(table)
@@ -42,16 +64,22 @@ class _PoissonGPFamily(ProcessFamily):
             "A rate that depends on covariates, or an ltrunc that varies, needs to know what was "
             "watched, but every row is an event. Give record=, or the whole series.",
         )
-        sample, first = self.events(table, units, rates)
+        sample, table, first = self.events(table, units)
         sample = replace(sample, reference=compact(take_rows(reference, first)))
+        lower, upper = oriented(*interval_ends(units), units.sign)
+        if (censored := upper > lower).any():
+            noted_from = take_rows(sample.threshold, sample.periods)
+            values = np.where(censored, np.maximum(lower, noted_from), sample.values)
+            sample = replace(sample, values=values, upper=np.where(censored, upper, values))
         return FittedData(given, units, sample, table), rates
 
     def _noted_from_ltrunc(self, table: Table) -> Table:
         """Return the table in which each row's edge is the level from which events were noted."""
         mark = np.nan_to_num(table.sign * table.options["ltrunc"], nan=-np.inf, posinf=np.inf)
         table.refuse(mark == np.inf, "ltrunc is infinite")
+        lower, upper = oriented(*interval_ends(table), table.sign)
         table.refuse(
-            self.fitted_rows(table) & (table.sign * table.response[..., 0] < mark),
+            self.fitted_rows(table) & np.where(upper > lower, upper <= mark, lower < mark),
             "Events were noted only from ltrunc, but one falls short of it",
         )
         edge = edges_of(table)
@@ -67,6 +95,15 @@ class _PoissonGPFamily(ProcessFamily):
             # How many events pass the mark depends on their sizes too.
             found += super().deciding(table)
         return found
+
+    def cautions(self, problem: Problem) -> list[Flag]:
+        table = problem.data.table
+        if not is_censored(table):
+            return super().cautions(problem)
+        return astride_threshold(table, ~self.fitted_rows(table)) + super().cautions(problem)
+
+    def notes(self, problem: Problem) -> list[str]:
+        return [*super().notes(problem), *censoring_notes(problem.data.units)]
 
     def rate_note(self, problem: Problem) -> str:
         if "ltrunc" in problem.data.table.options and problem.data.table.record is None:
@@ -84,6 +121,7 @@ class PoissonGP(ThresholdModel):
 
         \sum_i \log\{\lambda(x_i) f(y_i; x_i)\} - \sum_k t_k \lambda(x_k) S(c_k; x_k).
 
+    For a size known only to lie in :math:`(a, b)`, :math:`S(a) - S(b)` replaces the density.
     The rate :math:`\lambda` counts the events a year above ``threshold``. Its parameters come
     last, and every limit carries their uncertainty. In ``from_formula``, the main formula is
     for the log of the scale, and ``rate=`` is a formula for the log of the rate.
@@ -112,6 +150,11 @@ class PoissonGP(ThresholdModel):
         The time that each row of a whole series stands for, if the rows are unequal.
     minima, missing, share, groups, freq_weights, resolution : optional
         As for :class:`GP`. With a record, ``groups`` must name one of its columns.
+    censored : array_like of bool, optional
+        True where the real size is larger than the recorded one, as at a policy's limit. An
+        event of unknown size is censored at the threshold, or at its ``ltrunc``.
+    upper : array_like, optional
+        Where it is not NaN, the real size lies between ``endog`` and ``upper``.
 
     See Also
     --------
@@ -154,5 +197,7 @@ class PoissonGP(ThresholdModel):
         groups: Any = None,
         freq_weights: Any = None,
         resolution: Any = None,
+        censored: Any = None,
+        upper: Any = None,
     ) -> None:
         self._construct(locals())

@@ -10,14 +10,14 @@ from sm_extremes._arrays import Array, Mask, take_rows, to_front
 from sm_extremes.inference.fitting.estimation import Estimation
 from sm_extremes.inference.limits.group_simulation import Cells
 from sm_extremes.inference.limits.groups import Scores, group_sums
-from sm_extremes.inputs.checks.event_lists import event_lists
+from sm_extremes.inputs.checks.time_watched import dates_add_up, possible_lists, unused_ends
 from sm_extremes.inputs.table import Flag, Table
 from sm_extremes.likelihood.predictors import select_rows
 from sm_extremes.likelihood.process import Process
-from sm_extremes.models.periods import edges_of, exposure_of, merge_rows
+from sm_extremes.models.periods import edges_of, merge_rows
 from sm_extremes.models.rounding import centres
 from sm_extremes.models.threshold import ThresholdFamily
-from sm_extremes.problem import Problem, Rates
+from sm_extremes.problem import Problem, Rates, periods_and_years
 
 _NEEDS_EVERY_ROW = (
     "Groups, and cluster and HAC covariances, of a point process need the whole series, with the "
@@ -35,21 +35,31 @@ class ProcessFamily(ThresholdFamily):
     def watched(self, given: Table) -> tuple[Table, Table, Rates]:
         """Return the rows that make up the time that was watched, the events, and their rate.
 
-        The stretches of a record become rows without a response, and its events take no time.
+        This is the one place where a row gets its ``years``. The stretches of a record become
+        rows without a response, and its events take no time.
         """
         if given.record is not None:
             return self._with_record(given)
+        times = given.options.get("exposure", np.ones((1, 1)))
+        given.refuse(~(times > 0) | np.isinf(times), "exposure is not positive")
+        if times.shape[1] > 1:
+            times = np.where(given.present, times, 0.0)
+        total = (times * given.repeats()).sum(axis=1, keepdims=True)
+        has_years = given.constants.keys() & {"years", "obs_per_year"}
+        if not has_years and "exposure" in given.options and given.origin.extremes == "clusters":
+            # The rows come from an account of what was watched, which is in years.
+            given = replace(given, constants=given.constants | {"years": total})
         table, units, rates = self.exceedances(given)
         if rates.years is None:
             raise ValueError(
                 f"{self.model_name} needs years=, obs_per_year= or record=; no rate is assumed."
             )
-        exposure = exposure_of(table)
-        table.refuse(~(exposure > 0) | np.isinf(exposure), "exposure is not positive")
         if "groups" in table.options and table.settings.get("conditioning", "none") == "none":
             table.refuse_series(self.lists_only_events(table), _NEEDS_EVERY_ROW)
-        time_from = "years" if "years" in table.constants else "rows"
-        return table, units, replace(rates, time_from=time_from)
+        if "years" in table.constants and "exposure" not in table.options:
+            rates = replace(rates, time_from="rows" if dates_add_up(table).all() else "years")
+        years = times * (rates.years[:, None] / total)
+        return replace(table, options=table.options | {"years": years}), units, rates
 
     def _with_record(self, given: Table) -> tuple[Table, Table, Rates]:
         record = given.record
@@ -68,10 +78,10 @@ class ProcessFamily(ThresholdFamily):
         table = replace(
             given,
             present=events,
-            options=given.options | {"exposure": np.zeros((1, 1))},
+            options=given.options | {"years": np.zeros((1, 1))},
             constants=given.constants | {"years": record.years.sum(axis=1, keepdims=True)},
         )
-        options = record.options | {"exposure": record.years}
+        options = record.options | {"years": record.years}
         blank = np.full((1, 1), np.nan)
         table = table.with_rows("record", blank, record.years > 0, record.exog, options)
         table, units, rates = self.exceedances(table)
@@ -84,23 +94,23 @@ class ProcessFamily(ThresholdFamily):
         """Return the series in which every row is an exceedance."""
         return (self.fitted_rows(table) == table.present).all(axis=1)
 
-    def events(self, table: Table, units: Table, rates: Rates) -> tuple[Process, Array]:
-        """Return the sample of the events, and one row of each of its periods."""
-        assert rates.years is not None
-        first, periods, sizes = merge_rows(table)
+    def events(self, table: Table, units: Table) -> tuple[Process, Table, Array]:
+        """Return the sample, the rows with their option ``period``, and one row of each period."""
+        first, periods, years = merge_rows(table)
         width = table.options.get("width")
         sample = Process(
             centres(units),
             take_rows(periods, to_front(self.fitted_rows(table))[0])
             + np.zeros(units.present.shape, int),
-            take_rows(edges_of(table), first) + np.zeros(sizes.shape),
-            sizes * (rates.years / sizes.sum(axis=1))[:, None],
+            take_rows(edges_of(table), first) + np.zeros(years.shape),
+            years,
             select_rows(table.exog, first),
             resolution=None if width is None else take_rows(width, first),
             weights=units.weights,
             distribution=self.distribution,
         )
-        return sample, first
+        periods = np.maximum(periods, 0)
+        return sample, replace(table, options=table.options | {"period": periods}), first
 
     def deciding(self, table: Table) -> list[Array]:
         """Return what decides how often events are seen, as arrays (series, rows, columns)."""
@@ -117,18 +127,12 @@ class ProcessFamily(ThresholdFamily):
 
     def cautions(self, problem: Problem) -> list[Flag]:
         """Return what is doubtful about the data, such as a list that is taken for a series."""
-        found, table = super().cautions(problem), problem.data.watched
-        if problem.rates.time_from != "years" or "exposure" in table.options:
-            return found
-        return found + event_lists(
-            table, self.deciding(table), self.fitted_rows(table), self.varies(table)
-        )
-
-    def _changed_rate(self, table: Table) -> list[Flag]:
+        found, table = super().cautions(problem), problem.data.table
         if table.record is not None:
-            # The record's years stay as they are when events are dropped.
-            table = replace(table, constants=table.constants | {"years": table.record.years})
-        return super()._changed_rate(table)
+            return found + unused_ends(table, self.fitted_rows(table))
+        if problem.rates.time_from == "years":
+            return found + possible_lists(table, self.varies(problem.data.watched))
+        return found
 
     def rate_note(self, problem: Problem) -> str:
         """Return the rate of exceedance, or the record, in words."""
@@ -138,44 +142,37 @@ class ProcessFamily(ThresholdFamily):
         return f"Watched: {record.years.sum():.4g} years, in {count} stretch(es)."
 
     def group_scores(self, problem: Problem, fit: Estimation) -> Scores:
-        """Return the scores with their groups."""
-        scores, table = self.scores(problem, fit, ordered=True)
-        if table.record is None:
-            return Scores(scores, table.repeats(), table.group_codes())
-        # The score of a stretch belongs to its group, but to none of the events.
-        events, codes = ~np.isnan(table.response[..., 0]), table.group_codes()
-        of_groups = group_sums(scores * (table.present & ~events)[:, None], codes)
-        return Scores(scores * events[:, None], table.repeats() * events, codes, of_groups)
+        """Return the scores of the events, and for each group that of the time that it watched."""
+        scores, units = self.scores(problem, fit, ordered=False)
+        if problem.settings.get("conditioning", "none") != "none":
+            return Scores(scores, units.repeats(), units.group_codes())
+        table = problem.data.watched
+        of_rows, of_units = self._group_codes(table)
+        of_times = _time_scores(table, fit) * table.repeats()[:, None]
+        # A unit's group has a sum even if it watched no time, as for a maximum of another year.
+        both = np.dstack([of_times, 0 * scores]), np.hstack([of_rows, of_units])
+        return Scores(scores, units.repeats(), of_units, group_sums(*both))
+
+    def _group_codes(self, table: Table) -> tuple[Array, Array]:
+        """Return the groups of the rows that were watched, and those of the events and maxima."""
+        of_rows, of_maxima = np.hsplit(with_maxima(table).group_codes(), [table.present.shape[1]])
+        of_events = np.take_along_axis(of_rows, to_front(self.fitted_rows(table))[0], axis=1)
+        return of_rows, np.hstack([of_events, of_maxima])
 
     def scores(self, problem: Problem, fit: Estimation, *, ordered: bool) -> tuple[Array, Table]:
         """Return the scores for a sandwich, and their rows."""
         scores, units = super().scores(problem, fit, ordered=ordered)
         if not ordered or problem.settings.get("conditioning", "none") != "none":
             return scores, units
-        # Clusters and lags run over every row, each with its part of the exposure.
+        # Clusters and lags run over every row, each with the score of its own time.
         table = problem.data.watched.select(problem.data.watched.present)
-        beyond, (_, periods, sizes) = self.fitted_rows(table), merge_rows(table)
+        beyond = self.fitted_rows(table)
         if beyond.all():
             raise NotImplementedError(_NEEDS_EVERY_ROW)
-        assert isinstance(fit.sample, Process)
-        totals = fit.sample.exposure_scores(fit.coordinates, fit.point.theta)
-        totals = totals * fit.sample.years[:, None]
-        periods = np.broadcast_to(periods, beyond.shape)
-        shares = np.where(table.present, exposure_of(table) / take_rows(sizes, periods), 0.0)
-        rows = np.take_along_axis(totals, periods[:, None], axis=2) * shares[:, None]
-        filled = to_front(beyond)[1]
+        rows, filled = _time_scores(table, fit), to_front(beyond)[1]
         events = filled.shape[1]
         rows.swapaxes(1, 2)[beyond] += scores[..., :events].swapaxes(1, 2)[filled]
         return np.concatenate([rows, scores[..., events:]], axis=2), with_maxima(table)
-
-    def row_times(self, problem: Problem) -> tuple[Array, Array]:
-        """Return the period of each row that a single process watched, and its years."""
-        table, sample = problem.data.watched, problem.data.sample
-        assert isinstance(sample, Process)
-        periods = np.broadcast_to(merge_rows(table)[1], table.present.shape)[0]
-        exposure = np.where(table.present, exposure_of(table) * table.repeats(), 0.0)[0]
-        years = exposure * sample.years.sum() / exposure.sum()
-        return np.where(table.present[0], periods, 0), years
 
     def cells(self, problem: Problem) -> Cells | None:
         """Return how a single series' record is divided among its groups."""
@@ -183,13 +180,22 @@ class ProcessFamily(ThresholdFamily):
         assert isinstance(sample, Process)
         if sample.stopping_level is not None:
             return None
-        rows, (periods, years) = table.present[0], self.row_times(problem)
-        pairs = np.column_stack([periods[rows], table.group_codes()[0, rows]])
+        rows = table.present[0]
+        periods, years = periods_and_years(table)
+        of_rows, of_units = self._group_codes(table)
+        pairs = np.column_stack([periods[0, rows], of_rows[0, rows]])
         pairs, places = np.unique(pairs, axis=0, return_inverse=True)
-        codes = with_maxima(table).group_codes()[0]
-        events, maxima = codes[: len(rows)][self.fitted_rows(table)[0]], codes[len(rows) :]
-        years = np.bincount(places.ravel(), years[rows])
-        return Cells(pairs[:, 0], pairs[:, 1], years, np.append(events, maxima))
+        years = np.bincount(places.ravel(), years[0, rows])
+        return Cells(pairs[:, 0], pairs[:, 1], years, of_units[0])
+
+
+def _time_scores(table: Table, fit: Estimation) -> Array:
+    """Return the score (series, parameters, rows) of the time that one repeat of a row watched."""
+    assert isinstance(fit.sample, Process)
+    yearly = fit.sample.exposure_scores(fit.coordinates, fit.point.theta)
+    periods = periods_and_years(table)[0]
+    years = np.where(table.present, table.options["years"], 0.0)
+    return np.take_along_axis(yearly, periods[:, None], axis=2) * years[:, None]
 
 
 def other_maxima(table: Table) -> Array:

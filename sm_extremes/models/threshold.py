@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sm_extremes._arrays import Array, Mask, representative, weighted_count
-from sm_extremes.inputs.checks import suspect_values
+from sm_extremes._arrays import Array, Mask, representative
+from sm_extremes.inputs.checks import suspect_values, time_watched
 from sm_extremes.inputs.rounding_edges import TOLERANCE
 from sm_extremes.inputs.table import Flag, Table
 from sm_extremes.models.base import ExtremeValueModel
@@ -16,8 +16,6 @@ from sm_extremes.models.rounding import first_edge, rounding_notes, with_interva
 from sm_extremes.problem import Family, Problem, Rates
 
 THRESHOLD_OPTIONS = (THRESHOLD, YEARS, OBS_PER_YEAR, SHARE, *COMMON)
-
-_RATE_TOLERANCE = 0.05
 
 
 class ThresholdModel(ExtremeValueModel):
@@ -99,31 +97,14 @@ class ThresholdFamily(Family):
         table, units = problem.data[:2]
         excesses = table.sign * units.exact() - oriented_threshold(units)
         rounding = suspect_values.coarse_rounding(units, representative(excesses, units.weights))
-        return [*super().cautions(problem), *rounding, *self._changed_rate(table)]
-
-    def _changed_rate(self, table: Table) -> list[Flag]:
-        """Find where dropping the incomplete rows has changed what the measures mean."""
-        if not table.n_missing.any():
-            return []
-        excesses = table.sign * table.response[..., 0] - oriented_threshold(table)
-        weights = np.nan_to_num(table.options.get("freq_weights", np.ones((1, 1))), nan=1)
-        dropped = np.isfinite(excesses) & ~table.present & (weights > 0)
-        count, lost = (
-            weighted_count((excesses > 0) & rows, weights) for rows in (table.present, dropped)
-        )
-        ratio = count / np.maximum(count + lost, 1)
-        if "years" not in table.constants:
-            ratio *= 1 + weighted_count(dropped, weights) / table.count()
-        return table.find(
-            dropped.any(axis=1) & (np.abs(ratio - 1) > _RATE_TOLERANCE),
-            lambda i: (
-                f"{dropped[i].sum()} rows with a response were dropped for other missing "
-                f"values, and {lost[i]} of them are exceedances. That changes the rate of "
-                f"exceedance by {ratio[i] - 1:+.0%}, and every measure that uses it. Fill the "
-                "gaps, or give as years= the length of the record that remains."
-            ),
-            "dropped",
-        )
+        if not rounding and "ltrunc" in units.options and self.counts_events:
+            # Rounding matters at a mark as it does at the threshold.
+            marks = table.sign * units.options["ltrunc"]
+            marks = np.where(marks > oriented_threshold(units), marks, np.nan)
+            beyond = table.sign * units.exact() - marks
+            rounding = suspect_values.coarse_rounding(units, representative(beyond, units.weights))
+        lost = time_watched.lost_events(table, self.fitted_rows(table))
+        return [*super().cautions(problem), *rounding, *lost]
 
     def notes(self, problem: Problem) -> list[str]:
         """Return the threshold and the rate."""

@@ -48,6 +48,10 @@ _IMPOSSIBLE = (
     "The event is so far beyond the fitted endpoint in both climates that no fit compatible with "
     "the data allows it, so the ratio has no limits. If the event happened, the model is wrong."
 )
+_UNDER_THRESHOLD = (
+    "In the reference climate, the level with the event's return period is under the threshold, "
+    "where the model says nothing. So there is no change in size."
+)
 
 
 class AttributionSummary(Summary):
@@ -73,6 +77,12 @@ def one_climate(covariates: Any, argument: str) -> pd.DataFrame:
     if table is None or len(table) != 1:
         raise ValueError(f"{argument} must be one row of covariates, such as {{'gmst': 0}}.")
     return table
+
+
+def shortest_period(fit: Fit, **where: Any) -> Array:
+    """Return for each row of ``at`` the period of the lowest level that the model describes."""
+    fit.require_estimates()
+    return ReturnLevel(1, **where)._shortest_period(fit.context)
 
 
 def _of_level(
@@ -139,7 +149,16 @@ def attribution(
         title = f"An event with {problem.variable} = {level:g}"
 
     found, lines, codes, cautions = {}, {}, [], Cautions()
+    if period is None:
+        period = float(profile_of(rows[0][1]).estimate)
+    # A location describes every level, but a rate says nothing of those under its threshold.
+    is_short = (
+        not problem.family.has_loc and period <= shortest_period(fit, at=reference, **year)[0]
+    )
     for key, measure, transform in rows:
+        if is_short and key in ("change", "percent_change"):
+            lines[key] = *[np.nan] * 4, found[rows[0][1]][1].method, "undefined"
+            continue
         if measure not in found:
             profile = profile_of(measure)
             (interval,), status, own = profile._find([method], alpha, **options)
@@ -160,6 +179,7 @@ def attribution(
     notes += [
         *basis_notes(problem, rows[0][1]),
         *_explanations(frame, fit),
+        *[_UNDER_THRESHOLD] * int(is_short),
         *status_notes(fit),
         *for_a_table(cautions),
     ]

@@ -11,10 +11,12 @@ from sm_extremes._arrays import Array
 from sm_extremes._validation import number, one_of
 from sm_extremes.diagnostics.counts import CountCheck, compare_counts
 from sm_extremes.exceptions import ReliabilityWarning, warn
+from sm_extremes.inference.limits.groups import group_sums
 from sm_extremes.inference.status import quietly
-from sm_extremes.inputs.record import find_stretches
+from sm_extremes.inputs.containers.kinds import are_dates, is_model_calendar
 from sm_extremes.inputs.table import Stretches, Table
 from sm_extremes.likelihood.process import Process
+from sm_extremes.problem import periods_and_years
 from sm_extremes.results.fitted.state import Fit
 
 _OVERDISPERSED = 0.05
@@ -30,22 +32,21 @@ def check_counts(fit: Fit, by: Any, alpha: float) -> CountCheck:
     table, found = problem.data.watched, fit.estimated
     assert isinstance(found.sample, Process)
     rates = quietly(found.sample.rates)(found.coordinates, found.point.theta)[0]
-    periods, years = problem.family.row_times(problem)
+    periods, years = (each[0] for each in periods_and_years(table))
     events, rows = problem.family.fitted_rows(table)[0], table.present[0]
     if table.record is not None:
-        codes, labels = _by_stretch(table, table.record, events, by)
+        codes, labels = _by_stretch(table, table.record, by)
     elif events[rows].all():
         raise ValueError("The times without events are unknown. Give the model record=.")
     else:
         codes, labels = _by_row(table, by)
-    observed, fitted = (
-        np.bincount(codes[rows], values[rows], len(labels))
-        for values in (events * table.repeats()[0], years * rates[periods])
-    )
-    names = problem.covariates.coefficients
-    free = set(names["rate"] if "rate" in names else names["loc"]) - set(fit.record.fixed)
-    watched = np.unique(codes[rows])
-    check = compare_counts(observed[watched], fitted[watched], labels[watched], len(free), alpha)
+    watched, codes = np.unique(codes[rows], return_inverse=True)
+    observed = np.bincount(codes, (events * table.repeats()[0])[rows])
+    fitted = np.bincount(codes, (years * rates[periods])[rows])
+    slopes = quietly(found.sample.exposure_scores)(found.coordinates, found.point.theta)
+    slopes = group_sums((slopes[..., periods] * years)[..., rows], codes[None])[0]
+    lost = _lost_degrees(slopes[:, fitted > 0], fitted[fitted > 0], found.point.hessian[0])
+    check = compare_counts(observed, fitted, labels[watched], lost, alpha)
     if check.pvalue < _OVERDISPERSED and problem.n_groups is None:
         warn(
             f"The counts vary {check.dispersion:.2g} times as much as a Poisson's (p = "
@@ -56,22 +57,28 @@ def check_counts(fit: Fit, by: Any, alpha: float) -> CountCheck:
     return check
 
 
-def _by_stretch(table: Table, record: Stretches, events: Array, by: Any) -> tuple[Array, pd.Index]:
+def _lost_degrees(slopes: Array, fitted: Array, hessian: Array) -> int:
+    r"""Return how many coefficients the counts can tell apart.
+
+    With :math:`d_k` the ``slopes`` (parameters, counts) of the ``fitted`` count :math:`m_k` and
+    :math:`J` the information, fitting lowers the mean of Pearson's statistic by
+    :math:`\sum_k d_k^T J^{-1} d_k / m_k`. A coefficient that moves all the counts alike, as that
+    of a kind does when they are by year, adds nothing to that.
+    """
+    leverages = (slopes * (np.linalg.pinv(-hessian) @ slopes)).sum(axis=0) / fitted
+    return int(np.clip(np.rint(leverages.sum()), 0, len(hessian)))
+
+
+def _by_stretch(table: Table, record: Stretches, by: Any) -> tuple[Array, pd.Index]:
     """Return each row's place among the stretches that the events can be told apart by."""
-    frame, count = record.frame, len(record.frame)
-    like = _first_alike(record)
-    of_events = table.options["stretch"][0, :-count]
-    if (
-        "label" in table.options
-        and (table.options["label"][0, :-count][events[:-count]] >= 0).all()
-    ):
-        # Columns that the model does not use, such as the year, tell its stretches apart.
-        cells = pd.MultiIndex.from_arrays([like, record.options["label"][0]])
-        own = pd.MultiIndex.from_arrays([of_events, table.options["label"][0, :-count]])
-        first = np.flatnonzero(~cells.duplicated())
-        like, of_events = (first[cells[first].get_indexer(x)] for x in (cells, own))
+    own = record.options["stretch"][0]
+    frame = record.watched.stretches.iloc[own]
+    # In a batch, a series has only some of the record's rows.
+    places = np.zeros(len(record.watched.years), int)
+    places[own] = np.arange(len(own))
+    like = places[record.options["first_alike"][0].astype(int) + 0 * own]
     if by is None:
-        names = frame.drop(columns="years").loc[:, lambda x: (x == x.iloc[like].to_numpy()).all()]
+        names = frame.loc[:, lambda x: (x == x.iloc[like].to_numpy()).all()]
         names = names.loc[:, lambda x: x.nunique() > 1]
         keys = pd.MultiIndex.from_frame(names) if names.shape[1] else pd.Index(like, name="stretch")
         keys = keys.get_level_values(0) if keys.nlevels == 1 else keys
@@ -80,27 +87,30 @@ def _by_stretch(table: Table, record: Stretches, events: Array, by: Any) -> tupl
         if not keys.equals(keys[like]):
             raise ValueError(f"The events must have the record's column {by!r}, and its values.")
     codes, labels = keys.factorize(sort=True)
-    rows = np.append(np.nan_to_num(of_events), np.arange(count)).astype(int)
+    rows = places[np.nan_to_num(table.options["stretch"][0]).astype(int)]
     return codes[rows], labels.set_names(keys.names)
-
-
-def _first_alike(record: Stretches) -> Array:
-    """Return for each stretch the first that the model cannot tell from it."""
-    first = find_stretches(record.exog, record.options, record, record.years.shape)[0]
-    return np.where(first < 0, np.arange(len(first)), first)
 
 
 def _by_row(table: Table, by: Any) -> tuple[Array, pd.Index]:
     """Return the place of each row of a whole series among the labels ``by``."""
-    if by is not None:
+    labels = table.labels
+    is_dated = labels is not None and (are_dates(labels) or is_model_calendar(labels))
+    known = table.covariate_values() if isinstance(by, str) else {}
+    if (
+        labels is not None
+        and is_dated
+        and (by is None or (isinstance(by, str) and by == "year" and by not in known))
+    ):
+        keys = pd.Index(labels.year if are_dates(labels) else [x.year for x in labels], name="year")
+    elif isinstance(by, str):
+        keys = pd.Index(known[one_of("by", by, [*known, *["year"] * is_dated])][0], name=by)
+    elif by is not None:
         if np.shape(by) != (table.n_given,):
             raise ValueError(f"by must have a label for each of the {table.n_given} rows.")
-        if isinstance(by, pd.Series) and table.labels is not None and by.index.is_unique:
-            keys = pd.Index(by.reindex(table.labels))
+        if isinstance(by, pd.Series) and labels is not None and by.index.is_unique:
+            keys = pd.Index(by.reindex(labels))
         else:
             keys = pd.Index(by)[table.positions]
-    elif hasattr(table.labels, "year"):
-        keys = pd.Index(table.labels.year, name="year")  # type: ignore[union-attr]
     elif "groups" in table.options:
         keys = pd.Index(table.group_codes()[0], name="group")
     else:

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array, take, take_rows
-from sm_extremes._validation import MOST_ANSWERS, MOST_LIFE, listing, within_limit
+from sm_extremes._validation import MOST_ANSWERS, MOST_LIFE, listing, name_rows, within_limit
+from sm_extremes.exceptions import DataWarning, warn
 from sm_extremes.inference.limits.analysis import Analysis
 from sm_extremes.inference.status import quietly
 from sm_extremes.inference.target import Target
@@ -160,6 +161,9 @@ class FittedMeasure(Measure):
         at, self._labelled_at = labelled_columns(at)
         self._at, self._over = as_table(at, "at"), as_table(over, "over")
         self._within, self._across = as_table(within, "within"), as_table(across, "across")
+        if self._across is not None and (again := self._across.duplicated()).any():
+            rows = name_rows(self._across.index, again)
+            warn(f"across= repeats a kind in {rows}, so its events count twice.", DataWarning)
         tables = self._at, self._over, self._within, self._across
         rows = [1 if table is None else len(table) for table in tables]
         within_limit("The length of at=", rows[0], MOST_ANSWERS)
@@ -242,8 +246,8 @@ class FittedMeasure(Measure):
         """The rows of covariates in a year: one for each kind of event in each part."""
         return self._parts * (1 if self._across is None else len(self._across))
 
-    def _design(self, context: Context) -> tuple[Design, Array | None]:
-        """Return the design at the covariates, and the highest standardised threshold."""
+    def _covariates(self, context: Context) -> tuple[pd.DataFrame | None, str, Array | None]:
+        """Return the rows of covariates, their argument, and any rows that each entry has alone."""
         table, argument = (self._at, "at") if self._over is None else (self._over, "over")
         places = context.element
         assert places is not None
@@ -258,9 +262,15 @@ class FittedMeasure(Measure):
         if self._across is not None:
             context.require_kinds()
             table, argument = with_parts(table, argument, self._across, "across"), "across"
+        if self._over is not None or table is None or len(table) <= self._yearly_rows:
+            return table, argument, None
+        return table, argument, places[:, None] * self._yearly_rows + np.arange(self._yearly_rows)
+
+    def _design(self, context: Context) -> tuple[Design, Array | None]:
+        """Return the design at the covariates, and the highest standardised threshold."""
+        table, argument, own = self._covariates(context)
         exog, threshold = context.rows(table, argument)
-        if self._over is None and table is not None and len(table) > self._yearly_rows:
-            own = places[:, None] * self._yearly_rows + np.arange(self._yearly_rows)
+        if own is not None:
             exog = select_rows(exog, own)
             threshold = None if threshold is None else take_rows(threshold, own)
         design = context.coordinates.design(exog, threshold)
@@ -293,7 +303,11 @@ class FittedMeasure(Measure):
         if self._over is None and self._within is None and self._across is None:
             return OneRow(design), lowest
         rows = self._yearly_rows * (1 if self._over is None else len(self._over))
-        weight = years * self._yearly(context) / self._parts
+        weight = (years * self._yearly(context) / self._parts)[:, None]
+        if self._across is not None:
+            table, _, own = self._covariates(context)
+            shares = context.shares_of_time(table, self._across.columns)
+            weight = weight * (shares if own is None else take_rows(shares, own))
         return DesignLife(design, rows, weight, binomial=binomial and lowest is not None), lowest
 
     def _counted_from(self, context: Context) -> Array | None:

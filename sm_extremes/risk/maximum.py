@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from sm_extremes._arrays import Array
 from sm_extremes._validation import in_range
+from sm_extremes.inference.status import quietly
 from sm_extremes.inference.target import Target
 from sm_extremes.inputs.containers.kinds import as_table
 from sm_extremes.likelihood.laws import DesignLife, Law, OneRow
@@ -31,6 +32,19 @@ class _Recurring(FittedMeasure):
         law, lowest = self._law(context, binomial=False)
         count = self._yearly(context) if isinstance(law, OneRow) else np.ones(1)
         return law, (PoissonOdds if context.family.has_loc else Odds)(count), lowest
+
+    @quietly
+    def _shortest_period(self, context: Context) -> Array:
+        """Return for each row of ``at`` the period of the lowest level that the model describes."""
+        size = 1 if self._at is None else len(self._at)
+        if context.family.has_loc:
+            return np.ones(size)
+        context = context.for_each(size)[0]
+        law, odds, _ = self._annual(context)
+        threshold = self._design(context)[1]
+        assert threshold is not None
+        h = law.variate_alone(context.point.theta, threshold + np.zeros(size))
+        return np.exp(h) / odds.count
 
 
 class ReturnLevel(_Recurring):

@@ -59,7 +59,7 @@ class _OfObservation(FittedMeasure):
                 "truncation hides. Leave it out for a measure of one exceedance.",
                 np.isnan(share),
             )
-        return share
+        return share * context.share_of_station(self._at)
 
     def _tail(self, context: Context) -> tuple[OneRow, Odds, Array | None]:
         """Return the law, its probabilities, and the level at its variate 0."""

@@ -19,7 +19,7 @@ from sm_extremes.models.base import refuse_keywords
 from sm_extremes.models.gp import GP
 from sm_extremes.results.interval import Interval
 from sm_extremes.risk.function import MeasureLike, as_measure
-from sm_extremes.series.clusters import Clusters
+from sm_extremes.series.declustering.clusters import Clusters
 from sm_extremes.series.discrepancy import discrepancies
 from sm_extremes.series.reading import read_values
 from sm_extremes.series.thresholds import between_readings, peaks_of, read_thresholds, with_weights

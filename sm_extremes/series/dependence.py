@@ -19,7 +19,7 @@ from sm_extremes._validation import (
     within_limit,
 )
 from sm_extremes.results.interval import Interval
-from sm_extremes.series.exceedances import read_exceedances, run_starts
+from sm_extremes.series.declustering.runs import read_exceedances, run_starts
 
 _FEWEST_CLUSTERS = 5
 

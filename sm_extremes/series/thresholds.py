@@ -22,7 +22,7 @@ from sm_extremes.inputs.rounding_edges import first_edges
 from sm_extremes.models.gp import GP
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.calculus.context import Context
-from sm_extremes.series.clusters import Clusters
+from sm_extremes.series.declustering.clusters import Clusters
 from sm_extremes.series.reading import RawSeries, read_values
 
 # The default thresholds leave between these numbers of exceedances, and at most half the values.

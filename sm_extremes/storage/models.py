@@ -12,17 +12,19 @@ from sm_extremes.inputs.covariates import Covariates
 from sm_extremes.inputs.formulas.namespace import Namespace
 from sm_extremes.inputs.formulas.patsy_state import Formulas
 from sm_extremes.inputs.origin import Origin
+from sm_extremes.inputs.row_times import RowTimes
 from sm_extremes.inputs.table import Stretches, Table
 from sm_extremes.problem import Problem, Rates
 from sm_extremes.results.fitted.state import Fit, FitRecord
 from sm_extremes.storage.format_1 import upgrade_model
 from sm_extremes.storage.format_2 import upgrade_model_2
+from sm_extremes.storage.format_3 import upgrade_model_3
 from sm_extremes.storage.portable import portable
 
 _COVARIATES = ("columns", "ones", "ambiguous", "threshold_name")
 _TABLE = (
     *("response", "response_names", "present", "exog", "options", "constants"),
-    *("rows", "labels", "positions", "n_given", "n_missing"),
+    *("rows", "labels", "positions", "n_given", "n_missing", "stations"),
 )
 _FACTS = ("response_names", "labelled", "nobs", "n_missing", "notes", "n_groups")
 
@@ -61,7 +63,7 @@ def save_model(model_class: type, problem: Problem) -> dict[str, Any]:
     table = problem.stored.table
     if table.record is not None:
         saved["record"] = vars(table.record)
-    return portable(saved | {"table": _fields(table, _TABLE)})
+    return portable(saved | {"table": _fields(table, _TABLE), "row_times": vars(table.row_times)})
 
 
 def load_model(saved: dict[str, Any]) -> Any:
@@ -72,6 +74,8 @@ def load_model(saved: dict[str, Any]) -> Any:
         saved = upgrade_model(saved, family)
     if saved.get("format", 2) == 2:
         saved = upgrade_model_2(saved, family)
+    if saved.get("format") == 3:
+        saved = upgrade_model_3(saved)
     formulas = tuple(
         Formulas(each["texts"], each["training"], Namespace.from_saved(each["namespace"]))
         for each in saved["formulas"]
@@ -85,7 +89,12 @@ def load_model(saved: dict[str, Any]) -> Any:
     if "table" in saved:
         record = Stretches(**saved["record"]) if "record" in saved else None
         table = Table(
-            **saved["table"], covariates=covariates, settings=settings, origin=origin, record=record
+            **saved["table"],
+            covariates=covariates,
+            settings=settings,
+            origin=origin,
+            record=record,
+            row_times=RowTimes(**saved.get("row_times", {})),
         )
         problem = family.pose(table)
     else:

@@ -45,7 +45,8 @@ def portable(value: Any) -> Any:
         return _StandIn("scalar", _array(pd.array([value])))
     if isinstance(value, pd.DataFrame):
         columns = [_array(column.array) for _, column in value.items()]
-        return _StandIn("frame", columns, portable(value.index), portable(value.columns))
+        attrs = portable(dict(value.attrs)) if "extremes" in value.attrs else {}
+        return _StandIn("frame", columns, portable(value.index), portable(value.columns), attrs)
     if isinstance(value, pd.Series):
         return _StandIn("series", _array(value.array), portable(value.index), portable(value.name))
     if isinstance(value, pd.RangeIndex):

@@ -198,12 +198,14 @@ def test_across_multiplies_the_distributions_of_maxima():
         assert_allclose(res.to_scipy(kinds | {"z": z}).cdf(level).prod(), 0.98)
 
 
-@pytest.mark.parametrize(
-    ("name", "reason"), [("gp-covariates", "Use PoissonGP"), ("process-covariates", "record=")]
-)
-def test_across_needs_a_rate_for_each_kind(name, reason):
-    with pytest.raises(ValueError, match=reason):
-        CASES[name].fit().interval(risk.ReturnLevel(50, across={"x": [0, 1], "u": 11}))
+def test_across_needs_a_rate_for_each_kind():
+    level = risk.ReturnLevel(50, across={"x": [0, 1], "u": 11})
+    with pytest.raises(ValueError, match="Use PoissonGP"):
+        CASES["gp-covariates"].fit().interval(level)
+    with pytest.warns(sme.DataWarning, match="list of events"):
+        model = CASES["process-covariates"].build(obs_per_year=None, years=25)
+    with pytest.raises(ValueError, match="record="):
+        model.fit().interval(level)
 
 
 def test_clusters_supply_the_record():

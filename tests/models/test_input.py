@@ -2,6 +2,8 @@
 
 import io
 
+from contextlib import ExitStack
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -77,7 +79,10 @@ def test_subset_applies_to_everything(covariate_case):
     }
     expected = case.build(data[chosen]).fit().params
     for subset in (chosen, chosen.to_numpy(), data.index[chosen]):
-        assert_allclose(case.build(subset=subset, **options).fit().params, expected)
+        with ExitStack() as stack:
+            if "years" in case.options:
+                stack.enter_context(pytest.warns(sme.DataWarning, match="still counts"))
+            assert_allclose(case.build(subset=subset, **options).fit().params, expected)
 
 
 def test_dropping_that_changes_the_rate_warns():

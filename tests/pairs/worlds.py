@@ -201,6 +201,9 @@ def series(model, features, data, options, parameters, uniform):
     options["threshold"] = "u" if "threshold" in features else 16.0
     years = len(data) / PER_YEAR
     options |= {"years": years} if "years" in features else {}
+    if "years" in features:
+        # The dates show that the rows are a whole series.
+        data["date"] = pd.date_range("2000", periods=len(data), freq=f"{8766 // PER_YEAR}h")
     gives_rate = "rate" in features and model is not sme.PoissonGP
     if "obs_per_year" in features or not (features & {"years", "record"} or gives_rate):
         options["obs_per_year"] = PER_YEAR

@@ -104,5 +104,7 @@ def test_exposure_stands_for_rows_below_the_threshold():
     exposure = [*np.ones((~below).sum()), *np.bincount(x[below])]
     options = {"threshold": 150, "years": 10}
     res = sme.PointProcess.from_formula("y ~ x", short, exposure=exposure, **options).fit()
-    whole = sme.PointProcess.from_formula("y ~ x", {"y": CLAIMS, "x": x}, **options).fit()
+    whole = sme.PointProcess.from_formula(
+        "y ~ x", {"y": CLAIMS, "x": x}, threshold=150, obs_per_year=500
+    ).fit()
     assert_allclose([*res.params, res.llf], [*whole.params, whole.llf], rtol=1e-7)

@@ -1,7 +1,6 @@
 """The clusters of a lazy grid equal those of the loaded one, and of each cell's own series."""
 
 import pickle
-from dataclasses import replace
 
 import dask
 import numpy as np
@@ -13,7 +12,7 @@ from dask.sizeof import sizeof
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sm_extremes as sme
-from sm_extremes.series import lazy_peaks
+from sm_extremes.series.declustering import lazy as lazy_peaks
 
 
 def as_grid(values):
@@ -87,7 +86,9 @@ def test_clusters_that_were_saved_without_their_counts(dim):
     values = np.random.default_rng(0).exponential(size=(4000, 2, 2))
     values[:900, 0] = np.nan
     storms = sme.decluster(as_grid(values), 3.5, 3, dim="time")
-    older = replace(storms, _rows={k: v for k, v in storms._rows.items() if k != "counts"})
+    watched, older = storms._watched, object.__new__(sme.Clusters)
+    fields = {name: getattr(storms, name) for name in ("peaks", "years", "options")}
+    older.__setstate__(fields | {"_rows": {"dim": "time", "observed": watched.observed}})
     found, expected = (
         each.model(sme.PoissonGP, dim=dim).interval(sme.risk.Quantile(0.9999), "wald").upper
         for each in (pickle.loads(pickle.dumps(storms)), older)

@@ -65,7 +65,6 @@ def test_groups_by_calendar_year(model):
     long = table.rename_axis(columns="station").melt(ignore_index=False)
     long["period"] = long.index.year
     for by, formula in ((None, "peak ~ station"), ("station", "peak ~ 1")):
-        # With a further option, a pooled process keeps a row for each day, as it does for "period".
         found = sme.decluster(table, 5).model(model, formula, by=by, groups="year", missing="drop")
         storms = sme.decluster(long, 5, by="station", column="value")
         expected = storms.model(model, formula, by=by, groups="period")
@@ -81,19 +80,15 @@ def test_a_row_for_each_year_serves_as_well_as_one_for_each_day(model):
     storms = sme.decluster(gauges((1, 1.1, 1.3)), {"A": 5, "B": 5.5, "C": 6}, 2)
     options = {"groups": "year"} | ({"rate": "~ station"} if model is sme.PoissonGP else {})
     short = storms.model(model, "peak ~ station", by=None, **options).fit()
-    # Any further option could name a column of the days.
-    long = storms.model(model, "peak ~ station", by=None, missing="drop", **options).fit()
+    # With a subset, even of everything, the days keep their rows.
+    long = storms.model(model, "peak ~ station", by=None, subset=slice(None), **options).fit()
     rows = [res._fit.problem.data.table.present.size for res in (short, long)]
-    assert rows[0] == len(storms.peaks) < rows[1] / 50
-    assert_allclose(short.params, long.params, 1e-6, 1e-8)
-    # The sandwich's factor for small samples counts the rows.
-    size = len(short.params)
-    factors = [(n - 1) / (n - size) for n in rows]
-    assert_allclose(short.bse**2 / factors[0], long.bse**2 / factors[1], 1e-5)
+    assert rows[0] == len(storms.peaks) + 30 + 30 + 26 < rows[1] / 50
+    assert_allclose([short.params, short.bse], [long.params, long.bse], 1e-6, 1e-8)
     at = {"station": "B", "threshold": 5.5}
     for measure in (sme.risk.ReturnLevel(50, at=at), sme.risk.Quantile(0.9999, at=at)):
         found, expected = (values(res.interval(measure)) for res in (short, long))
-        assert_same_interval(found, expected, 1e-3)
+        assert_same_interval(found, expected, 1e-5)
 
 
 @pytest.mark.parametrize("more", [{}, {"groups": "year"}])

@@ -29,6 +29,8 @@ ROUNDING_BIAS = 0.8
 COARSE_STEP = 0.1
 # Converted readings are unevenly spaced, but by less than this ratio; a skipped one makes 2.
 UNEVEN = 1.6
+# A fit that has lost this share of its values may no longer be of the record that was meant.
+LARGE_LOSS = 0.2
 
 
 def blank_responses(table: Table) -> list[Flag]:
@@ -43,6 +45,24 @@ def blank_responses(table: Table) -> list[Flag]:
             "out. If the value is known to be below upper, set the response to -inf."
         ),
         "blank",
+    )
+
+
+def dropped_values(table: Table) -> list[Flag]:
+    """Find series that lose much of their weight in rows that had a response or a bound."""
+    if not table.n_missing.any():
+        return []
+    weights = np.nan_to_num(table.options.get("freq_weights", np.ones((1, 1))), nan=1)
+    dropped = ~np.isnan(table.response).all(axis=2) & ~table.present & (weights > 0)
+    lost = (dropped * weights).sum(axis=1)
+    share = lost / (lost + table.count())
+    return table.find(
+        share > LARGE_LOSS,
+        lambda i: (
+            f"{share[i]:.0%} of the values are left out, since a covariate or an option such as "
+            f"groups is missing in {table.name(dropped, i)}. Fill the gaps, or remove those rows."
+        ),
+        "dropped",
     )
 
 

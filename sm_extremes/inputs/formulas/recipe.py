@@ -32,7 +32,7 @@ from sm_extremes.inputs.matrix_recipe import side_by_side
 from sm_extremes.inputs.options import Option
 from sm_extremes.inputs.origin import read_origin
 from sm_extremes.inputs.reader import Designs, Reader, make_reader
-from sm_extremes.inputs.record import record_frame
+from sm_extremes.inputs.record import as_stored, record_frame
 from sm_extremes.inputs.table import Flag
 from sm_extremes.likelihood.predictors import Exog, Predictor
 
@@ -147,6 +147,10 @@ class FormulaRecipe:
 
     def designs(self, chunk: Chunk, usable: Mask) -> Designs:
         """Return the designs, which are NaN in the rows that are not usable."""
+        exog, covariates, faults = self._designs(chunk, usable)
+        return Designs(exog, replace(covariates, levels=self.levels), faults)
+
+    def _designs(self, chunk: Chunk, usable: Mask) -> Designs:
         values = side_by_side(list(self.ingredients(chunk).values()), chunk.rows)
         template = self.template
         if template is not None and self.of_record:
@@ -196,7 +200,11 @@ class FormulaRecipe:
         exog, frame = _blank(template.columns, *needed.shape), self._frame(values[needed])
         known = np.ones(len(frame), bool)
         for name, levels in self.levels.items():
-            if levels is not None and levels.dtype.kind not in "mM":
+            if levels is None and template.training[name].dtype.kind in "iuf":
+                frame[name] = as_stored(
+                    frame[name].to_numpy(), template.training[name].to_numpy(float)
+                )
+            elif levels is not None and levels.dtype.kind not in "mM":
                 known &= frame[name].isin(template.training[name]).to_numpy()
         needed[needed] = known
         if known.any():

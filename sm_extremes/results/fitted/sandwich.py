@@ -101,8 +101,8 @@ def _cluster_meat(
         raise ValueError("A cluster covariance needs at least two groups.")
     meat = sums @ sums.T
     if given.get("use_correction", True):
-        # The stretches of a record are no observations.
-        rows = weights.sum() if table.record is None else problem.nobs[0]
+        # The times without events are no observations, and may have been merged.
+        rows = weights.sum() if "groups" in given else problem.nobs[0]
         meat *= small_sample_factor(count, rows, size)
     return meat, count
 

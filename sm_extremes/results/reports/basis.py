@@ -7,8 +7,15 @@ import numpy as np
 from sm_extremes._arrays import Array
 from sm_extremes.problem import Problem
 from sm_extremes.results.limits.constant_rate import assumes_constant_rate
-from sm_extremes.results.reports.status_messages import CONDITIONAL, CONSTANT_RATE, ONE_SEASON
+from sm_extremes.results.reports.status_messages import (
+    CONDITIONAL,
+    CONSTANT_RATE,
+    KINDS_IN_TURN,
+    KINDS_TOGETHER,
+    ONE_SEASON,
+)
 from sm_extremes.risk.base import Measure
+from sm_extremes.risk.calculus.turns import kinds_take_turns
 
 
 def _shown(values: Array | None) -> str:
@@ -40,6 +47,8 @@ def is_one_season(problem: Problem, measure: Measure) -> bool:
     has_parts = problem.family.has_threshold or problem.rates.blocks is not None
     if measure._subject != "year" or not has_parts or not problem.covariates.has_covariates:
         return False
+    if getattr(measure, "_across", None) is not None and getattr(measure, "_at", None) is None:
+        return False
     return getattr(measure, "_within", None) is None
 
 
@@ -52,6 +61,8 @@ def basis_notes(problem: Problem, measure: Measure) -> list[str]:
         notes.append(CONSTANT_RATE)
     if any(is_one_season(problem, leaf) for leaf in measure._leaves()):
         notes.append(ONE_SEASON)
+    if any(getattr(leaf, "_across", None) is not None for leaf in measure._leaves()):
+        notes.append(KINDS_IN_TURN if kinds_take_turns(problem) else KINDS_TOGETHER)
     if measure._is_conditional(problem.family, rates):
         notes.append(CONDITIONAL)
     elif measure._of_observation and problem.family.has_threshold:

@@ -24,13 +24,17 @@ from sm_extremes.inputs.containers.kinds import as_table
 from sm_extremes.likelihood.distributions.base import gumbel_variate
 from sm_extremes.likelihood.maxima import Maxima
 from sm_extremes.likelihood.process import Process
-from sm_extremes.results.attribution import one_climate
+from sm_extremes.results.attribution import one_climate, shortest_period
 from sm_extremes.results.fitted.state import Fit
 from sm_extremes.results.profile import Profile
 from sm_extremes.results.reports.basis import is_one_season
 from sm_extremes.risk.maximum import ReturnLevel
 from sm_extremes.risk.wording import covariates_in_words, units_of
 
+# The level of the shortest period is the threshold itself, and has no limits.
+_ABOVE_SHORTEST = 1.05
+# An event may equal its mark, but for rounding error.
+_TIE = 1e-9
 _MIDDLES = {"loc": "Location", "median": "Median exceedance"}
 _ARGUMENTS = {"period": "Period (years)", "p": "Probability", "level": "Level"}
 
@@ -60,7 +64,7 @@ def return_levels(
     if at is not None and len(at) > 1:
         raise ValueError("at must be one row; plot_risk draws a level against a covariate.")
     points = _plotting_positions(fit, at)
-    periods = _periods(fit, points, periods, method)
+    periods = _periods(fit, points, periods, method, shortest_period(fit, at=at)[0])
     band = results.interval(ReturnLevel(periods, at=at), method, alpha, n_boot=n_boot, rng=rng)
     name = _with_units(f"Return level of {fit.problem.variable}", fit.problem.origin.units)
     labels = ("Return period (years)", name)
@@ -81,7 +85,8 @@ def climates(
     """Draw the return levels of two climates, each with the data carried to it."""
     tables = [one_climate(each, name) for each, name in zip(pair, ("at", "reference"), strict=True)]
     points = [_plotting_positions(fit, table) for table in tables]
-    periods = _periods(fit, points[0], periods, options["method"])
+    shortest = max(shortest_period(fit, at=table)[0] for table in tables)
+    periods = _periods(fit, points[0], periods, options["method"], shortest)
     curves = {
         covariates_in_words(table): (
             results.interval(ReturnLevel(periods, at=table), **options),
@@ -118,12 +123,16 @@ def against_covariate(
     if parts is not None and name in parts:
         raise ValueError(f"within= gives {name!r}, so annual levels cannot be drawn against it.")
     annual = {key: value for key, value in rows.items() if parts is None or key not in parts}
-    bands = {}
+    bands, shortest = {}, shortest_period(fit, at=annual, within=parts)
     for period in np.atleast_1d(in_range("periods", periods, 0)):
-        measure, label = ReturnLevel(period, at=annual, within=parts), f"{period:g}-year level"
+        # Where events are rare, the level is under the threshold, and the line stops.
+        defined = period > _ABOVE_SHORTEST * shortest
+        defined |= not defined.any()
+        measure = ReturnLevel(period, at=annual | {name: grid[defined]}, within=parts)
+        label = f"{period:g}-year level"
         if is_one_season(problem, measure):
             label += ", if the whole year had these covariates"
-        bands[label] = results.interval(measure, **options)
+        bands[label] = grid[defined], results.interval(measure, **options)
     middle = (
         "loc"
         if problem.family.has_loc and not problem.family.distribution.is_transformed
@@ -150,33 +159,22 @@ def against_covariate(
 
 def _fitted_covariates(fit: Fit) -> pd.DataFrame:
     """Return the covariates of the fitted rows, by the names that ``at`` takes."""
-    covariates, units = fit.problem.covariates, fit.problem.data.units
-    if covariates.formulas:
-        # With a record, the formulas were learnt from its stretches.
-        rows = units.options.get("stretch", units.rows)[0].astype(int)
-        return covariates.formulas[0].training.loc[rows]
-    pairs = zip(covariates.columns.values(), units.exog.values(), strict=True)
-    columns = [
-        dict(zip(names, x[0].T, strict=True)) for names, x in pairs if names and x is not None
-    ]
-    return pd.DataFrame({name: column for each in columns for name, column in each.items()})
+    values = fit.problem.data.units.covariate_values()
+    return pd.DataFrame({name: each[0] for name, each in values.items()}).infer_objects()
 
 
-def _periods(fit: Fit, points: pd.Series, periods: ArrayLike | None, method: str) -> Array:
+def _periods(
+    fit: Fit, points: pd.Series, periods: ArrayLike | None, method: str, shortest: float
+) -> Array:
+    """Return the periods of a curve, which by default begin just above the ``shortest`` one."""
     if periods is None:
-        shortest = max(points.index.min(), 1.05 / _shortest_rate(fit))
+        first = max(points.index.min(), _ABOVE_SHORTEST * shortest)
+        last = 10 * max(points.index.max(), first)
         status = np.flatnonzero(fit.record.status == STATUS_NAMES)
         prefers = fit.reliability.available.prefers_bootstrap(status, fit.problem.nobs)[0]
         is_slow = method == "bootstrap" or (method == "auto" and prefers)
-        periods = np.geomspace(shortest, 10 * points.index.max(), 8 if is_slow else 30)
+        periods = np.geomspace(first, last, 8 if is_slow else 30)
     return np.unique(in_range("periods", periods, 0))
-
-
-def _shortest_rate(fit: Fit) -> float:
-    """Return the reciprocal of the shortest return period that exists."""
-    return (
-        1.0 if fit.problem.family.models_rate else float(fit.context.years_rate("ReturnLevel")[0])
-    )
 
 
 @quietly
@@ -192,27 +190,32 @@ def _plotting_positions(fit: Fit, at: pd.DataFrame | None) -> pd.Series:
     if "resolution" in problem.data.units.options:
         exact = ~np.isnan(problem.data.units.exact()[0])
     if isinstance(sample, Process):
-        h, thresholds = sample.variates(coordinates, theta)
-        # Only events that would have been seen in every period can be ranked.
-        h = h[h > thresholds.max()]
-        exact = np.ones(len(h), bool)
+        variates, thresholds = sample.variates(coordinates, theta)
+        events = len(variates)
+        drawn = h[:events] + thresholds[sample.periods[0]]
+        exact = exact[:events]
+        h = np.where(exact, variates, drawn)
     elif not problem.family.has_threshold:
         h = gumbel_variate(h)
-    rank = np.arange(len(h), 0, -1)
-    share = rank / (len(h) + 1)
+    order = np.argsort(h)
     if isinstance(sample, Process):
-        share = share * len(h) / sample.years.sum()
+        # Each event adds one over the years in which an event of its size would have been noted.
+        by_threshold = thresholds.argsort()
+        noted = thresholds[by_threshold].searchsorted(h[order] + _TIE, "right")
+        years = sample.years[0, by_threshold].cumsum()[np.maximum(noted - 1, 0)]
+        share = (1 / years)[::-1].cumsum()[::-1] * len(h) / (len(h) + 1)
         if problem.family.has_loc:
             share = -np.expm1(-share)
-    elif problem.rates.blocks is not None:
-        share = 1 - (1 - share) ** problem.rates.blocks[0]
-    order = np.argsort(h)
+    else:
+        share = np.arange(len(h), 0, -1) / (len(h) + 1)
+        if problem.family.has_threshold:
+            share = share * fit.context.years_rate("ReturnLevel")[0]
+        elif problem.rates.blocks is not None:
+            share = 1 - (1 - share) ** problem.rates.blocks[0]
     parameters = coordinates.natural(theta, *problem.rows_at(at))
     levels = problem.levels(coordinates.distribution.level(h[order], *parameters)[0])
     adjusted = at is not None or getattr(sample, "floor", None) is not None
-    points = pd.Series(
-        levels, 1 / (share * _shortest_rate(fit)), name="Data, adjusted" if adjusted else "Data"
-    )
+    points = pd.Series(levels, 1 / share, name="Data, adjusted" if adjusted else "Data")
     return points[exact[order]]
 
 

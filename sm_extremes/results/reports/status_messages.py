@@ -65,3 +65,5 @@ CONDITIONAL = "The measure is conditional: it is of one value that passes the th
 PENALISED = "Limits hold only if the true shape is one that the penalty favours."
 CONSTANT_RATE = "The rate of exceedance is assumed to be the same at all covariates."
 ONE_SEASON = "The whole year is taken to have these covariates. For seasons, give within=."
+KINDS_IN_TURN = "The kinds take turns, so each has its share of the time that was watched."
+KINDS_TOGETHER = "Each kind is taken to occur throughout the year, whatever the others do."

@@ -16,6 +16,7 @@ from sm_extremes.inference.status import NOT_CONVERGED
 from sm_extremes.inputs.covariates import Covariates, NewDesigns
 from sm_extremes.likelihood.coordinates import Coordinates
 from sm_extremes.problem import Family, Problem, Rates
+from sm_extremes.risk.calculus.turns import kinds_take_turns, shares_of_time
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Context(Batched):
         The arguments of a measure that have a value for each series.
     element : ndarray
         Which of the measure's values each entry stands for.
+    problem, series : Problem and ndarray, or None
+        The data, with their account of what was watched, and each entry's place in them.
     """
 
     family: Family
@@ -48,15 +51,27 @@ class Context(Batched):
     grouping: Grouping | None = None
     own: dict[Any, Array] = field(default_factory=dict)
     element: Array | None = None
+    problem: Problem | None = None
+    series: Array | None = None
 
-    batched = ("covariates", "rates", "coordinates", "point", "largest", "grouping", "own")
+    batched = (
+        "covariates",
+        "rates",
+        "coordinates",
+        "point",
+        "largest",
+        "grouping",
+        "own",
+        "series",
+    )
 
     @classmethod
     def of(cls, problem: Problem, fits: Estimation, *, is_batch: bool = False) -> Context:
         """Return the context of a problem's fits."""
         described = problem.family, problem.covariates, problem.rates, problem.labelled
         fitted = fits.coordinates, fits.point, fits.sample.largest
-        return cls(*described, *fitted, is_batch, problem.grouping(fits))
+        series = np.arange(len(problem.nobs))
+        return cls(*described, *fitted, is_batch, problem.grouping(fits), {}, None, problem, series)
 
     @classmethod
     def unfitted(cls, problem: Problem) -> Context:
@@ -114,8 +129,31 @@ class Context(Batched):
             raise ValueError(
                 "across= needs to know for how long each kind of event was watched, but years= "
                 "shares the time among the rows. Give the model a record= with a row for each "
-                "kind. If the kinds take turns, as seasons do, use within=."
+                "kind, or for a whole series obs_per_year=."
             )
+
+    def shares_of_time(self, rows: Any, across: Any) -> Array:
+        """Return the share of a year (entries, rows) of each row's kind; 1 if they overlap."""
+        if self.problem is None or self.series is None or not kinds_take_turns(self.problem):
+            return np.ones((1, len(rows)))
+        return take(shares_of_time(self.problem, rows, across), self.series)
+
+    def share_of_station(self, at: Any) -> Array:
+        """Return what turns a pool's share of exceedances into that of the station in ``at``.
+
+        A process gets the rate of its clusters from the fit, so it needs only their ratio.
+        """
+        stations = None if self.problem is None else self.problem.data.table.stations
+        if stations is None or (own := stations.of_station(at)) is None:
+            return np.ones(1)
+
+        def share(amounts: Any) -> Array:
+            found = amounts["exceedances"] / amounts["values"]
+            if self.family.counts_events:
+                found *= amounts["years"] / amounts["peaks"]
+            return found.to_numpy()
+
+        return self.spread(share(own) / share(stations.totals([])))
 
     def blocks(self) -> Array:
         """Return the blocks in a year, for a model that has a location."""

@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 
 from sm_extremes._optional import require
-from sm_extremes.series.grid_peaks import (
+from sm_extremes.series.declustering.cells import (
     FoundPeaks,
     GridPeaks,
     Marked,

@@ -10,8 +10,10 @@ import numpy as np
 from sm_extremes._arrays import Array
 from sm_extremes._validation import number
 from sm_extremes.exceptions import DataWarning, warn
-from sm_extremes.models.peaks import LEAST_EXPOSURE
 from sm_extremes.series.time.timeline import Timeline
+
+# A value outside its record's schedule stands for this share of a usual one's time.
+LEAST_TIME = 1e-9
 
 
 @dataclass(frozen=True)
@@ -64,13 +66,6 @@ def warn_of_length(lengths: Array) -> None:
     )
 
 
-def series_exposure(line: Timeline) -> Array:
+def time_of_values(line: Timeline) -> Array:
     """Return the time that each value stands for; a stray one outside the schedule has a little."""
-    return np.maximum(line.schedule.years, LEAST_EXPOSURE * line.schedule.years.max())
-
-
-def cell_exposure(size: int, line: Timeline, rows: Array) -> Array:
-    """Return a cell's exposure at the grid's stamps."""
-    exposure = np.ones(size)
-    exposure[rows] = series_exposure(line)
-    return exposure
+    return np.maximum(line.schedule.years, LEAST_TIME * line.schedule.years.max())

@@ -10,9 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sm_extremes._arrays import Array, Mask
-from sm_extremes.series.exceedances import are_beyond, is_observed, passing, peak_places, run_starts
+from sm_extremes.series.declustering.length import RecordLength
+from sm_extremes.series.declustering.runs import (
+    are_beyond,
+    is_observed,
+    passing,
+    peak_places,
+    run_starts,
+)
 from sm_extremes.series.gridded import CellTimes, as_rows
-from sm_extremes.series.record_length import RecordLength
 
 
 @dataclass(frozen=True)
