@@ -1,4 +1,4 @@
-"""Measure the error rates of ``PoissonGP``: a trend, historic floods, and two kinds of storm.
+"""Measure the error rates of ``PoissonGP``, with a trend, historic floods, censoring or kinds.
 
 Run ``python benchmarks/events.py``. The data come from SciPy.
 """
@@ -28,10 +28,12 @@ class Study(NamedTuple):
 
 def stretches(**columns: Any) -> pd.DataFrame:
     """Return a record; unless stated, events have scale 1 and shape 0.1, and all are noted."""
-    return pd.DataFrame({"true_scale": 1.0, "true_shape": 0.1, "mark": 0.0} | columns)
+    noted = {"mark": 0.0, "limit": np.inf, "width": np.nan}
+    return pd.DataFrame({"true_scale": 1.0, "true_shape": 0.1} | noted | columns)
 
 
 TIME = np.linspace(-1, 1, 30)
+OLD_MARK = stats.genpareto.isf(1 / 30, 0.1)
 KINDS = {"kind": ["gale", "squall"]}
 STUDIES = {
     "A rate that triples over 30 years, about 60 events": Study(
@@ -44,8 +46,26 @@ STUDIES = {
         stretches(years=[40.0], true_rate=1.5), {"formula": "y ~ 1"}, {}, [0]
     ),
     "The same, and 150 earlier years above the 20-year level": Study(
-        stretches(years=[40.0, 150.0], true_rate=1.5, mark=[0, stats.genpareto.isf(1 / 30, 0.1)]),
+        stretches(years=[40.0, 150.0], true_rate=1.5, mark=[0, OLD_MARK]),
         {"formula": "y ~ 1", "ltrunc": "mark"},
+        {},
+        [0],
+    ),
+    "The same, with the old floods known only to have passed that level": Study(
+        stretches(years=[40.0, 150.0], true_rate=1.5, mark=[0, OLD_MARK], limit=[np.inf, OLD_MARK]),
+        {"formula": "y ~ 1", "ltrunc": "mark", "censored": "over"},
+        {},
+        [0],
+    ),
+    "The same, with the old floods known to within half a scale": Study(
+        stretches(years=[40.0, 150.0], true_rate=1.5, mark=[0, OLD_MARK], width=[np.nan, 0.5]),
+        {"formula": "y ~ 1", "ltrunc": "mark", "upper": "top"},
+        {},
+        [0],
+    ),
+    "About 100 claims in 20 years, of which a tenth stop at a policy's limit": Study(
+        stretches(years=[20.0], true_rate=5, limit=stats.genpareto.isf(0.1, 0.1)),
+        {"formula": "y ~ 1", "censored": "over"},
         {},
         [0],
     ),
@@ -70,7 +90,10 @@ def draw(record: pd.DataFrame, count: int, rng: np.random.Generator) -> pd.DataF
     rows = record.merge(pd.DataFrame({"sample": range(count)}), how="cross")
     events = rows.loc[rows.index.repeat(rng.poisson(rows["years"] * rows["true_rate"]))]
     events = events.assign(y=sizes(events).rvs(random_state=rng))
-    return events[events["y"] >= events["mark"]].reset_index(drop=True)
+    events = events[events["y"] >= events["mark"]].reset_index(drop=True)
+    low = events["y"] - (events["y"] - events["mark"]) % events["width"]
+    recorded = low.fillna(events["y"]).clip(upper=events["limit"])
+    return events.assign(y=recorded, over=events["y"] > events["limit"], top=low + events["width"])
 
 
 def true_level(rows: pd.DataFrame, period: float) -> float:

@@ -74,7 +74,9 @@ def plot_covariate(
     Each of the ``bands`` is the covariate's values, and the interval at those.
     """
     ax, x = axes(ax), middle.index.to_numpy()
-    curves = [(label, *band, style(1 + j)) for j, (label, band) in enumerate(bands.items())]
+    curves = [
+        (label, own, band, style(1 + j)) for j, (label, (own, band)) in enumerate(bands.items())
+    ]
     title = _draw(ax, curves, [points, middle, [np.nan if event is None else event[1]]])
     ax.plot(x, middle, label=middle.name, **style(0))
     ax.plot(points.index, points, label="Data", **POINTS | {"color": "0.3"})

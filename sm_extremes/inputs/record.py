@@ -277,5 +277,7 @@ def place_events(
     first = take_rows(rows, np.where(alike < 0, np.arange(shape[1]), alike))
     found = np.maximum(places, 0)
     options = options | {"stretch": np.where(places < 0, np.nan, take_rows(rows, found))}
+    for name in options.keys() & {"threshold", "ltrunc", "resolution"}:
+        options[name] = as_stored(options[name], record.options[name])
     record = replace(record, options=record.options | {"first_alike": first})
     return select_rows(record.exog, found), options, record

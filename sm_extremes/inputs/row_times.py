@@ -11,6 +11,8 @@ from sm_extremes.inputs.containers.axes import DataAxes
 from sm_extremes.inputs.containers.frames import FrameAxes
 
 _YEAR = pd.Timedelta(days=365.25)
+# So many dates show the step, and those of model calendars are slow to subtract.
+_GLANCE = 1000
 
 
 @dataclass(frozen=True)
@@ -42,11 +44,10 @@ class RowTimes:
         is_padded = bool(grid.series) and not is_table
         if (dates := _dates_of(grid)) is None:
             return cls(np.nan, False, is_subset, is_padded)
-        distinct = dates.dropna().unique().sort_values()
-        step = np.nan
-        if len(distinct) > 1:
-            step = pd.TimedeltaIndex(distinct[1:] - distinct[:-1]).median() / _YEAR
-        return cls(step, len(distinct) < dates.notna().sum(), is_subset, is_padded)
+        distinct = dates.dropna().unique()
+        first = np.asarray(distinct.sort_values()[:_GLANCE])
+        step = pd.TimedeltaIndex(np.diff(first)).median() / _YEAR if len(first) > 1 else np.nan
+        return cls(float(step), len(distinct) < dates.notna().sum(), is_subset, is_padded)
 
 
 def _dates_of(grid: DataAxes) -> pd.Index | None:

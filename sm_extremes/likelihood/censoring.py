@@ -47,7 +47,9 @@ def record(
     bottom = -_censoring_level(
         -upper, left, marked, -np.asarray(ceiling), uniform[0], _negate(follow_up[0])
     )
-    top = _censoring_level(lower, right, marked, floor, uniform[1], follow_up[1])
+    # A value in an interval is known to have passed its lower end.
+    passed = np.where((upper > lower) & ~right & ~left, np.nextafter(lower, np.inf), lower)
+    top = _censoring_level(passed, right, marked, floor, uniform[1], follow_up[1])
     mark = np.where(right, lower, upper)
     bottom, top = np.where(marked, mark, bottom), np.where(marked, mark, top)
 

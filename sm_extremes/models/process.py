@@ -56,9 +56,9 @@ class ProcessFamily(ThresholdFamily):
             )
         if "groups" in table.options and table.settings.get("conditioning", "none") == "none":
             table.refuse_series(self.lists_only_events(table), _NEEDS_EVERY_ROW)
+        years = times * (rates.years[:, None] / total)
         if "years" in table.constants and "exposure" not in table.options:
             rates = replace(rates, time_from="rows" if dates_add_up(table).all() else "years")
-        years = times * (rates.years[:, None] / total)
         return replace(table, options=table.options | {"years": years}), units, rates
 
     def _with_record(self, given: Table) -> tuple[Table, Table, Rates]:

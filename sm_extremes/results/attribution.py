@@ -148,7 +148,10 @@ def attribution(
         rows = _of_level(number("level", level), at, reference, year)
         title = f"An event with {problem.variable} = {level:g}"
 
-    found, lines, codes, cautions = {}, {}, [], Cautions()
+    found: dict[Measure, Any] = {}
+    lines: dict[str, Any] = {}
+    codes = []
+    cautions = Cautions()
     if period is None:
         period = float(profile_of(rows[0][1]).estimate)
     # A location describes every level, but a rate says nothing of those under its threshold.

@@ -162,8 +162,8 @@ class FittedMeasure(Measure):
         self._at, self._over = as_table(at, "at"), as_table(over, "over")
         self._within, self._across = as_table(within, "within"), as_table(across, "across")
         if self._across is not None and (again := self._across.duplicated()).any():
-            rows = name_rows(self._across.index, again)
-            warn(f"across= repeats a kind in {rows}, so its events count twice.", DataWarning)
+            where = name_rows(self._across.index, again)
+            warn(f"across= repeats a kind in {where}, so its events count twice.", DataWarning)
         tables = self._at, self._over, self._within, self._across
         rows = [1 if table is None else len(table) for table in tables]
         within_limit("The length of at=", rows[0], MOST_ANSWERS)

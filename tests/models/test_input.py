@@ -1,7 +1,6 @@
 """Input as people have it: the same result, or an error that names the cause."""
 
 import io
-
 from contextlib import ExitStack
 
 import numpy as np

@@ -11,9 +11,9 @@ from sm_extremes.inputs.watched import add_up_to
 
 # A loss of rows matters if it changes the rate by more than this share.
 RATE_TOLERANCE = 0.05
-# An empty end of a record is suspect if as long a time next to it has this many events. At one
-# rate, that has a chance of 2 ** -20, or one in a million.
-_TELLING_COUNT = 20
+# An empty end of a record is suspect if a third as long a time next to it has 10 events. At one
+# rate that has a chance of 4 ** -10, one in a million. So short a time hides little trend.
+_NEXT_TO_END, _TELLING_COUNT = 1 / 3, 10
 
 
 def dates_add_up(table: Table) -> Mask:
@@ -56,16 +56,20 @@ def lost_events(table: Table, events: Mask) -> list[Flag]:
 
 def _unknown_sizes(table: Table, events: Mask, doubtful: Mask) -> list[Flag]:
     """Find blank responses that are likely to be events, and not gaps in a series."""
-    if table.row_times.is_padded or not table.n_missing.any():
+    if not table.n_missing.any() or table.origin.extremes == "clusters":
         return []
-    given = (
-        np.arange(table.present.shape[1]) < (table.present.sum(axis=1) + table.n_missing)[:, None]
-    )
-    blank = given & np.isnan(table.response[..., 0])
-    is_list = (table.record is not None) | (events == table.present).all(axis=1)
+    present = table.present
+    is_list = (table.record is not None) | (events == present).all(axis=1)
+    given = np.arange(present.shape[1]) < (present.sum(axis=1) + table.n_missing)[:, None]
+    # A series may begin late or end early, and a list may be padded to the length of others.
+    inside = (present.cumsum(axis=1) > 0) & (present[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
+    inside |= given & is_list[:, None] & (not table.row_times.is_padded)
+    blank = inside & np.isnan(table.response[..., 0])
+    count = blank.sum(axis=1)
     least = np.where(is_list, 0, RATE_TOLERANCE * table.count())
+    # Peaks may have been left on their days, with blanks between them.
     return table.find(
-        doubtful & (blank.sum(axis=1) > least) & (table.origin.extremes != "clusters"),
+        doubtful & (count > least) & (count < present.sum(axis=1)),
         lambda i: (
             f"The response is blank in {table.name(blank, i)}. If those are events of unknown "
             "size, leaving them out lowers the rate: give them the threshold as their size, and "
@@ -135,7 +139,6 @@ def _empty_start(years: Array, counts: Array) -> int:
     if not counts.any():
         return 0
     first = int((counts > 0).argmax())
-    following = np.interp(
-        2 * years[:first].sum(), np.append(0, years.cumsum()), np.append(0, counts.cumsum())
-    )
+    until = (1 + _NEXT_TO_END) * years[:first].sum()
+    following = np.interp(until, np.append(0, years.cumsum()), np.append(0, counts.cumsum()))
     return first if following >= _TELLING_COUNT else 0

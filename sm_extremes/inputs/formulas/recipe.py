@@ -218,6 +218,8 @@ class FormulaRecipe:
         """Return the formulas of a record, with any order that the events give to categories."""
         training = frame[list(self.levels)].reset_index(drop=True)
         for name, levels in self.levels.items():
+            if training[name].dtype.kind == "f":
+                training[name] = as_numbers(training[name], name)
             kind = getattr(levels, "dtype", None)
             if isinstance(kind, pd.CategoricalDtype) and training[name].isin(kind.categories).all():
                 training[name] = training[name].astype(object).astype(kind)

@@ -143,8 +143,9 @@ def fit_cells(
     rows = totals["values"]
     if family_of(Model).counts_events and "record" not in options:
         # In single precision the threshold could be rounded up, and so exceed itself.
-        filled = peaks["peak"].astype(float).fillna(given["threshold"]).where(watched.observed)
+        filled = peaks["peak"].astype(float).fillna(given["threshold"])
         peaks = peaks.assign(peak=filled.assign_attrs(peaks["peak"].attrs))
+        # A time that was not observed has no exposure, which leaves its row out.
         peaks["exposure"] = watched.times(peaks)
         given["exposure"] = "exposure"
         rows = totals["peaks"]

@@ -42,7 +42,7 @@ class Network:
     def of(cls, peaks: pd.DataFrame, watched: Watched, Model: Any, options: Any) -> Network:
         """Return the network, in which ``year`` is the calendar year unless that name is taken."""
         scope = options["eval_env"]
-        is_taken = "year" in peaks or (isinstance(scope, Mapping) and np.ndim(scope.get("year")))
+        is_taken = "year" in peaks or (isinstance(scope, Mapping) and np.ndim(scope.get("year", 0)))
         if not is_taken and (years := years_of(peaks["date"])) is not None:
             peaks = peaks.assign(year=years)
             if watched.take_turns:
