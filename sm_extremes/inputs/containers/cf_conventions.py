@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import re
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sm_extremes._optional import require
 from sm_extremes.exceptions import DataWarning, warn
 
 _PACKING = ("scale_factor", "add_offset")
+_CODING = (*_PACKING, "_FillValue", "missing_value", "_Unsigned")
 # Attributes that name a variable which only describes the others.
 _REFERENCES = ("bounds", "climatology", "grid_mapping")
 
@@ -17,6 +21,12 @@ _REFERENCES = ("bounds", "climatology", "grid_mapping")
 def _attribute(variable: Any, name: str) -> Any:
     """Return an attribute, which xarray may have moved to the encoding."""
     return variable.attrs.get(name, variable.encoding.get(name))
+
+
+def _named(variable: Any, *keys: str) -> set[str]:
+    """Return the variables that attributes name, as "crs" or, with its axes, as "crs: x y"."""
+    texts = [str(text) for key in keys if (text := _attribute(variable, key))]
+    return {name for text in texts for name in re.findall(r"(\S+):", text) or [text]}
 
 
 def decoded(data: Any) -> Any:
@@ -39,31 +49,28 @@ def _decoded(variable: Any, name: Any) -> Any:
         return variable.copy(data=np.char.decode(variable.to_numpy(), "utf-8", "replace"))
     if kind in "iufb" and not isinstance(variable.dtype, np.dtype):
         return variable.copy(data=pd.array(variable.data).to_numpy(float, na_value=np.nan))
-    scale, offset = attrs.get("scale_factor", 1), attrs.get("add_offset", 0)
-    if scale == 1 and offset == 0:
+    if kind not in "iuf" or attrs.keys().isdisjoint(_CODING):
         return None
-    if kind not in "iu":
+    # Attributes outlive arithmetic, so xarray would unpack such values a second time.
+    if kind == "f" and (attrs.get("scale_factor", 1), attrs.get("add_offset", 0)) != (1, 0):
         warn(
             f"{name!r} has the attributes {_PACKING} but holds no integers, so it is taken as it "
             "is. If it is still packed, open its file with mask_and_scale=True.",
             DataWarning,
         )
-        return None
-    fill = [attrs[key] for key in ("_FillValue", "missing_value") if key in attrs]
-    numbers = variable.astype(float).where(
-        variable.copy(data=~np.isin(variable.data, np.hstack([[], *fill])))
-    )
-    unpacked = numbers * float(scale) + float(offset)
-    dropped = (*_PACKING, "_FillValue", "missing_value")
-    unpacked.attrs = {key: value for key, value in attrs.items() if key not in dropped}
-    return unpacked
+        attrs = {key: value for key, value in attrs.items() if key not in _PACKING}
+    xr = require("xarray", "xarray")
+    coded = xr.Dataset({"coded values": (variable.dims, variable.data, attrs)})
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "variable .* has multiple fill values")
+        plain = xr.decode_cf(coded, decode_times=False, decode_timedelta=False)["coded values"]
+    references = {key: value for key, value in variable.encoding.items() if key in _REFERENCES}
+    return xr.Variable(variable.dims, plain.data, plain.attrs, references)
 
 
 def with_descriptions_as_coordinates(dataset: Any) -> Any:
     """Return a Dataset whose bounds and projection do not count among its variables."""
-    named = {
-        _attribute(variable, key) for variable in dataset.variables.values() for key in _REFERENCES
-    }
+    named = {name for each in dataset.variables.values() for name in _named(each, *_REFERENCES)}
     return dataset.set_coords([name for name in dataset.data_vars if name in named])
 
 
@@ -84,23 +91,37 @@ def self_contained(dataset: Any) -> Any:
     """Return a Dataset none of whose variables names another that is absent."""
     dataset = dataset.copy()
     for variable in dataset.variables.values():
-        for held in (variable.attrs, variable.encoding):
-            for key in _REFERENCES:
-                if held.get(key) not in dataset.variables:
-                    held.pop(key, None)
+        for key in _REFERENCES:
+            if not _named(variable, key) <= set(dataset.variables):
+                variable.attrs.pop(key, None)
+                variable.encoding.pop(key, None)
     return dataset
 
 
 def grid_mapping(array: Any) -> dict[str, str]:
     """Return the attribute that names a DataArray's projection, if it has that coordinate."""
-    name = _attribute(array, "grid_mapping")
-    return {"grid_mapping": name} if name in array.coords else {}
+    if (names := _named(array, "grid_mapping")) and names <= set(array.coords):
+        return {"grid_mapping": _attribute(array, "grid_mapping")}
+    return {}
+
+
+def _with_dates(data: Any, dim: Any) -> Any:
+    """Return the times of a file that was opened without decoding them, and their bounds."""
+    names = {dim} | (_named(data[dim], "bounds") & set(getattr(data, "variables", ())))
+    xr = require("xarray", "xarray")
+    try:
+        return xr.decode_cf(xr.Dataset({name: data[name].variable for name in names}))
+    except ValueError:
+        # Units such as "months since" give no dates, so the numbers count steps.
+        return data
 
 
 def time_index(data: Any, dim: Any) -> pd.Index:
     """Return the labels of a dimension; values stamped at the end of a period go to its middle."""
     if dim not in data.indexes:
         return pd.RangeIndex(data.sizes[dim])
+    if data[dim].dtype.kind in "iuf" and " since " in str(data[dim].attrs.get("units")):
+        data = _with_dates(data, dim)
     index, name = data.indexes[dim], _attribute(data[dim], "bounds")
     if name is None or index.dtype.kind in "iuf":
         return index

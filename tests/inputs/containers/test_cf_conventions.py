@@ -210,3 +210,43 @@ def test_covariances_are_spelt_as_in_statsmodels():
     )
     with pytest.raises(ValueError, match="groups= for a panel"):
         model.fit(cov_type="nw-panel")
+
+
+@pytest.mark.parametrize(
+    ("kind", "attrs"),
+    [
+        ("int16", {"_FillValue": 254}),
+        ("float32", {"missing_value": 254.0}),
+        ("int16", {"_FillValue": 255, "missing_value": 254}),
+        ("int8", {"_FillValue": np.int8(-2), "_Unsigned": "true"}),
+    ],
+)
+@pytest.mark.parametrize("lazy", [False, True])
+def test_an_undecoded_fill_value_is_a_gap(kind, attrs, lazy):
+    true = (10 * daily(years=3)).round().clip(0, 250)
+    true[5:9] = np.nan
+    raw = true.fillna(254).astype("uint8").astype(kind).assign_attrs(attrs)
+    with dask.config.set(scheduler=never):
+        found = sme.block_maxima(raw.chunk(time=400) if lazy else raw, dim="time")
+    xr.testing.assert_equal(found, sme.block_maxima(true, dim="time"))
+    assert sme.GEV(raw[:99, 0, 0], missing="drop").n_missing == 4
+
+
+@pytest.mark.parametrize("calendar", ["standard", "360_day"])
+def test_a_file_that_was_opened_without_decoding(calendar, tmp_path):
+    packing = {"dtype": "int16", "scale_factor": 0.01, "_FillValue": 32767}
+    data = daily(calendar, 3)
+    data[5] = np.nan
+    data.to_netcdf(tmp_path / "a.nc", encoding={"tas": packing})
+    raw, read = (xr.load_dataset(tmp_path / "a.nc", decode_cf=flag) for flag in (False, True))
+    xr.testing.assert_equal(sme.block_maxima(raw, dim="time"), sme.block_maxima(read, dim="time"))
+    assert_allclose(*(sme.decluster(each, 15, dim="time").years for each in (raw, read)))
+
+
+@pytest.mark.parametrize("mapping", ["crs", "crs: lat lon", "crs: lat lon other: y x"])
+def test_a_projection_may_name_its_axes(mapping):
+    data = daily(years=2).assign_attrs(grid_mapping=mapping).to_dataset().assign(crs=0, other=0)
+    maxima = sme.block_maxima(data, dim="time", column="tas")
+    assert maxima["r1"].attrs["grid_mapping"] == mapping
+    bare = sme.block_maxima(data["tas"], dim="time")
+    assert "grid_mapping" not in bare["r1"].attrs
