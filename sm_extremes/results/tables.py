@@ -54,9 +54,17 @@ def _latex_table(rows: Sequence[Sequence[Any]], title: str | None, header: bool)
     return "\n".join([r"\begin{center}", *body, r"\end{center}"])
 
 
+def _csv_cell(value: Any) -> str:
+    """Return a cell. An apostrophe keeps a spreadsheet from taking a name for a formula."""
+    text = str(value).strip()
+    if text.startswith(("=", "+", "-", "@")) and pd.isna(pd.to_numeric(text, errors="coerce")):
+        return f"'{text}"
+    return text
+
+
 def _csv(rows: Iterable[Sequence[Any]]) -> str:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([str(c).strip() for c in row] for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(map(_csv_cell, row) for row in rows)
     return text.getvalue().rstrip("\n")
 
 

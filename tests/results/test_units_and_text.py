@@ -5,6 +5,7 @@ import io
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -52,3 +53,14 @@ def test_a_plot_keeps_what_is_there_in_view(draw, portpirie):
     draw(portpirie, ax)
     assert ax.get_ylim()[0] <= -50
     assert ax.get_ylim()[1] >= 500
+
+
+@pytest.mark.parametrize("name", ["=1+1", "+x", "-x", "@x", "-2+3"])
+def test_a_spreadsheet_takes_no_name_for_a_formula(name):
+    values = pd.Series(np.random.default_rng(0).gumbel(-9, 1, 50), name=name)
+    res = sme.GEV(values).fit()
+    text = res.summary(xname=[name, "scale", "shape"], title=name).as_csv()
+    title, overview, *rows = csv.reader(io.StringIO(text))
+    assert title[0] == overview[1] == f"'{name}"
+    estimate = next(row[1] for row in rows if row[0] == f"'{name}")
+    assert float(estimate) == pytest.approx(res.params.iloc[0], abs=0.001)
