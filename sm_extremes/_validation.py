@@ -83,6 +83,13 @@ def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
     return value
 
 
+def quoted(label: Any) -> str:
+    """Return a label as a user would type it: 4006, and not np.int64(4006)."""
+    if isinstance(label, tuple):
+        return f"({', '.join(map(quoted, label))})"
+    return repr(str(label)) if isinstance(label, str) else str(label)
+
+
 def listing(items: Sequence[Any] | Array | Any, most: int = 5) -> str:
     """Return the first few items, and how many more there are."""
     shown = ", ".join(str(item) for item in items[:most])

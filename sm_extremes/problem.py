@@ -45,6 +45,8 @@ CAUTIONS = {
     "lone": "a coefficient rests on one group alone, so its errors are too small",
     "tail": "the values were taken from the other tail than the model's",
     "list": "the rows look like a list of events, and not a whole series",
+    "stations": "several stations are fitted as one, or their numbers as a slope",
+    "ungrouped": "stations that have years in common are taken as independent",
 }
 
 

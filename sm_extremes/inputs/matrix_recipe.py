@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 
 from sm_extremes._arrays import Array, Mask
 from sm_extremes._validation import MOST_COLUMNS, within_limit
+from sm_extremes.inputs.checks.pooled_stations import read_pooling
 from sm_extremes.inputs.containers.arrays import ArrayResponse
 from sm_extremes.inputs.containers.axes import DataAxes
 from sm_extremes.inputs.containers.chunks import Chunk, Variables
@@ -86,10 +87,10 @@ def read_matrices(
             columns[predictor.name] = list(design) or None
         elif exog is not None:
             raise ValueError(f"{argument} has no intercept, so it needs a covariate.")
-    recipe, origin = (
-        MatrixRecipe(names, columns),
-        read_origin(attrs, names[0], response[0], grid),
-    )
+    recipe = MatrixRecipe(names, columns)
+    origin = read_origin(attrs, names[0], response[0], grid, given)
+    used = [name for design in columns.values() for name in design or []]
+    pooling, _ = read_pooling(attrs, grid, used, rescaled=origin.variable is None)
     record = None
     if given.get("record") is not None:
         frame, ones = record_frame(given["record"]), []
@@ -99,7 +100,7 @@ def read_matrices(
             ones += [prefix + name for name, column in laid.items() if np.all(column == 1)]
         record = frame, Covariates(columns, ones).designs(frame, "record=")
     reader, options = make_reader(recipe, grid, declared, given, origin, record)
-    return reader, variables | options
+    return replace(reader, pooling=pooling), variables | options
 
 
 def _read_design(exog: Any, argument: str, grid: DataAxes) -> dict[str, Any]:

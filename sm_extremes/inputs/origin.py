@@ -12,7 +12,6 @@ import pandas as pd
 
 from sm_extremes.inputs.containers.axes import DataAxes
 from sm_extremes.inputs.containers.kinds import is_lazy
-from sm_extremes.inputs.containers.labels import is_default
 
 # Dates without attributes show short blocks only if they are regular, since annual peaks have
 # dates too. At least so many must be there, and most must be a step apart.
@@ -85,25 +84,29 @@ def describe_extremes(extremes: str, minima: bool, values: Any) -> dict[str, Any
     """
     attrs: dict[str, Any] = {"extremes": extremes, "tail": "lower" if minima else "upper"}
     if not is_lazy(values):
-        attrs["value_range"] = _range(values)
+        attrs["value_range"] = value_range(values)
     return attrs
 
 
-def _range(values: Any) -> list[float]:
+def value_range(values: Any) -> list[float]:
+    """Return the least and the greatest of some values, or NaN if there are none."""
     return [float(end.reduce(values, axis=None, initial=np.nan)) for end in (np.fmin, np.fmax)]
 
 
-def read_origin(attrs: Mapping[Any, Any], name: str, values: Any, grid: DataAxes) -> Origin:
-    """Return the origin of the response ``name``, from its container's ``attrs``."""
+def read_origin(
+    attrs: Mapping[Any, Any], name: str, values: Any, grid: DataAxes, given: Mapping[str, Any]
+) -> Origin:
+    """Return the origin of the response ``name``, from its ``attrs``."""
     extremes, dates = attrs.get("extremes"), grid.row_dates()
     if extremes not in ("blocks", "clusters"):
         words = attrs.get("long_name")
         variable = None if words is None else str(words).split(",")[0]
         return Origin(variable, attrs.get("units"), rows_per_year=_regular_rows_per_year(dates))
-    origin = Origin(extremes=extremes, rows_per_year=_blocks_per_year(attrs, dates, grid))
+    per_year = _blocks_per_year(attrs, dates, grid.n_rows, given.get("blocks_per_year"))
+    origin = Origin(extremes=extremes, rows_per_year=per_year)
     is_own, inside, negated = re.fullmatch(r"r\d+|y1?|peak", name) is not None, True, False
     if "value_range" in attrs and not is_lazy(values):
-        (low, high), (least, most) = _range(values), attrs["value_range"]
+        (low, high), (least, most) = value_range(values), attrs["value_range"]
         inside = least <= low and high <= most
         negated = not inside and (high < 0 < most or low > 0 > least or least <= -high <= most)
     if inside and is_own:
@@ -113,20 +116,20 @@ def read_origin(attrs: Mapping[Any, Any], name: str, values: Any, grid: DataAxes
     return origin
 
 
-def _blocks_per_year(attrs: Mapping[Any, Any], dates: Any, grid: DataAxes) -> float | None:
+def _blocks_per_year(
+    attrs: Mapping[Any, Any], dates: Any, n_rows: int, stated: Any
+) -> float | None:
     """Return the blocks in a year among those rows of ``block_maxima`` that are left."""
-    made, size = attrs.get("blocks_per_year"), attrs.get("n_blocks", 0)
+    made = attrs.get("blocks_per_year")
     if made is None or made <= 1:
         return made
     if dates is not None:
         return _usual_count(dates.dropna().unique().year)
-    labels = grid.row_labels(0)[0]
-    kept = grid.n_rows if labels is None else len(labels)
-    # The rows are still labelled by their places, unless one block a year was numbered afresh.
-    renumbered = is_default(labels) and abs(kept - size / made) < 1
-    if labels is not None and labels.dtype.kind in "iu" and labels.max() < size and not renumbered:
-        return _usual_count(np.unique(labels) // made)
-    return float(np.clip(round(made * kept / size), 1, made))
+    if n_rows == attrs.get("n_blocks"):
+        return made
+    # Only the user knows which rows were kept, so their word holds, as does one row for each year.
+    is_stated = stated is not None and np.any(stated != 1)
+    return None if is_stated or n_rows == attrs.get("n_years") else made
 
 
 def _usual_count(years: Any) -> float:

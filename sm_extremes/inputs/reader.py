@@ -12,6 +12,7 @@ import pandas as pd
 from sm_extremes._arrays import Array, Mask
 from sm_extremes._validation import name_rows, number, one_of
 from sm_extremes.exceptions import UnfittableError
+from sm_extremes.inputs.checks.pooled_stations import Pooling
 from sm_extremes.inputs.checks.untransformed_levels import looks_raw
 from sm_extremes.inputs.containers.axes import DataAxes
 from sm_extremes.inputs.containers.chunks import Chunk, Variables
@@ -103,6 +104,7 @@ class Reader:
     threshold_name: str
     origin: Origin
     record: RecordReader | None = None
+    pooling: Pooling | None = None
 
     @property
     def _sign(self) -> float:
@@ -162,6 +164,9 @@ class Reader:
 
         if covariates.threshold_name != self.threshold_name:
             covariates = replace(covariates, threshold_name=self.threshold_name)
+        cautions = self._on_another_scale(chunk, response, values)
+        if self.pooling is not None:
+            cautions += self.pooling.cautions(chunk, present)
         return Table(
             response,
             names,
@@ -175,7 +180,7 @@ class Reader:
             *places,
             chunk.lengths - present.sum(axis=1),
             tuple(faults.found),
-            self._on_another_scale(chunk, response, values) + self._of_other_tail(len(response)),
+            cautions + self._of_other_tail(len(response)),
             self.origin,
             record,
         )

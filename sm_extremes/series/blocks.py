@@ -13,21 +13,17 @@ import pandas as pd
 
 from sm_extremes._arrays import Array
 from sm_extremes._optional import require
-from sm_extremes._validation import MOST_ORDER, listing, whole_number
-from sm_extremes.exceptions import DataWarning, warn
+from sm_extremes._validation import MOST_ORDER, whole_number
 from sm_extremes.inputs.containers.kinds import (
     are_dates,
-    as_series,
-    dimensions,
     is_lazy,
     is_model_calendar,
-    unwrap,
 )
-from sm_extremes.inputs.containers.labels import Axis
 from sm_extremes.inputs.origin import describe_extremes
+from sm_extremes.series.block_warnings import N_DOUBTS, doubts, warn_of_blocks
 from sm_extremes.series.calendar_blocks import Blocking, Blocks, ByCalendar, ByLabel
 from sm_extremes.series.gridded import CellTimes, Gridded, as_rows
-from sm_extremes.series.reading import RawSeries, read_values
+from sm_extremes.series.reading import RawSeries, in_order_of_rows, read_values
 from sm_extremes.series.stations import read_stations
 from sm_extremes.series.time.timeline import Timeline, find_timeline, read_stamps
 
@@ -118,7 +114,8 @@ def block_maxima(
         raise ValueError("labels replaces block, start_month and months; give one or the other.")
     if dim is not None and by is not None:
         raise ValueError("by= is for a table, and dim= for a grid; give one or the other.")
-    if dim is None and (stations := read_stations(series, by, column)) is not None:
+    needs_dates = labels is None
+    if dim is None and (stations := read_stations(series, by, column, needs_dates=needs_dates)):
         options: dict[str, Any] = {"block": block, "months": months, "separation": separation}
         options |= {"min_coverage": min_coverage, "minima": minima}
 
@@ -129,11 +126,15 @@ def block_maxima(
 
         return stations.joined(stations.each(alone))
     raw: RawSeries | Gridded
-    raw = read_values(series, column) if dim is None else Gridded(series, dim, column)
+    if dim is None:
+        raw = read_values(series, column, needs_dates=needs_dates)
+    else:
+        raw = Gridded(series, dim, column)
     blocking: Blocking = ByCalendar(block, start_month, months)
     index, dated = raw.index, True
     if labels is not None:
-        blocking = ByLabel(_in_order_of(index, labels), len(index))
+        row_labels = getattr(raw, "row_labels", index)
+        blocking = ByLabel(in_order_of_rows(labels, "labels", row_labels, index), len(index))
         dated = are_dates(index) or is_model_calendar(index) or index.dtype.kind == "m"
     request = _Request(blocking, r, separation, minima, min_coverage)
     if isinstance(raw, Gridded):
@@ -161,16 +162,8 @@ class _Request(NamedTuple):
         attrs = describe_extremes("blocks", self.minima, values)
         if (per_year := self.blocking.per_year(blocks, line)) is not None:
             attrs |= {"blocks_per_year": per_year, "n_blocks": len(blocks.keys)}
+            attrs["n_years"] = round(len(blocks.keys) / per_year)
         return attrs
-
-
-def _in_order_of(index: pd.Index, labels: Any) -> Any:
-    labels = unwrap(labels)
-    if np.ndim(labels) != 1:
-        return labels
-    axis, own = Axis(len(index), index, of_rows=True), dimensions(labels, np.shape(labels))[0]
-    order, labels = axis.order(own, "labels"), as_series(labels)
-    return labels if order is None else labels.iloc[order]
 
 
 def _largest(
@@ -207,20 +200,25 @@ def _of_series(raw: RawSeries, request: _Request, line: Timeline) -> pd.DataFram
         dates = pd.Series(line.stamps.labels[rows].to_flat_index())
         columns[f"date{j + 1}"] = dates.where(own >= 0).array
     columns |= {"count": np.diff(blocks.edges), "coverage": blocks.coverage}
-    _warn_of_coverage(_coverage(request.blocking, blocks.keys, line), table, request.min_coverage)
+    warn_of_blocks(
+        blocks.coverage, doubts(request.blocking, blocks, line), table, request.min_coverage
+    )
     table = pd.concat([table, pd.DataFrame(columns)], axis=1)
     table.attrs = raw.attrs | request.attributes(line, blocks, found)
     table.attrs["sampling"] = line.schedule.words
     return table
 
 
-def _coverage(blocking: Blocking, keys: Array, line: Timeline, rows: Array | None = None) -> Array:
-    """Return a record's coverage of some blocks, NaN outside it, and last whether it is a list."""
+def _of_cell(blocking: Blocking, keys: Array, line: Timeline, rows: Array | None = None) -> Array:
+    """Return a record's ``doubts``, then the share of each block that one of its values covers.
+
+    That share is NaN outside the record.
+    """
     own = blocking.blocks(line)
-    coverage = np.full(len(keys) + 1, np.nan)
+    shares = np.full(len(keys), np.nan)
     _, places, theirs = np.intersect1d(keys, own.keys, assume_unique=True, return_indices=True)
-    coverage[places], coverage[-1] = own.coverage[theirs], line.schedule.kind != "regular"
-    return coverage
+    shares[places] = (own.coverage / np.diff(own.edges).clip(1))[theirs]
+    return np.append(doubts(blocking, own, line), shares)
 
 
 def _slots(size: int, line: Timeline, rows: Array) -> Array:
@@ -290,10 +288,15 @@ def _of_grid(grid: Gridded, request: _Request, step: Any, dated: bool) -> Any:
     found = find(
         values[..., blocks.rows], times, blocks.edges, apart=apart, r=r, minima=request.minima
     )
-    coverage_of = partial(_coverage, blocking, blocks.keys)
-    coverage = cells.apply(coverage_of, len(table) + 1, values)
-    # Lazy values are not read, but their dates show a block that the record only begins in.
-    _warn_of_coverage(coverage_of(line) if lazy else coverage, table, request.min_coverage)
+    # Scattered gaps do not change what one value covers of a block of the calendar.
+    cells = CellTimes(line, step, ignore_outages=isinstance(blocking, ByCalendar))
+    judged = cells.apply(partial(_of_cell, blocking, blocks.keys), N_DOUBTS + len(table), values)
+    coverage = (judged[..., N_DOUBTS:] * found[..., r]).round(12)
+    if lazy:
+        # Lazy values are not read, but their dates show a block that the record only begins in.
+        warn_of_blocks(blocks.coverage, doubts(blocking, blocks, line), table, request.min_coverage)
+    else:
+        warn_of_blocks(coverage, judged[..., :N_DOUBTS], table, request.min_coverage)
 
     side, variables = "smallest" if request.minima else "largest", {}
     attrs = request.attributes(line, blocks, found[..., :r])
@@ -301,7 +304,7 @@ def _of_grid(grid: Gridded, request: _Request, step: Any, dated: bool) -> Any:
         rank = f"{side} but {j} of the block" if j else f"{side} of the block"
         variables[f"r{j + 1}"] = found[..., j], grid.attributes(rank) | attrs
     variables["count"] = found[..., r].astype(int), {"long_name": "number of values"}
-    share = np.where(np.isnan(coverage), 0, coverage)[..., :-1]
+    share = np.where(np.isnan(coverage), 0, coverage)
     variables["coverage"] = share, {"long_name": "share of the block observed"}
     labels = {name: _as_coordinate(column, grid.index) for name, column in table.items()}
     return grid.dataset(blocking.along, variables, labels).assign_attrs(
@@ -320,33 +323,3 @@ def _as_coordinate(column: pd.Series, index: pd.Index) -> Array:
     # Older versions of xarray take dates only in the grid's own unit.
     is_naive = all(pd.api.types.is_datetime64_dtype(each) for each in (column, index))
     return column.to_numpy(index.dtype if is_naive else None)
-
-
-def _warn_of_coverage(found: Array, table: pd.DataFrame, least: float) -> None:
-    """Warn of the blocks with too few values, given what ``_coverage`` found in each cell."""
-    if not least:
-        return
-    found = found.reshape(-1, len(table) + 1)
-    coverage, listed = found[:, :-1], (found[:, -1] == 1) & ("start" in table)
-    if listed.any():
-        cells = f" in {listed.sum()} cells" if len(found) > 1 else ""
-        warn(
-            f"The dates are irregular{cells}, as in a list of events, so coverage cannot be "
-            "judged. If the missing times were not watched, give step=, and they count as gaps. "
-            "If they were watched and left out, every block is complete: pass min_coverage=0.",
-            DataWarning,
-        )
-    short = (coverage < least) & ~listed[:, None]
-    if (poor := short.any(axis=0)).any():
-        if "block" in table:
-            names = list(table["block"][poor])
-        else:
-            names = [f"{y:04}-{m:02}" for y, m in table.loc[poor, ["year", "month"]].to_numpy()]
-        lowest = np.fmin.reduce(coverage[~listed], axis=0)[poor]
-        shown = [f"{name} ({share:.0%})" for name, share in zip(names, lowest, strict=True)]
-        cells = f" in some of {short.any(axis=1).sum()} cells" if len(found) > 1 else ""
-        warn(
-            f"{poor.sum()} of {len(table)} blocks have coverage below {least:.0%}{cells}: "
-            f"{listing(shown)}. They may have missed their extremes; consider leaving them out.",
-            DataWarning,
-        )

@@ -54,7 +54,10 @@ class ByCalendar:
         """Return the blocks, without those in which the record is never kept."""
         calendar, schedule, length = line.calendar, line.schedule, self.length
         if calendar is None:
-            raise ValueError("The series has no dates: index it by date, or give labels=.")
+            raise ValueError(
+                "The series has no dates: index it by date, or give labels=. Numbers of days, as "
+                "from a spreadsheet, need pandas.to_datetime with unit= and origin=."
+            )
         first, last = (
             (calendar.month_at(tick) - self.start_month + 1) // length
             for tick in line.placed[[0, -1]]

@@ -214,6 +214,7 @@ def select_threshold(
         own = {k: v for k, v in values.options.items() if k != "threshold" and v is not None}
         (values, floor), options = peaks_of(values), own | options
     raw = read_values(values)
+    options = {option: raw.matched(value, option) for option, value in options.items()}
     name = raw.attrs["variable"] if floor is not None else raw.name
     sign, width = -1.0 if options.get("minima") else 1.0, options.get("resolution")
     observed, weights = with_weights(raw, options.get("freq_weights"))

@@ -31,6 +31,8 @@ from sm_extremes.inputs.containers.kinds import (
     unwrap,
 )
 from sm_extremes.inputs.origin import describe_variable
+from sm_extremes.series.time.outages import FEW, only_outages
+from sm_extremes.series.time.seasons import SHORTEST_PAUSE
 from sm_extremes.series.time.timeline import Timeline, find_timeline
 
 # So many cells are enough to name the codes that a grid uses.
@@ -50,10 +52,14 @@ def as_rows(values: Array) -> Array:
 
 @dataclass(frozen=True)
 class CellTimes:
-    """The timeline of a grid's stamps, from which each cell's own is found."""
+    """The timeline of a grid's stamps, from which each cell's own is found.
+
+    With ``ignore_outages``, a cell that lacks only a few scattered values gets the grid's result.
+    """
 
     shared: Timeline
     step: Any
+    ignore_outages: bool = False
 
     def groups(self, bits: Array) -> Iterator[tuple[list[int], Array, Timeline]]:
         """Yield the cells that are alike, with their stamps, given a bit for each observed one."""
@@ -69,30 +75,41 @@ class CellTimes:
 
     def apply(self, work: CellWork, size: int, values: Any) -> Any:
         """Return ``size`` results for each cell of values (..., stamps); NaN for an empty cell."""
-        if is_lazy(values):
-            return self.apply_where(work, size, values == values)
-        result = np.empty((*values.shape[:-1], size))
-        result[...] = work(self.shared, np.arange(len(self.shared)))
-        incomplete = np.isnan(values.max(axis=-1))
-        result[incomplete] = self._of_flags(work, size, ~np.isnan(values[incomplete]))
-        return result
+        return self.apply_where(work, size, values == values)
 
     def apply_where(self, work: CellWork, size: int, observed: Any) -> Any:
         """Return the same, given only where each cell was ``observed``."""
         if is_lazy(observed):
             return self._apply_lazily(work, size, observed)
+        shared = work(self.shared, np.arange(len(self.shared))).astype(float)
         if observed.all():
             # Complete cells share one row, which saves memory when it is as long as the record.
-            shared = work(self.shared, np.arange(len(self.shared)))
-            return np.broadcast_to(shared.astype(float), (*observed.shape[:-1], size))
-        result = self._of_flags(work, size, observed.reshape(-1, observed.shape[-1]))
+            return np.broadcast_to(shared, (*observed.shape[:-1], size))
+        # Time is usually first in memory, so this shape needs no copy.
+        flags = np.moveaxis(observed, -1, 0).reshape(observed.shape[-1], -1)
+        like_grid = self._like_grid(flags)
+        result = np.where(like_grid[:, None], shared, np.nan)
+        others = np.flatnonzero(~like_grid & flags.any(axis=0))
+        for cells, rows, line in self.groups(np.packbits(flags.T[others], axis=1)):
+            result[others[cells]] = work(line, rows)
         return result.reshape(*observed.shape[:-1], size)
 
-    def _of_flags(self, work: CellWork, size: int, observed: Mask) -> Array:
-        result = np.full((len(observed), size), np.nan)
-        for cells, rows, line in self.groups(np.packbits(observed, axis=1)):
-            result[cells] = work(line, rows)
-        return result
+    def _like_grid(self, observed: Mask) -> Mask:
+        """Return the cells that need no timeline of their own, given flags (stamps, cells)."""
+        schedule = self.shared.schedule
+        if not self.ignore_outages or schedule.slots is not None:
+            return observed.all(axis=0)
+        length, n_cells = observed.shape
+        few = observed.sum(axis=0, dtype=np.int32) >= (1 - FEW) * length
+        # A cell that begins late or ends early has blocks outside its record.
+        margin = int(np.ceil(SHORTEST_PAUSE / schedule.weights[0]))
+        few &= observed[:margin].any(axis=0) & observed[-margin:].any(axis=0)
+        stamps, cells = np.divmod(np.flatnonzero(observed < few), n_cells)
+        places = np.sort(cells * (length + 1) + stamps)
+        # The missing values of one gap all come after the same number of observed ones.
+        after, first, sizes = np.unique(places - np.arange(len(places)), True, return_counts=True)
+        cells = places[first] // (length + 1)
+        return few & only_outages(after, sizes, cells, np.full(n_cells, length))
 
     def _apply_lazily(self, work: CellWork, size: int, observed: Any) -> Any:
         # A cell's schedule needs its whole record. As bits, that is small enough to rechunk.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array
-from sm_extremes._validation import name_rows
+from sm_extremes._validation import listing, name_rows, quoted
 from sm_extremes.exceptions import DataWarning, warn
 from sm_extremes.inputs.checks.missing_codes import ADVICE, find_codes
 from sm_extremes.inputs.containers.arrays import attrs_of
@@ -19,51 +19,95 @@ from sm_extremes.inputs.containers.cf_conventions import (
 )
 from sm_extremes.inputs.containers.columns import as_numbers, refuse_infinite
 from sm_extremes.inputs.containers.kinds import (
+    as_series,
     column_of,
+    dimensions,
     is_dataset,
-    is_model_calendar,
     is_xarray,
     unwrap,
 )
-from sm_extremes.inputs.containers.labels import is_default
+from sm_extremes.inputs.containers.labels import Axis
 from sm_extremes.inputs.origin import describe_variable
-
-_OF_DATES = ("datetime64", "datetime", "date", "period", "timedelta64", "timedelta")
+from sm_extremes.series.time.dates import holds_dates, is_blank, read_dates, spells_dates
 
 
 class RawSeries(NamedTuple):
-    """Values, which may be the caller's own array, with NaN for gaps; and what is with them."""
+    """Values, which may be the caller's own array, with NaN for gaps; and what is with them.
+
+    ``row_labels`` is the caller's own index, which differs from ``index`` if the dates were in
+    a column.
+    """
 
     values: Array
     index: pd.Index
     name: Any
     others: pd.DataFrame | None
     attrs: dict[str, Any]
+    row_labels: pd.Index
+
+    def matched(self, argument: Any, name: str) -> Any:
+        """Return an argument that can be laid on ``index``, though it may have ``row_labels``."""
+        if self.row_labels.equals(self.index):
+            return argument
+        return in_order_of_rows(argument, name, self.row_labels, self.index)
 
 
-def indexed_by_dates(table: pd.DataFrame) -> pd.DataFrame:
-    """Return a table with its dates as the index, if they are a column."""
-    if is_default(table.index) or table.index.dtype.kind in "iu":
-        timed = [
-            name
-            for name, each in table.items()
-            if pd.api.types.infer_dtype(each) in _OF_DATES or is_model_calendar(each)
-        ]
-        if len(timed) == 1:
-            table = table.set_index(timed[0])
-    return table
+def in_order_of_rows(argument: Any, name: str, row_labels: pd.Index, dates: pd.Index) -> Any:
+    """Match a labelled vector to a table's rows or to their dates, and drop its labels."""
+    argument = unwrap(argument)
+    if np.ndim(argument) != 1 or (own := dimensions(argument, (len(argument),))[0]).labels is None:
+        return argument
+    names_rows = own.labels.dtype.kind in "iu" or own.labels.nlevels > 1
+    index = row_labels if names_rows or own.labels.equals(row_labels) else dates
+    order = Axis(len(index), index, of_rows=True).order(own, name)
+    values = as_series(argument).array
+    return values if order is None else values[order]
 
 
-def _from_table(table: pd.DataFrame, column: Any) -> tuple[pd.Series, pd.DataFrame]:
-    """Return the values and the other columns."""
-    table = indexed_by_dates(table)
+def indexed_by_dates(
+    table: pd.DataFrame, column: Any = None, *, needs_dates: bool = True
+) -> pd.DataFrame:
+    """Return a table with its dates as the index, if they are in a column beside the values."""
+    index = table.index
+    if table.shape[1] < 2 or index.nlevels > 1 or holds_dates(index) or spells_dates(index):
+        return table
+    others = {name: pd.Index(each) for name, each in table.items() if name != column}
+    typed = [name for name, each in others.items() if holds_dates(each)]
+    if len(typed) == 1:
+        return table.set_index(typed)
+    if column is not None and not needs_dates:
+        return table
+    candidates = typed or [name for name, each in others.items() if spells_dates(each)]
+    if len(candidates) > 1:
+        raise ValueError(
+            f"The time could be in any of the columns {listing([*map(repr, candidates)])}. Make "
+            "one the index, with set_index, or join a date and a time with pandas.to_datetime."
+        )
+    if not candidates:
+        return table
+    return table.drop(columns=candidates).set_axis(_parsed(others[candidates[0]]))
+
+
+def _parsed(labels: pd.Index) -> pd.Index:
+    """Read a whole column at once, so that any station can settle the order of day and month."""
+    codes, distinct = labels.where(~is_blank(labels)).factorize()
+    dates = read_dates(distinct.rename(labels.name))
+    if dates is None:
+        raise ValueError(f"{labels.name!r} seems to hold dates, but not all its numbers are dates.")
+    # No one time zone holds offsets from UTC that differ, so those stay as text.
+    if dates.wall is not None:
+        return labels
+    return dates.stamps.take(codes, fill_value=pd.NaT).rename(labels.name)
+
+
+def values_column(table: pd.DataFrame, column: Any) -> Any:
+    """Return the name of the column of values, which may be left out if there is only one."""
     if column is None and table.shape[1] != 1:
         raise ValueError(
             f"The series must be one column, but the table has {list(table.columns)}. Select "
             "one, or name it with column=."
         )
-    column = table.columns[0] if column is None else column
-    return column_of(table, column, "column="), table.drop(columns=column)
+    return table.columns[0] if column is None else column
 
 
 def _from_xarray(data: Any, column: Any) -> tuple[Any, Any]:
@@ -82,13 +126,18 @@ def _from_xarray(data: Any, column: Any) -> tuple[Any, Any]:
     return found, column
 
 
-def read_values(series: Any, column: Any = None) -> RawSeries:
+def read_values(series: Any, column: Any = None, *, needs_dates: bool = True) -> RawSeries:
     """Read a series, or one ``column`` of a table."""
-    series, others = unwrap(series), None
+    series = unwrap(series)
+    others = row_labels = None
     if is_xarray(series):
         series, column = _from_xarray(series, column)
     if isinstance(series, pd.DataFrame):
-        series, others = _from_table(series, column)
+        row_labels = series.index
+        table = indexed_by_dates(series, column, needs_dates=needs_dates)
+        column = values_column(table, column)
+        series = column_of(table, column, "column=")
+        others = table.drop(columns=column)
     elif column is not None:
         raise ValueError("column= is for a table.")
     if is_xarray(series) or np.ndim(series) != 1:
@@ -99,7 +148,7 @@ def read_values(series: Any, column: Any = None) -> RawSeries:
         )
     index = series.index if isinstance(series, pd.Series) else pd.RangeIndex(len(series))
     label = getattr(series, "name", None)
-    name = "The series" if label is None else repr(label)
+    name = "The series" if label is None else quoted(label)
     ready = type(series) in (pd.Series, np.ndarray) and series.dtype == np.float64
     values = np.asarray(series) if ready else as_numbers(series, name)
     refuse_infinite(values, name, index)
@@ -108,4 +157,7 @@ def read_values(series: Any, column: Any = None) -> RawSeries:
     for code in find_codes(values[None]).get(0, ()):
         rows = name_rows(index, values == code)
         warn(f"{name} holds {code:g}, far from its other values ({rows}). {ADVICE}", DataWarning)
-    return RawSeries(values, index, label, others, describe_variable(attrs_of(series), label))
+    attrs = describe_variable(attrs_of(series), label)
+    return RawSeries(
+        values, index, label, others, attrs, index if row_labels is None else row_labels
+    )

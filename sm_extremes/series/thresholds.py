@@ -64,6 +64,7 @@ def with_weights(raw: RawSeries, freq_weights: Any) -> tuple[Array, Array]:
     weights = np.ones(len(raw.values))
     if freq_weights is not None:
         grid = DataAxes([Axis(len(raw.index), raw.index, of_rows=True)], "array")
+        freq_weights = raw.matched(freq_weights, "freq_weights")
         weights = weights * as_numbers(grid.place(freq_weights, "freq_weights", "row"), "")
     observed = ~np.isnan(raw.values)
     wrong = observed & ~(np.isfinite(weights) & (weights >= 0) & (weights == np.floor(weights)))

@@ -136,8 +136,13 @@ def test_labelled_blocks_are_counted_from_the_dates(rule, count):
 
 def test_one_column_of_some_months():
     months = sme.block_maxima(FLOW, block="month")
-    with cautioned(3):
-        sme.GEV(months.query("month in (6, 7, 8)")["r1"]).fit().interval(LEVEL)
+    summers = months.query("month in (6, 7, 8)")["r1"]
+    for column in (summers, summers.reset_index(drop=True), months["r1"][:24]):
+        with pytest.warns(sme.ReliabilityWarning, match="only some blocks of each year"):
+            sme.GEV(column).fit().interval(LEVEL)
+    assert sme.GEV(summers, blocks_per_year=3).fit().interval(LEVEL).status == "ok"
+    with cautioned(12):
+        sme.GEV(months["r1"], blocks_per_year=3).fit().interval(LEVEL)
     julys = months.query("month == 7")["r1"]
     for column in (julys, julys.reset_index(drop=True)):
         assert sme.GEV(column).fit().interval(LEVEL).status == "ok"

@@ -74,7 +74,7 @@ def test_clusters_and_their_fits(kind, model):
 
 def test_a_pooled_rate_is_each_stations_own():
     found = sme.decluster(WIDE, pd.Series(THRESHOLDS), 2)
-    res = found.model(sme.PoissonGP, by=None, rate="~ station").fit()
+    res = found.model(sme.PoissonGP, by=None, rate="~ station", groups="year").fit()
     rates = res.predict({"station": list(GAUGES), "threshold": 5}, which="rate")
     assert_allclose(rates, found.peaks["station"].value_counts().sort_index() / found.years, 1e-6)
 
@@ -96,7 +96,7 @@ def test_warnings_and_errors_name_the_stations():
 def test_monthly_blocks_of_stations_still_ask_for_blocks_per_year():
     with ignoring(sme.DataWarning):
         months = sme.block_maxima(WIDE, block="month")
-    res = sme.GEV.from_formula("r1 ~ station", months).fit()
+    res = sme.GEV.from_formula("r1 ~ station", months, groups="year").fit()
     with pytest.warns(sme.ReliabilityWarning, match="blocks_per_year=12"):
         res.interval(sme.risk.ReturnLevel(50, at={"station": "hill"}))
 
@@ -105,7 +105,8 @@ def test_monthly_blocks_of_stations_still_ask_for_blocks_per_year():
 def test_a_station_without_exceedances_counts_in_the_pool(model):
     with pytest.warns(sme.DataWarning, match="no exceedances: 'quay'"):
         found = sme.decluster(WIDE, THRESHOLDS | {"hill": 4, "quay": 16}, 0)
-    pooled = found.model(model, by=None).fit()
+    with pytest.warns(sme.DataWarning, match="fitted as one|years in common"):
+        pooled = found.model(model, by=None).fit()
     assert_allclose(pooled.model.years, 105, 0.002)
     chance = pooled.interval(sme.risk.TailProbability(4 + 1e-9, at={"threshold": 4})).estimate
     assert_allclose(chance, len(found.peaks) / len(LONG), 1e-6)
@@ -114,6 +115,7 @@ def test_a_station_without_exceedances_counts_in_the_pool(model):
 
 
 @pytest.mark.parametrize(("table", "named"), [(WIDE.reset_index(), {}), (LONG, {"by": "station"})])
-def test_dates_that_are_still_text_are_explained(table, named):
-    with pytest.raises(ValueError, match=r"'time'.*pandas\.to_datetime"):
-        sme.block_maxima(table.head(50).astype({"time": str}), **named)
+def test_dates_that_are_still_text_are_read(table, named):
+    as_text = table.astype({"time": str})
+    found, expected = (sme.block_maxima(each, **named) for each in (as_text, table))
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from sm_extremes._validation import listing
+from sm_extremes._validation import listing, quoted
 from sm_extremes.inputs.containers.axes import DataAxes
 from sm_extremes.inputs.containers.cf_conventions import (
     grid_mapping,
@@ -71,7 +71,7 @@ def one_series(endog: Any, wide: bool, others: list[Any]) -> ArrayResponse:
     if is_clusters(endog):
         raise ValueError(f"To fit {type(endog).__name__}, give the model's class to its model().")
     name = None if is_table else getattr(endog, "name", None)
-    values = as_numbers(endog, "endog" if name is None else repr(name))
+    values = as_numbers(endog, "endog" if name is None else quoted(name))
     dims = dimensions(endog, values.shape)
     values = values[:, None] if values.ndim == 1 else values
     if values.ndim != 2 or (values.shape[1] != 1 and not wide) or not values.shape[1]:

@@ -24,7 +24,7 @@ _NUMBER = re.compile(
 )
 _MISSING_WORDS = {"", "-", "--", ".", "?", "na", "n/a", "nan", "null", "none", "missing"}
 _OWN_TYPES = (pd.CategoricalDtype, pd.PeriodDtype, pd.IntervalDtype)
-_TEXT_ADVICE = (
+TEXT_ADVICE = (
     "Convert it to numbers first, for example with the decimal=, thousands= and "
     "na_values= options of pandas.read_csv."
 )
@@ -80,7 +80,7 @@ def as_numbers(values: Any, name: str) -> Array:
     array = np.asarray(values, dtype=object)
     text = np.array([isinstance(v, str | bytes) for v in array.flat], bool).reshape(array.shape)
     if text.any():
-        raise ValueError(_text_message(name, array, text, labels))
+        raise ValueError(f"{text_cells(name, array, text, labels)}. {TEXT_ADVICE}")
     try:
         masked = np.array([v is np.ma.masked for v in array.flat], bool).reshape(array.shape)
         return np.where(pd.isna(array) | masked, np.nan, array).astype(float)
@@ -88,14 +88,14 @@ def as_numbers(values: Any, name: str) -> Array:
         raise ValueError(f"{name} must hold real numbers: {error}.") from error
 
 
-def _text_message(name: str, array: Array, text: Array, labels: Any) -> str:
+def text_cells(name: str, array: Array, text: Array, labels: Any) -> str:
     """Point at the entries that stopped a column from being read as numbers."""
     array, text = np.atleast_1d(array), np.atleast_1d(text)
     unreadable = pd.isna(pd.to_numeric(array.ravel(), errors="coerce")).reshape(array.shape)
     shown = text & unreadable if (text & unreadable).any() else text
     examples = listing([repr(value) for value in pd.unique(array[shown])], 3)
     rows = name_rows(labels, shown.reshape(len(shown), -1).any(axis=1))
-    return f"{name} holds text, such as {examples} ({rows}). {_TEXT_ADVICE}"
+    return f"{name} holds text, such as {examples} ({rows})"
 
 
 def refuse_infinite(values: Array, name: str, labels: Any) -> None:
@@ -119,7 +119,10 @@ def as_covariate(column: pd.Series, *, categorical: bool) -> pd.Series:
 
     Numbers stored as text are refused, unless the formula asks for a category.
     """
-    column = _from_arrow(column) if isinstance(column.dtype, pd.ArrowDtype) else column
+    if isinstance(column.dtype, pd.ArrowDtype):
+        column = _from_arrow(column)
+    elif isinstance(column.dtype, pd.SparseDtype):
+        column = column.sparse.to_dense()
     if column.dtype == object and pd.api.types.infer_dtype(column) in ("period", "interval"):
         column = pd.Series(pd.array(column.to_numpy()), column.index, name=column.name)
     if column.dtype.kind in "OS" and pd.api.types.infer_dtype(column) == "bytes":
@@ -139,9 +142,11 @@ def as_covariate(column: pd.Series, *, categorical: bool) -> pd.Series:
         numeric = words.map(lambda word: _NUMBER.fullmatch(word) is not None)
         if not categorical and numeric.sum() * 2 >= len(words):
             values = column.to_numpy(dtype=object)
-            message = _text_message(name, values, column.notna().to_numpy(), column.index)
-            raise ValueError(f"{message} If it is a category, write C({column.name}).")
-        _warn_of_stray_spaces(present.astype(str), name)
+            message = text_cells(name, values, column.notna().to_numpy(), column.index)
+            raise ValueError(
+                f"{message}. {TEXT_ADVICE} If it is a category, write C({column.name})."
+            )
+        warn_of_stray_spaces(present.astype(str), name)
         return column.astype(object).where(column.notna(), None)
     numbers = as_numbers(column, name)
     whole = kind in ("i", "u", "integer") and categorical
@@ -245,7 +250,8 @@ def _as_times(column: pd.Series, dtype: Any, name: str) -> pd.Series:
     return pd.Series(dates.tz_convert(zone) if dates.tz else dates.tz_localize(zone), column.index)
 
 
-def _warn_of_stray_spaces(labels: pd.Series, name: str) -> None:
+def warn_of_stray_spaces(labels: pd.Series, name: str) -> None:
+    """Warn of labels that are probably meant to be the same."""
     distinct = labels.drop_duplicates()
     alike = distinct[distinct.str.strip().duplicated(keep=False)]
     if len(alike):

@@ -58,6 +58,26 @@ def _as_index(column: pd.Series) -> pd.Index:
     return pd.Index(column)
 
 
+def group_rows(data: pd.DataFrame, by: Any, rows: Array) -> tuple[Array, Array, pd.Index]:
+    """Return those ``rows`` that are not wholly empty, each one's group, and the groups' labels."""
+    names = list(by) if isinstance(by, list | tuple) else [by]
+    columns = []
+    has_blanks = column_of(data, names[0], "by=").hasnans
+    if has_blanks:
+        rows = rows[data.notna().any(axis=1).to_numpy()[rows]]
+    for name in names:
+        column = column_of(data, name, "by=").iloc[rows]
+        if column.hasnans:
+            raise ValueError(f"{name!r} is missing in {name_rows(column.index, column.isna())}.")
+        # Empty rows turn a file's whole numbers into floats.
+        if has_blanks and column.dtype == float and not (column % 1).any():
+            column = column.astype(np.int64)
+        columns.append(column)
+    labels = pd.MultiIndex.from_arrays(columns) if len(names) > 1 else pd.Index(columns[0])
+    codes, keys = labels.factorize(sort=True)
+    return rows, codes, keys.set_names(names)
+
+
 class NamedAxes(DataAxes, ABC):
     """A grid whose data have named variables."""
 
@@ -105,24 +125,11 @@ class FrameAxes(NamedAxes):
         layout = [Axis(len(data), data.index, data.index.name, is_coordinate, of_rows=True)]
         self._lengths = np.array([len(self.chosen)])
         if by is not None:
-            codes, keys = self._groups(list(by) if isinstance(by, list | tuple) else [by])
-            self.chosen, self._lengths = (
-                self.chosen[codes.argsort(kind="stable")],
-                np.bincount(codes),
-            )
+            self.chosen, codes, keys = group_rows(data, by, self.chosen)
+            self.chosen = self.chosen[codes.argsort(kind="stable")]
+            self._lengths = np.bincount(codes)
             layout.insert(0, Axis(len(keys), keys, keys.name, of_rows=False))
         super().__init__(layout, "pandas")
-
-    def _groups(self, by: list[Any]) -> tuple[Array, pd.Index]:
-        columns = [column_of(self.data, name, "by=").iloc[self.chosen] for name in by]
-        for name, column in zip(by, columns, strict=True):
-            if column.hasnans:
-                raise ValueError(
-                    f"{name!r} is missing in {name_rows(column.index, column.isna())}."
-                )
-        labels = pd.MultiIndex.from_arrays(columns) if len(by) > 1 else pd.Index(columns[0])
-        codes, keys = labels.factorize(sort=True)
-        return codes, keys.set_names(by)
 
     def _cut(self, column: pd.Series) -> pd.Series:
         return column if self._all else column.iloc[self.chosen]

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sm_extremes._validation import MOST_VALUES, listing, within_limit
+from sm_extremes._validation import MOST_VALUES, listing, quoted, within_limit
 from sm_extremes.inputs.containers.cf_conventions import decoded, without_bounds
 
 
@@ -151,7 +151,7 @@ def column_of(data: pd.DataFrame, name: Any, purpose: str) -> pd.Series:
     if name is not None and name in data.index.names:
         return pd.Series(data.index.get_level_values(name), data.index)
     names = listing([repr(column) for column in data.columns], 12)
-    raise ValueError(f"{purpose} names {name!r}, but the data's columns are {names}.")
+    raise ValueError(f"{purpose} names {quoted(name)}, but the data's columns are {names}.")
 
 
 def dimensions(value: Any, shape: tuple[int, ...]) -> list[Dimension]:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from sm_extremes._arrays import Array, Mask
 from sm_extremes._validation import listing
+from sm_extremes.inputs.checks.pooled_stations import read_pooling
 from sm_extremes.inputs.containers.chunks import Chunk, Variables
 from sm_extremes.inputs.containers.columns import as_numbers, encode
 from sm_extremes.inputs.containers.frames import NamedAxes
@@ -302,7 +303,12 @@ def read_formulas(
     names = [term.name() for term in parsed.left_terms]
     recipe = FormulaRecipe(parsed, names, responses, levels, Namespace(objects))
     first = responses[0]
-    origin = read_origin(grid.attrs_of(first), first, variables["response", first], grid)
+    origin = read_origin(grid.attrs_of(first), first, variables["response", first], grid, given)
+    slopes = [
+        name for name in levels if levels[name] is None and name in map(bare_name, parsed.right)
+    ]
+    rescaled = origin.variable is None or len(responses) > len(parsed.left)
+    pooling, laid = read_pooling(grid.attrs_of(first), grid, levels, slopes, rescaled=rescaled)
     if len(names) != len(parsed.left) or not {*map(bare_name, parsed.left)} <= set(responses):
         raw = _some_rows([variables["response", name] for name in responses], stand_in=True)
         values, names = recipe.transform_response(raw)
@@ -321,7 +327,7 @@ def read_formulas(
     elif grid.series or grid.container == "xarray":
         recipe = replace(recipe, template=_template(recipe, variables))
     reader, options = make_reader(recipe, grid, declared, given, origin, record)
-    return reader, variables | options
+    return replace(reader, pooling=pooling), variables | options | laid
 
 
 def _rises(raw: Array, transformed: Array) -> bool:

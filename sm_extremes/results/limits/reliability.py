@@ -126,7 +126,8 @@ class Reliability(NamedTuple):
             ),
             Unreliable.blocks: (
                 f"The data have {yearly} block(s) a year, but this measure takes {taken}. Give the "
-                f"model blocks_per_year={yearly}."
+                f"model blocks_per_year={yearly}. If you kept only some blocks of each year, give "
+                "their number, or the table with its column 'start'."
             ),
             Unreliable.not_blocks: (
                 "The rows are the peaks of clusters, but this measure takes each as the maximum of "

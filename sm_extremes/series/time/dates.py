@@ -1,4 +1,7 @@
-"""Read dates and durations as people write them, and refuse those that are ambiguous."""
+"""Read dates and durations as people write them, and refuse those that are ambiguous.
+
+pandas parses them. The code here does only what pandas does not, and says why in each place.
+"""
 
 from __future__ import annotations
 
@@ -17,20 +20,14 @@ HOUR, DAY = 3600 * SECOND, 86_400 * SECOND
 # pandas would read these as minutes or milliseconds.
 _OF_THE_CALENDAR = re.compile(r"P[^T]*[MY].*|[\d.\s]*[MYQA][SE]?")
 
-_ENGLISH = (
-    *("january", "february", "march", "april", "may", "june", "july"),
-    *("august", "september", "october", "november", "december"),
+# A day, and then perhaps a time and an offset from UTC. pandas cannot keep offsets that differ.
+_PARTS = (
+    r"^(?P<day>.*?)(?:[\s,T:]+(?P<time>\d\d?:\d\d[\d:.]*(?:\s*[AP]M)?)"
+    r"\s*(?P<offset>Z|UTC|GMT)?(?P<hours>[+-]\d\d(?::?\d\d)?)?)?$"
 )
-_MONTHS = {"sept": 9} | {
-    spelling: number for number, name in enumerate(_ENGLISH, 1) for spelling in (name, name[:3])
-}
-_PART, _BETWEEN = r"(\d+(?!\d)|[a-z]+(?![a-z]))(?:st|nd|rd|th)?", r"[\s,./-]*"
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[\s,.]+)?"
-_TIME = r"[\s,t:]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]m)?"
-_OFFSET = r"\s*(?:(z|utc|gmt)?([+-]\d\d):?(\d\d)?|(z|utc|gmt))?"
-_SPELT = re.compile(
-    rf"^{_WEEKDAY}{_PART}{_BETWEEN}{_PART}(?:{_BETWEEN}{_PART})?(?:{_TIME}{_OFFSET})?$"
-)
+_YEAR_LAST = r"^(?:[A-Z]+\W+)??(\d\d?)\W+(\d\d?)\W+(\d{4})$"
+# So many cells of a column show whether it holds dates.
+_SAMPLE = 50
 _ADVICE = "Convert it with pandas.to_datetime and a format, or pass the values alone."
 
 
@@ -64,34 +61,67 @@ def read_dates(index: pd.Index) -> Dates | None:
         return Dates(pd.TimedeltaIndex(index.astype(object)))
     if kind == "string":
         return _from_text(index.astype(object).str.strip())
-    if kind in ("mixed", "mixed-integer") or getattr(index[0], "tzinfo", None) is not None:
-        if len({getattr(each, "tzinfo", None) for each in index}) == 1 and kind.startswith("date"):
-            return Dates(pd.DatetimeIndex(list(index)))
-        return _from_text(index.map(str))
+    if kind.startswith("date") and len({getattr(each, "tzinfo", None) for each in index}) == 1:
+        return Dates(pd.DatetimeIndex([*map(pd.Timestamp, index)]))
+    return _from_text(index.map(str).astype(object))
+
+
+def holds_dates(labels: pd.Index) -> bool:
+    """Return whether labels are of a type that is made for times."""
+    kinds = ("datetime64", "datetime", "date", "period", "timedelta64", "timedelta")
+    return pd.api.types.infer_dtype(labels) in kinds or is_model_calendar(labels)
+
+
+def spells_dates(labels: pd.Index) -> bool:
+    """Return whether text or numbers are meant as dates, though some may be faulty."""
+    some = labels[:_SAMPLE].append(labels[:: len(labels) // _SAMPLE + 1])
+    some = some.dropna().astype(str).unique()
+    numbers = pd.to_numeric(some.str.replace(",", "."), errors="coerce").dropna()
+    if 2 * len(numbers) > len(some):
+        return len(numbers) > 1 and _from_digits(np.asarray(numbers, float)) is not None
+    # pandas would also take the name of a month for a date.
+    parsed = [_parsed(each) for each in some if re.search(r"\d", each)]
+    return 2 * pd.notna(parsed).sum() > len(some)
+
+
+def _parsed(text: str) -> np.datetime64:
+    """Return a date in UTC, or NaT. Unlike to_datetime in pandas 2, this reads any century."""
     try:
-        return Dates(pd.DatetimeIndex(np.array(index, dtype="datetime64[us]")))
-    except (ValueError, TypeError) as error:
-        raise _unreadable(index, np.ones(1, bool), "is not a date") from error
+        return pd.Timestamp(text).to_datetime64()
+    except (ValueError, OverflowError):
+        return np.datetime64("NaT", "us")
+
+
+def _each_parsed(parts: pd.Series, template: str = "{}") -> Array:
+    """Return dates, of which each distinct one is parsed only once."""
+    codes, distinct = pd.factorize(parts)
+    return np.array([_parsed(template.format(part)) for part in distinct], "datetime64[us]")[codes]
 
 
 def _from_digits(numbers: Array) -> Dates | None:
-    """Return numbers such as 19800131 as dates, if every one is a date."""
-    if not (numbers.min() > 1e7 and numbers.max() < 3e7 and (numbers % 1 == 0).all()):
+    """Return numbers such as 19800131 or 1980013106 as dates, if every one is a date.
+
+    pandas would take them for nanoseconds.
+    """
+    width = len(f"{numbers.min():.0f}")
+    in_range = numbers.min() > 0 and numbers.max() < 3 * 10 ** (width - 1)
+    if width not in (6, 8, 10, 12, 14) or not in_range or (numbers % 1).any():
         return None
-    days, valid = _days(numbers // 10_000, numbers // 100 % 100, numbers % 100)
-    return Dates(pd.DatetimeIndex(days.astype("datetime64[s]"))) if valid.all() else None
+    day, time = np.divmod(numbers.astype(np.int64) * 10 ** (14 - width), 10**6)
+    hour, minute, second = time // 10**4, time // 100 % 100, time % 100
+    if hour.max() > 24 or max(minute.max(), second.max()) > 59 or (day // 100 % 100).max() > 12:
+        return None
+    if width == 6:
+        day += 1
+    stamps = _each_parsed(pd.Series(day)) + SECOND * (3600 * hour + 60 * minute + second)
+    return None if np.isnat(stamps).any() else Dates(pd.DatetimeIndex(stamps).as_unit("s"))
 
 
-def _days(year: Array, month: Array, day: Array) -> tuple[Array, Mask]:
-    months = (12 * (year - 1970) + month - 1).astype(int).astype("datetime64[M]")
-    days = months.astype("datetime64[D]") + (day - 1).astype(int)
-    return days, (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)
-
-
-def _unreadable(text: pd.Index, wrong: Mask, reason: str) -> ValueError:
-    return ValueError(
-        f"The index does not hold unambiguous dates: {text[np.argmax(wrong)]!r} {reason}. {_ADVICE}"
-    )
+def _refuse(text: pd.Index, wrong: Any, reason: str) -> None:
+    if np.any(wrong):
+        where = "The index" if text.name is None else repr(text.name)
+        shown = text[np.argmax(wrong)]
+        raise ValueError(f"{where} does not hold unambiguous dates: {shown!r} {reason}. {_ADVICE}")
 
 
 def _from_text(text: pd.Index) -> Dates:
@@ -99,57 +129,36 @@ def _from_text(text: pd.Index) -> Dates:
         quick = pd.to_datetime(text, format="ISO8601", errors="coerce")
         if not quick.hasnans:
             return Dates(quick)
-    fields = pd.Series(text).str.lower().str.extract(_SPELT)
-    if fields[0].hasnans:
-        raise _unreadable(text, fields[0].isna(), "is not a date")
-    days = _calendar_days(text, fields[[0, 1, 2]])
-    hour, minute, second, hours, minutes = (
-        fields[j].astype(float).fillna(0).to_numpy() for j in (3, 4, 5, 8, 9)
-    )
-    if (wrong := (hour > 24) | (minute > 59) | (second > 60)).any():
-        raise _unreadable(text, wrong, "is not a time")
-    hour = np.where(fields[6].isna(), hour, hour % 12 + 12 * fields[6].isin(["pm"]))
-    seconds = 3600 * hour + 60 * minute + second
-    wall = days.astype(np.int64) * DAY + np.rint(SECOND * seconds).astype(np.int64)
-    zoned = fields[[8, 10]].notna().any(axis=1).to_numpy()
+    if text.str.isdecimal().all() and (dates := _from_digits(np.asarray(text, float))):
+        return dates
+    parts = pd.Series(text).str.upper().str.extract(_PARTS).fillna("")
+    days = _each_parsed(_with_the_year_first(text, parts["day"]))
+    # pandas refuses 24:00, with which many loggers end a day.
+    times = _each_parsed(parts["time"].str.replace("^24", "00", regex=True), "1970-01-01 {}")
+    wall = days + (times - np.datetime64(0, "us")) + DAY * parts["time"].str.match("24").to_numpy()
+    _refuse(text, np.isnat(wall), "is not a date")
+    # pandas would guess the century.
+    _refuse(text, ~parts["day"].str.contains(r"(?<!\d)\d{4}"), "has no year of four digits")
+    zoned = (parts["offset"] + parts["hours"] != "").to_numpy()
     if not zoned.any():
-        return Dates(pd.DatetimeIndex(wall.view("datetime64[us]")))
-    if not zoned.all():
-        raise _unreadable(text, ~zoned, "has no offset from UTC, but others have")
-    offsets = (3600 * hours + np.copysign(60 * minutes, hours)).astype(np.int64)
-    zone = datetime.timezone(datetime.timedelta(seconds=int(offsets.min())))
-    stamps = pd.DatetimeIndex((wall - offsets * SECOND).view("datetime64[us]"), tz="UTC")
-    return Dates(stamps.tz_convert(zone), wall if np.ptp(offsets) else None)
+        return Dates(pd.DatetimeIndex(wall))
+    _refuse(text, ~zoned, "has no offset from UTC, but others have")
+    offsets = np.datetime64(0, "us") - _each_parsed(parts["hours"], "1970-01-01 00:00{}")
+    _refuse(text, np.isnat(offsets), "has no valid offset from UTC")
+    zone = datetime.timezone(offsets.min().item())
+    stamps = pd.DatetimeIndex(wall - offsets, tz="UTC").tz_convert(zone)
+    return Dates(stamps, wall.view(np.int64) if np.ptp(offsets) else None)
 
 
-def _calendar_days(text: pd.Index, parts: pd.DataFrame) -> Array:
-    """Decide for the whole column which of three parts is the day, the month and the year."""
-    words = parts.apply(lambda part: part.map(_MONTHS)).to_numpy(float)
-    numbers = parts.apply(pd.to_numeric, errors="coerce").to_numpy(float)
-    given, named = parts.notna().to_numpy(), ~np.isnan(words)
-    values = np.where(named, words, np.where(given, numbers, 1))
-    if (wrong := np.isnan(values).any(axis=1) | (named.sum(axis=1) > 1)).any():
-        raise _unreadable(text, wrong, "is not a date")
-    is_year = parts.apply(lambda part: part.str.fullmatch(r"\d{4}")).isin([True]).to_numpy()
-    if (wrong := is_year.sum(axis=1) != 1).any():
-        raise _unreadable(text, wrong, "has no year of four digits")
-    year = values[is_year]
-    first, second = values[~is_year].reshape(-1, 2).T
-    named = named[~is_year].reshape(-1, 2)
-    day_first = named[:, 1]
-    open_ = ~named.any(axis=1) & given[:, 2] & ~is_year[:, 0]
-    if (open_ & (first > 12)).any():
-        if (wrong := open_ & (second > 12)).any():
-            raise _unreadable(text, wrong, "has its month first, but others have the day first")
-        day_first = day_first | open_
-    elif not (open_ & (second > 12)).any() and (wrong := open_ & (first != second)).any():
-        raise _unreadable(text, wrong, "could have its day or its month first")
-    days, valid = _days(
-        year, np.where(day_first, second, first), np.where(day_first, first, second)
-    )
-    if not valid.all():
-        raise _unreadable(text, ~valid, "is not a date")
-    return days
+def _with_the_year_first(text: pd.Index, days: pd.Series) -> pd.Series:
+    """Settle for the whole column whether the day or the month is first; pandas would guess."""
+    first, second, _ = days.str.extract(_YEAR_LAST).astype(float).to_numpy().T
+    if (first > 12).any():
+        _refuse(text, second > 12, "has its month first, but others have the day first")
+        return days.str.replace(_YEAR_LAST, r"\3-\2-\1", regex=True)
+    if not (second > 12).any():
+        _refuse(text, np.abs(first - second) > 0, "could have its day or its month first")
+    return days.str.replace(_YEAR_LAST, r"\3-\1-\2", regex=True)
 
 
 def microseconds(name: str, value: Any) -> int:

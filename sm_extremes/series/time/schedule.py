@@ -11,6 +11,7 @@ from sm_extremes._arrays import Array
 from sm_extremes._validation import listing
 from sm_extremes.series.time.calendars import MONTH, Calendar, EqualMonths
 from sm_extremes.series.time.dates import DAY, in_words
+from sm_extremes.series.time.outages import only_outages
 from sm_extremes.series.time.recurring_gaps import find_cycle
 from sm_extremes.series.time.sampling_interval import CLOCK_ERROR, commonest, era_steps, snapped
 from sm_extremes.series.time.seasons import Gaps, in_season
@@ -33,7 +34,7 @@ class Schedule:
     ticks : ndarray
         The stamps as they were meant.
     slots : ndarray or None
-        The number of steps since the first stamp; None if that is its position.
+        The number of steps since the first stamp; None if all steps last ``weights[0]``.
     weights, years : ndarray
         The time that each value stands for, and the share of a year's record.
     gaps : Gaps
@@ -55,13 +56,16 @@ class Schedule:
 def find_schedule(ticks: Array, calendar: Calendar, step: int | None) -> Schedule:
     """Return the schedule of increasing ticks; with ``step``, they are never a list of events."""
     differences = np.diff(ticks)
-    usual = step or int(differences[0] if len(differences) else DAY)
-    if not len(differences) or differences.min() == differences.max() == usual:
+    usual = step or int(differences.min() if len(differences) else DAY)
+    after = np.flatnonzero(differences != usual)
+    passed, off_grid = np.divmod(differences[after], usual)
+    length = np.array([len(ticks) + (passed - 1).sum()])
+    if not off_grid.any() and only_outages(after, passed - 1, 0 * after, length):
         weights = np.full(1, float(usual))
-        gaps = _with_ends(np.zeros((4, 0)), ticks, weights)
-        return Schedule(
-            ticks, None, weights, weights / calendar.year, gaps, _every(weights, calendar)
-        )
+        each = weights.repeat(len(after))
+        gaps = _with_ends(Gaps(ticks[after] + each, passed - 1, each, each), ticks, weights)
+        words = _every(weights, calendar) + _less(passed - 1)
+        return Schedule(ticks, None, weights, weights / calendar.year, gaps, words)
 
     steps, steady = np.full(len(differences), usual), np.zeros(len(differences), bool)
     if step is None:
@@ -98,8 +102,7 @@ def find_schedule(ticks: Array, calendar: Calendar, step: int | None) -> Schedul
 
     inner = gaps.select((gaps.first > ticks[0]) & (gaps.first < ticks[-1]))
     lost = np.sort(inner.size * inner.weight)
-    if len(lost):
-        words += f", less {inner.size.sum():.0f} missing values"
+    words += _less(inner.size)
     found = ticks, np.append(0, passed.cumsum()), weights, years, gaps, words
     if step is not None:
         return Schedule(*found)
@@ -142,6 +145,10 @@ def _shares_of_a_season(
     has_season = np.isin(numbers[:-1], seasonal) & (lengths > 0)
     days = np.median(lengths[has_season]) / DAY if has_season.any() else calendar.year / DAY
     return weights / np.where(has_season, lengths, calendar.year)[year], days
+
+
+def _less(gap_sizes: Array) -> str:
+    return f", less {gap_sizes.sum():.0f} missing values" if len(gap_sizes) else ""
 
 
 def _every(steps: Array, calendar: Calendar) -> str:

@@ -64,7 +64,10 @@ class Timeline:
 
     def slots(self, rows: Array) -> Array:
         """Return how many steps after the first stamp some others come."""
-        return rows if self.schedule.slots is None else self.schedule.slots[rows]
+        schedule = self.schedule
+        if schedule.slots is None:
+            return (schedule.ticks[rows] - schedule.ticks[0]) // int(schedule.weights[0])
+        return schedule.slots[rows]
 
     def clock(self, name: str, value: Any, rows: Array) -> tuple[Array, float]:
         """Return a number of steps or a duration, and the times of some stamps in its unit."""
@@ -87,15 +90,16 @@ def read_stamps(index: pd.Index, values: Array | None = None, *, use_dates: bool
     if use_dates and isinstance(index, pd.MultiIndex):
         raise ValueError(
             f"The series has a MultiIndex with the levels {list(index.names)}. Select one "
-            "series, as with .xs(), or index it by a single column of dates."
+            "series, as with .xs(), or index it by a single column of dates. If read_csv made "
+            "these levels unasked, check its sep=."
         )
     source: Any = slice(None)
     if values is not None and np.isnan(values.min()):
         source = np.flatnonzero(values == values)
-    if use_dates and index.dtype.kind not in "iu" and is_blank(index[source]).any():
+    labels = index[source]
+    if use_dates and is_blank(labels).any():
         undated = is_blank(index) if values is None else is_blank(index) & (values == values)
         raise ValueError(f"The series has no date in {name_rows(None, undated)}.")
-    labels = index[source]
     if (dates := read_dates(labels) if use_dates else None) is None:
         counted = index.dtype.kind in "iu" and index.is_monotonic_increasing and index.is_unique
         ticks = labels.to_numpy(np.int64) if counted else np.arange(len(index))[source]
