@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,9 @@ from scipy import special
 
 from sm_extremes._arrays import Array
 from sm_extremes._notebook import as_html
-from sm_extremes._optional import require
 from sm_extremes._validation import number
 from sm_extremes.exceptions import IntervalWarning, warn
 from sm_extremes.inference.status import OK, STATUS_NAMES
-from sm_extremes.inputs.containers.kinds import is_lazy
 from sm_extremes.results.reports.status_messages import LIMIT_PROBLEMS
 from sm_extremes.storage.portable import Portable
 
@@ -63,13 +61,6 @@ class Interval(Portable):
     # For a grid: what the measure rests on, and each series' kinds of caution about its data.
     _basis: str = field(default="", repr=False)
     _cautions: Any = field(default=None, repr=False)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Lazy limits would be found again from whatever their source holds by then.
-        lazy = {name: x for name, x in vars(self).items() if is_lazy(getattr(x, "data", None))}
-        if not lazy:
-            return super().__reduce__()
-        return replace(self, **require("dask", "dask").compute(lazy)[0]).__reduce__()
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.lower, self.upper))

@@ -16,8 +16,9 @@ def _index(levels: list[Any], names: list[Any], multiple: bool) -> pd.Index:
     return pd.Index(levels[0], name=names[0], tupleize_cols=False)
 
 
-def _frame(columns: list[Any], index: pd.Index, names: pd.Index) -> pd.DataFrame:
+def _frame(columns: list[Any], index: pd.Index, names: pd.Index, attrs: Any = ()) -> pd.DataFrame:
     frame = pd.DataFrame(dict(enumerate(columns)), pd.RangeIndex(len(index)))
+    frame.attrs = dict(attrs)
     return frame.set_axis(index).set_axis(names, axis=1)
 
 

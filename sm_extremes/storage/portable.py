@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes import _storage
-from sm_extremes.inputs.containers.kinds import is_dataset, is_xarray, package_of, unwrap
+from sm_extremes._optional import require
+from sm_extremes.inputs.containers.kinds import is_dataset, is_lazy, is_xarray, package_of, unwrap
 
 _SCALARS = (pd.Timestamp, pd.Timedelta, pd.Period, pd.Interval)
 
@@ -45,7 +46,9 @@ def portable(value: Any) -> Any:
         return _StandIn("scalar", _array(pd.array([value])))
     if isinstance(value, pd.DataFrame):
         columns = [_array(column.array) for _, column in value.items()]
-        return _StandIn("frame", columns, portable(value.index), portable(value.columns))
+        # Of a table's attributes, only those that this library set are sure to be plain data.
+        attrs = portable(dict(value.attrs)) if "extremes" in value.attrs else {}
+        return _StandIn("frame", columns, portable(value.index), portable(value.columns), attrs)
     if isinstance(value, pd.Series):
         return _StandIn("series", _array(value.array), portable(value.index), portable(value.name))
     if isinstance(value, pd.RangeIndex):
@@ -83,11 +86,14 @@ def _array(array: Any) -> Any:
         return _StandIn(
             "intervals", _array(array.left.array), _array(array.right.array), array.closed
         )
-    if isinstance(array, pd.arrays.NumpyExtensionArray) or dtype.kind in "Mm":
+    if (
+        isinstance(array, pd.arrays.NumpyExtensionArray | pd.arrays.SparseArray)
+        or dtype.kind in "Mm"
+    ):
         return portable(np.asarray(array))
     if dtype.kind in "iufb":
-        absent = np.asarray(array.isna())
-        return _StandIn("nullable", array.to_numpy(dtype.numpy_dtype, na_value=0), absent)
+        values = array.to_numpy(dtype.numpy_dtype, na_value=dtype.numpy_dtype.type(0))
+        return _StandIn("nullable", values, np.asarray(array.isna()))
     return portable(array.to_numpy(object, na_value=np.nan))
 
 
@@ -107,6 +113,12 @@ def _from_xarray(value: Any) -> _StandIn:
     return _StandIn("array", parts(value.variable), coordinates, stacked, value.name)
 
 
+def _holds_lazy(value: Any) -> bool:
+    if isinstance(value, dict | list | tuple):
+        return any(map(_holds_lazy, value.values() if isinstance(value, dict) else value))
+    return is_lazy(value) or (is_xarray(value) and value.__dask_graph__() is not None)
+
+
 class Portable:
     """A class whose instances pickle as their saved name and their fields, as plain data."""
 
@@ -117,7 +129,11 @@ class Portable:
             if kind.__name__ in _storage.CLASSES and package_of(self) == "sm_extremes"
             else kind
         )
-        saved = {"format": _storage.FORMAT, "class": name, "fields": portable(vars(self))}
+        fields = dict(vars(self))
+        # Lazy values would be found again from whatever their source holds by then.
+        if lazy := {key: value for key, value in fields.items() if _holds_lazy(value)}:
+            fields |= require("dask", "dask").compute(lazy)[0]
+        saved = {"format": _storage.FORMAT, "class": name, "fields": portable(fields)}
         return _storage.load_object, (saved,)
 
     def __copy__(self) -> Any:
