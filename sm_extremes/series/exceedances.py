@@ -40,6 +40,7 @@ def read_exceedances(
     is_coordinate = is_xarray(series) and bool(series.indexes)
     if isinstance(threshold, str) and raw.others is not None:
         threshold = column_of(raw.others, threshold, "threshold=").to_numpy()
+    threshold = raw.matched(threshold, "threshold")
     grid = DataAxes(
         [Axis(len(raw.index), raw.index, raw.index.name, is_coordinate, of_rows=True)], "array"
     )

@@ -81,6 +81,9 @@ class Network:
         elif family.counts_events:
             data = self._joined(self._records(options))
             given |= {"share": given["share"] * len(data) / len(self.peaks), "exposure": "exposure"}
+        # A station's number is a name, and never a slope.
+        numbered = [name for name in self.names if data[name].dtype.kind in "iuf"]
+        data = data.astype(dict.fromkeys(numbered, "category"))
         model = Model.from_formula(formula, with_groups(data, options), **given | options)
         if not family.models_rate and self._has_uneven_rate(used, options):
             return with_uneven_rate(model)

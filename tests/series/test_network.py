@@ -10,6 +10,11 @@ from numpy.testing import assert_allclose
 
 import sm_extremes as sme
 
+# These stations are independent, and are pooled on purpose.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The stations have years in common", "ignore:The rows are from several stations"
+)
+
 DAYS = pd.date_range("1991-01-01", "2020-12-31")
 TREND = "peak ~ I(date.dt.year - 2005)"
 LEVEL = sme.risk.ReturnLevel(50, at={"station": "A", "date": DAYS[-1]})
