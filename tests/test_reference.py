@@ -19,7 +19,9 @@ def test_reference_analyses(reference, pattern):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-@pytest.mark.parametrize("script", ["check_inputs.py", "check_records.py", "check_combinations.py"])
+@pytest.mark.parametrize(
+    "script", ["check_inputs.py", "check_records.py", "check_combinations.py", "check_tables.py"]
+)
 def test_reference_inputs(reference, script):
     command = [sys.executable, reference / script]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
