@@ -46,6 +46,8 @@ CAUTIONS = {
     "tail": "the values were taken from the other tail than the model's",
     "list": "the years are shared among rows that may be a list of events, and not a whole series",
     "time": "the time that was watched may not be that of the events",
+    "stations": "several stations are fitted as one, or their numbers as a slope",
+    "ungrouped": "stations that have years in common are taken as independent",
 }
 
 

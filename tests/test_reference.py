@@ -20,7 +20,8 @@ def test_reference_analyses(reference, pattern):
 
 
 @pytest.mark.parametrize(
-    "script", ["check_inputs.py", "check_records.py", "check_combinations.py", "check_routes.py"]
+    "script",
+    [f"check_{kind}.py" for kind in ("inputs", "records", "combinations", "routes", "tables")],
 )
 def test_reference_inputs(reference, script):
     command = [sys.executable, reference / script]

@@ -12,6 +12,7 @@ import pandas as pd
 from sm_extremes._arrays import Array, Mask
 from sm_extremes._validation import name_rows, number, one_of
 from sm_extremes.exceptions import UnfittableError
+from sm_extremes.inputs.checks.pooled_stations import Pooling
 from sm_extremes.inputs.checks.untransformed_levels import looks_raw
 from sm_extremes.inputs.containers.axes import DataAxes
 from sm_extremes.inputs.containers.chunks import Chunk, Variables
@@ -108,6 +109,7 @@ class Reader:
     origin: Origin
     record: RecordReader | None = None
     row_times: RowTimes = field(default_factory=RowTimes)
+    pooling: Pooling | None = None
 
     @property
     def _sign(self) -> float:
@@ -167,6 +169,8 @@ class Reader:
 
         if covariates.threshold_name != self.threshold_name:
             covariates = replace(covariates, threshold_name=self.threshold_name)
+        if self.pooling is not None:
+            cautions += self.pooling.cautions(chunk, present)
         return Table(
             response,
             names,

@@ -53,7 +53,8 @@ class _PoissonGPFamily(ProcessFamily):
 
     def build(self, table: Table) -> tuple[FittedData, Rates]:
         given = table
-        check_intervals(given)
+        if is_censored(given):
+            check_intervals(given)
         table, units, rates = self.watched(given)
         refuse_one_sided(units)
         reference = reference_level(table, rates)

@@ -83,8 +83,9 @@ def test_lists_of_several_stations_need_only_their_years():
     found = sme.decluster(peaks, 5, 0, by="station", years=years)
     rates = peaks["station"].value_counts().sort_index() / years
     assert_allclose(found.model(sme.PoissonGP).params["rate"], rates, 1e-6)
-    with ignoring(sme.DataWarning):
+    with pytest.warns(sme.DataWarning, match="[Ss]tations"):
         by_station = found.model(sme.PoissonGP, by=None, rate="~ station").fit()
+    with pytest.warns(sme.DataWarning, match="[Ss]tations"):
         common = found.model(sme.PoissonGP, by=None).fit()
     assert_allclose(by_station.predict({"station": ["A", "B"]}, which="rate"), rates, 1e-6)
     assert_allclose(common.params["rate"], len(peaks) / 75, 1e-6)

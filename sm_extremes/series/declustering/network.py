@@ -68,6 +68,9 @@ class Network:
         data, more = self._arguments(watched, [])
         if self._needs_times and not watched.take_turns and self._tells_stations_apart(used):
             more |= {"years": None, "record": watched.stretches.assign(years=watched.years)}
+        # A station's number is a name, and never a slope.
+        numbered = [name for name in watched.station_columns if data[name].dtype.kind in "iuf"]
+        data = data.astype(dict.fromkeys(numbered, "category"))
         options = given | more | self.options
         model = self.Model.from_formula(options.pop("formula"), data, **options)
         uneven = not family_of(self.Model).models_rate and has_uneven_rate(watched, used)
