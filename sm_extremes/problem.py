@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -341,22 +341,6 @@ class Family(ABC):
         """Whether the parameters alone say how often a level is passed."""
         return self.has_loc or self.counts_events
 
-    def refuse_formulas(self, model: str, given: Collection[str]) -> None:
-        """Refuse formulas for predictors that this family lacks, or has in its main formula."""
-        main, *others = (predictor.name for predictor in self.predictors)
-        if main in given:
-            raise ValueError(
-                f"Without a location the main formula models the {main}; omit {main}=."
-            )
-        for name in set(given) - set(others):
-            raise TypeError(f"{model} takes no {name}=, since it has no {name}.{self.advice(name)}")
-
-    def advice(self, predictor: str) -> str:
-        """Return what to do instead of giving a predictor that this family lacks."""
-        if predictor == "factor":
-            return " That is for GEV and RLargest, and other models of blocks."
-        return ""
-
     def fitted_rows(self, table: Table) -> Mask:
         """Return the rows that enter the likelihood, whether or not the series is sound."""
         return table.present
@@ -383,6 +367,10 @@ class Family(ABC):
     def notes(self, problem: Problem) -> list[str]:
         """Return what the summary of a single series says of its data."""
         return []
+
+    def rank_advice(self, data: FittedData, series: int) -> str:
+        """Return what to add to the error for a series whose design is rank deficient."""
+        return ""
 
     def check_identified(self, problem: Problem, fixed: Collection[str]) -> None:  # noqa: B027
         """Refuse a likelihood that cannot tell its free parameters apart."""
@@ -417,7 +405,9 @@ class Family(ABC):
         _refuse_constant(data.units, nobs)
         for parameter, matrix in data.units.exog.items():
             if matrix is not None and (names := table.covariates.columns[parameter]) is not None:
-                refuse_dependent(data.units, matrix, names, parameter)
+                refuse_dependent(
+                    data.units, matrix, names, parameter, partial(self.rank_advice, data)
+                )
         refuse_confounded_factor(data.units)
         n_groups = None
         if "groups" in table.options:

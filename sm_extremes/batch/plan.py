@@ -21,7 +21,8 @@ from sm_extremes.inputs.formulas.recipe import ModelFormulas, read_formulas
 from sm_extremes.inputs.matrix_recipe import design_arguments, read_matrices
 from sm_extremes.inputs.reader import Reader
 from sm_extremes.inputs.table import Table
-from sm_extremes.models.base import family_of, refuse_keywords
+from sm_extremes.models.base import family_of
+from sm_extremes.models.keywords import keywords_of, refuse_keywords
 from sm_extremes.problem import Family, Problem
 from sm_extremes.results.fitted.penalties import saved_penalty
 
@@ -46,17 +47,17 @@ def plan_fits(
     given: dict[str, Any] = {"missing": "drop"}
     given |= {name: value for name, value in arguments.items() if value is not None}
     designs = list(design_arguments(family.predictors).values())
-    formulas = {"scale", "shape", "factor", *(each.name for each in family.predictors[1:])}
-    if "formula" in given or "factor" in given:
-        family.refuse_formulas(Model.__name__, formulas & given.keys())
-    of_a_formula = ["formula", *sorted(formulas), "by", "subset"]
+    of_a_formula = ["formula", *(each.name for each in family.predictors[1:]), "by", "subset"]
+    refuse_keywords(
+        Model,
+        given,
+        [*dict.fromkeys([*keywords_of(family), *designs, *of_a_formula, *_OF_THE_RUN])],
+    )
     unused = designs if "formula" in given else of_a_formula
     if clash := [name for name in unused if name in given]:
         raise TypeError(
             f"{clash[0]}= {'cannot go with' if 'formula' in given else 'needs'} formula=."
         )
-    known = [*(option.name for option in family.options), *designs, *of_a_formula, *_OF_THE_RUN]
-    refuse_keywords(Model, given, known)
     n_jobs = worker_count(given.get("n_jobs"))
     size = whole_number("chunk_size", given["chunk_size"]) if "chunk_size" in given else None
 

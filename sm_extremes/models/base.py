@@ -17,7 +17,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 from sm_extremes import _storage
 from sm_extremes._arrays import Array
 from sm_extremes._choices import CovarianceType, Missing, ModelOptions, Optimiser, Prediction
-from sm_extremes._validation import MOST_VALUES, one_of, within_limit
+from sm_extremes._validation import MOST_VALUES, within_limit
 from sm_extremes.exceptions import DataWarning, warn
 from sm_extremes.inference.status import quietly
 from sm_extremes.inputs.containers.arrays import one_series
@@ -27,6 +27,7 @@ from sm_extremes.inputs.matrix_recipe import read_matrices
 from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.predictors import PREDICTORS
 from sm_extremes.likelihood.total import Likelihood
+from sm_extremes.models.keywords import keywords_of, reason_against, refuse_keywords
 from sm_extremes.problem import Family, Problem
 from sm_extremes.results.fitted.run import fit_problem
 from sm_extremes.results.fitted.state import Fit
@@ -64,6 +65,13 @@ class ExtremeValueModel(GenericLikelihoodModel):
     endog: Any
 
     _family: ClassVar[Family]
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Any:
+        """Say why a keyword of another model does not suit this one."""
+        others = kwargs.keys() - keywords_of(cls._family)
+        if others := {name for name in others if reason_against(cls, name)}:
+            refuse_keywords(cls, others - _keywords(cls), [])
+        return super().__new__(cls)
 
     def _construct(self, arguments: dict[str, Any]) -> None:
         """Read a constructor's arguments, unless ``endog`` is a table that has been read."""
@@ -191,7 +199,7 @@ class ExtremeValueModel(GenericLikelihoodModel):
         share : float
             For those models, the share of all observations that the rows stand for.
         extremal_index : float
-            For ``GP``, the number of clusters for each exceedance.
+            For ``GP`` and ``CensoredGP``, the number of clusters for each exceedance.
         rate : str or float
             For ``PoissonGP``, a formula for the log of the events a year. For ``CensoredGP``,
             the known number of exceedances a year.
@@ -219,18 +227,17 @@ class ExtremeValueModel(GenericLikelihoodModel):
         >>> sme.GEV.from_formula("r1 ~ year", venice, scale="~ year").exog_names
         ['loc_Intercept', 'loc_year', 'log_scale_Intercept', 'log_scale_year', 'shape']
         """
-        family, given = cls._family, dict[str, Any](options)
-        declared = [option.name for option in family.options]
-        others = {"scale": scale, "shape": shape, "factor": factor}
-        others |= {
-            each.name: given.pop(each.name) for each in family.predictors[1:] if each.name in given
-        }
-        # A subclass may have arguments of its own.
-        own = {name: given.pop(name) for name in list(given) if name not in declared}
-        if own and not own.keys() <= _keywords(cls):
-            refuse_keywords(cls, own, [*declared, "scale", "shape"])
-        family.refuse_formulas(cls.__name__, [k for k, text in others.items() if text is not None])
-        parsed = ModelFormulas(family.predictors, formula, others)
+        family = cls._family
+        formulas = {"scale": scale, "shape": shape, "factor": factor}
+        given = {name: text for name, text in formulas.items() if text is not None} | dict[
+            str, Any
+        ](options)
+        known = keywords_of(family)
+        own = {name: given.pop(name) for name in list(given) if name not in known}
+        if own:
+            # A subclass may have arguments of its own.
+            refuse_keywords(cls, own.keys() - _keywords(cls), known)
+        parsed = ModelFormulas(family.predictors, formula, given)
         grid = FrameAxes(data, subset)
         reader, variables = read_formulas(
             grid, parsed, caller_scope(eval_env), family.options, given | {"missing": missing}
@@ -500,15 +507,6 @@ def caller_scope(eval_env: int | Mapping[str, Any] | patsy.EvalEnvironment) -> M
     if isinstance(eval_env, Mapping | patsy.eval.VarLookupDict):
         return eval_env
     return patsy.EvalEnvironment.capture(eval_env, reference=2).namespace
-
-
-def refuse_keywords(Model: Any, given: Mapping[str, Any], known: list[str]) -> None:
-    """Raise an error for the first keyword that a model does not know."""
-    for name in given:
-        try:
-            one_of("A keyword", name, known)
-        except ValueError as error:
-            raise TypeError(f"{Model.__name__} takes no {name}=. {error}") from None
 
 
 def _keywords(Model: type) -> set[str]:

@@ -26,7 +26,15 @@ from sm_extremes.models.censoring import (
     refuse_one_sided,
     unless_exact,
 )
-from sm_extremes.models.options import CENSORED, FOLLOW_UP, LTRUNC, RATE, RTRUNC, UPPER
+from sm_extremes.models.options import (
+    CENSORED,
+    EXTREMAL_INDEX,
+    FOLLOW_UP,
+    LTRUNC,
+    RATE,
+    RTRUNC,
+    UPPER,
+)
 from sm_extremes.models.threshold import (
     THRESHOLD_OPTIONS,
     ThresholdFamily,
@@ -40,7 +48,7 @@ from sm_extremes.problem import FittedData, Problem, Rates
 
 class _CensoredGPFamily(ThresholdFamily):
     title = "Censored and truncated generalized Pareto"
-    options = (*THRESHOLD_OPTIONS, LTRUNC, RTRUNC, CENSORED, UPPER, FOLLOW_UP, RATE)
+    options = (*THRESHOLD_OPTIONS, LTRUNC, RTRUNC, CENSORED, UPPER, FOLLOW_UP, RATE, EXTREMAL_INDEX)
     distribution, predictors = GP_DISTRIBUTION, (SCALE, SHAPE)
     conditional = True
 
@@ -126,7 +134,7 @@ class CensoredGP(ThresholdModel):
     follow_up : float or array_like, optional
         The level at which each row would have been censored, for simulation.
         Without it, the censoring distribution is estimated.
-    years, obs_per_year, minima, missing, share, groups, freq_weights, resolution
+    years, obs_per_year, minima, missing, share, groups, freq_weights, resolution, extremal_index
         As in :class:`GP`. Bounds and censoring keep their meaning on the
         response's own scale.
     rate : float, optional
@@ -178,6 +186,7 @@ class CensoredGP(ThresholdModel):
         groups: Any = None,
         freq_weights: Any = None,
         resolution: Any = None,
+        extremal_index: float | None = None,
     ) -> None:
         self._construct(locals())
 

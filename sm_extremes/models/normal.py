@@ -22,11 +22,6 @@ class _LogNormalFamily(OnePerBlockFamily):
     distribution = LogGaussian()
     predictors = (LOC, SCALE)
 
-    def advice(self, predictor: str) -> str:
-        if predictor == "factor":
-            return " A covariate in the main formula already multiplies every level by a factor."
-        return super().advice(predictor)
-
 
 class Normal(ExtremeValueModel):
     r"""The normal distribution, which attribution studies fit to seasonal means.

@@ -20,7 +20,15 @@ from sm_extremes.likelihood.predictors import (
     has_covariates,
 )
 from sm_extremes.likelihood.process import OPEN_ENDED, Process
-from sm_extremes.models.options import CONDITIONING, EXPOSURE, MAXIMA, RECORD, STOPPING_LEVEL
+from sm_extremes.models.options import (
+    CENSORED,
+    CONDITIONING,
+    EXPOSURE,
+    MAXIMA,
+    RECORD,
+    STOPPING_LEVEL,
+    UPPER,
+)
 from sm_extremes.models.periods import edges_of
 from sm_extremes.models.process import ProcessFamily, other_maxima, with_maxima
 from sm_extremes.models.rounding import first_edge
@@ -34,7 +42,16 @@ from sm_extremes.problem import FittedData, Problem, Rates
 
 class _PointProcessFamily(ProcessFamily):
     title, model_name = "Poisson process", "PointProcess"
-    options = (*THRESHOLD_OPTIONS, MAXIMA, STOPPING_LEVEL, CONDITIONING, EXPOSURE, RECORD)
+    options = (
+        *THRESHOLD_OPTIONS,
+        MAXIMA,
+        STOPPING_LEVEL,
+        CONDITIONING,
+        EXPOSURE,
+        RECORD,
+        CENSORED,
+        UPPER,
+    )
     distribution, predictors = GEV_DISTRIBUTION, (LOC, SCALE, SHAPE)
 
     def build(self, table: Table) -> tuple[FittedData, Rates]:
@@ -158,6 +175,8 @@ class PointProcess(ThresholdModel):
         has a row for each stretch of time, with its length in the column ``years``, and the
         columns that the formulas and the options name. Each event must agree in those columns
         with some stretch.
+    censored, upper : array_like, optional
+        What is known of a size that is not exact, as for :class:`PoissonGP`.
 
     See Also
     --------
@@ -202,5 +221,7 @@ class PointProcess(ThresholdModel):
         freq_weights: Any = None,
         resolution: Any = None,
         record: Any = None,
+        censored: Any = None,
+        upper: Any = None,
     ) -> None:
         self._construct(locals())

@@ -7,20 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from sm_extremes._arrays import Array, Mask, take_rows
+from sm_extremes._arrays import Array, take_rows
 from sm_extremes._choices import Missing
 from sm_extremes.inputs.rounding_edges import TOLERANCE
-from sm_extremes.inputs.table import Flag, Table
+from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.distributions.extreme_value import GP_DISTRIBUTION
 from sm_extremes.likelihood.predictors import RATE, SCALE, SHAPE
 from sm_extremes.models.censoring import (
-    astride_threshold,
-    censoring_notes,
-    check_intervals,
     interval_ends,
-    is_censored,
     oriented,
-    refuse_one_sided,
 )
 from sm_extremes.models.options import CENSORED, EXPOSURE, LTRUNC, RECORD, UPPER
 from sm_extremes.models.periods import edges_of
@@ -30,8 +25,6 @@ from sm_extremes.models.threshold import (
     THRESHOLD_OPTIONS,
     ThresholdModel,
     compact,
-    oriented_threshold,
-    passing_level,
     reference_level,
 )
 from sm_extremes.problem import FittedData, Problem, Rates
@@ -42,21 +35,9 @@ class _PoissonGPFamily(ProcessFamily):
     options = (*THRESHOLD_OPTIONS, EXPOSURE, LTRUNC, RECORD, CENSORED, UPPER)
     distribution, predictors = GP_DISTRIBUTION, (SCALE, SHAPE, RATE)
 
-    def fitted_rows(self, table: Table) -> Mask:
-        if not is_censored(table):
-            return super().fitted_rows(table)
-        # An event counts in the rate even if all that is known is that it passed the threshold.
-        lower, upper = oriented(*interval_ends(table), table.sign)
-        threshold = oriented_threshold(table)
-        from_threshold = (np.isinf(lower) | (lower == threshold)) & (upper > threshold)
-        return table.present & ((lower > passing_level(table)) | from_threshold)
-
     def build(self, table: Table) -> tuple[FittedData, Rates]:
         given = table
-        if is_censored(given):
-            check_intervals(given)
         table, units, rates = self.watched(given)
-        refuse_one_sided(units)
         reference = reference_level(table, rates)
         if "ltrunc" in table.options:
             table = self._noted_from_ltrunc(table)
@@ -67,11 +48,6 @@ class _PoissonGPFamily(ProcessFamily):
         )
         sample, table, first = self.events(table, units)
         sample = replace(sample, reference=compact(take_rows(reference, first)))
-        lower, upper = oriented(*interval_ends(units), units.sign)
-        if (censored := upper > lower).any():
-            noted_from = take_rows(sample.threshold, sample.periods)
-            values = np.where(censored, np.maximum(lower, noted_from), sample.values)
-            sample = replace(sample, values=values, upper=np.where(censored, upper, values))
         return FittedData(given, units, sample, table), rates
 
     def _noted_from_ltrunc(self, table: Table) -> Table:
@@ -96,15 +72,6 @@ class _PoissonGPFamily(ProcessFamily):
             # How many events pass the mark depends on their sizes too.
             found += super().deciding(table)
         return found
-
-    def cautions(self, problem: Problem) -> list[Flag]:
-        table = problem.data.table
-        if not is_censored(table):
-            return super().cautions(problem)
-        return astride_threshold(table, ~self.fitted_rows(table)) + super().cautions(problem)
-
-    def notes(self, problem: Problem) -> list[str]:
-        return [*super().notes(problem), *censoring_notes(problem.data.units)]
 
     def rate_note(self, problem: Problem) -> str:
         if "ltrunc" in problem.data.table.options and problem.data.table.record is None:

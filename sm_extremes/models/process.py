@@ -5,8 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from sm_extremes._arrays import Array, Mask, take_rows, to_front
+from sm_extremes._validation import quoted
 from sm_extremes.inference.fitting.estimation import Estimation
 from sm_extremes.inference.limits.group_simulation import Cells
 from sm_extremes.inference.limits.groups import Scores, group_sums
@@ -14,10 +16,19 @@ from sm_extremes.inputs.checks.time_watched import dates_add_up, possible_lists,
 from sm_extremes.inputs.table import Flag, Table
 from sm_extremes.likelihood.predictors import select_rows
 from sm_extremes.likelihood.process import Process
+from sm_extremes.models.censoring import (
+    astride_threshold,
+    censoring_notes,
+    check_intervals,
+    interval_ends,
+    is_censored,
+    oriented,
+    refuse_one_sided,
+)
 from sm_extremes.models.periods import edges_of, merge_rows
 from sm_extremes.models.rounding import centres
-from sm_extremes.models.threshold import ThresholdFamily
-from sm_extremes.problem import Problem, Rates, periods_and_years
+from sm_extremes.models.threshold import ThresholdFamily, oriented_threshold, passing_level
+from sm_extremes.problem import FittedData, Problem, Rates, periods_and_years
 
 _NEEDS_EVERY_ROW = (
     "Groups, and cluster and HAC covariances, of a point process need the whole series, with the "
@@ -32,12 +43,24 @@ class ProcessFamily(ThresholdFamily):
     counts_events = True
     model_name: str
 
+    def fitted_rows(self, table: Table) -> Mask:
+        """Return the events."""
+        if not is_censored(table):
+            return super().fitted_rows(table)
+        # An event counts in the rate even if all that is known is that it passed the threshold.
+        lower, upper = oriented(*interval_ends(table), table.sign)
+        threshold = oriented_threshold(table)
+        from_threshold = (np.isinf(lower) | (lower == threshold)) & (upper > threshold)
+        return table.present & ((lower > passing_level(table)) | from_threshold)
+
     def watched(self, given: Table) -> tuple[Table, Table, Rates]:
         """Return the rows that make up the time that was watched, the events, and their rate.
 
         This is the one place where a row gets its ``years``. The stretches of a record become
         rows without a response, and its events take no time.
         """
+        if is_censored(given):
+            check_intervals(given)
         if given.record is not None:
             return self._with_record(given)
         times = given.options.get("exposure", np.ones((1, 1)))
@@ -109,6 +132,12 @@ class ProcessFamily(ThresholdFamily):
             weights=units.weights,
             distribution=self.distribution,
         )
+        lower, upper = oriented(*interval_ends(units), units.sign)
+        if (censored := upper > lower).any():
+            refuse_one_sided(units)
+            noted_from = take_rows(sample.threshold, sample.periods)
+            values = np.where(censored, np.maximum(lower, noted_from), sample.values)
+            sample = replace(sample, values=values, upper=np.where(censored, upper, values))
         periods = np.maximum(periods, 0)
         return sample, replace(table, options=table.options | {"period": periods}), first
 
@@ -128,11 +157,36 @@ class ProcessFamily(ThresholdFamily):
     def cautions(self, problem: Problem) -> list[Flag]:
         """Return what is doubtful about the data, such as a list that is taken for a series."""
         found, table = super().cautions(problem), problem.data.table
+        if is_censored(table):
+            found += astride_threshold(table, ~self.fitted_rows(table))
         if table.record is not None:
             return found + unused_ends(table, self.fitted_rows(table))
         if problem.rates.time_from == "years":
             return found + possible_lists(table, self.varies(problem.data.watched))
         return found
+
+    def notes(self, problem: Problem) -> list[str]:
+        """Return the threshold, the time and the censoring."""
+        return [*super().notes(problem), *censoring_notes(problem.data.units)]
+
+    def rank_advice(self, data: FittedData, series: int) -> str:
+        """Name a category that was watched but had no events, and say how to fit the others."""
+        table = data.watched.take(np.array([series]))
+        events, years = self.fitted_rows(table)[0], periods_and_years(table)[1][0]
+        for name, values in table.covariate_values().items():
+            kinds = pd.DataFrame({"events": events, "years": years}).groupby(values[0]).sum()
+            kinds = kinds[kinds["years"] > 0]
+            is_category = values.dtype.kind not in "iufMm" or any(
+                f"({name})[" in x for x in table.covariates.names
+            )
+            for kind, row in kinds.query("events == 0").iterrows() if is_category else ():
+                where = "the data" if table.record is None else "record="
+                return (
+                    f" There are no events where {name} is {quoted(kind)}. To fit the others, "
+                    f"leave its rows out of {where}. Its own rate is estimated as 0, and with 95% "
+                    f"confidence is below {-np.log(0.05) / row['years']:.2g} a year."
+                )
+        return ""
 
     def rate_note(self, problem: Problem) -> str:
         """Return the rate of exceedance, or the record, in words."""

@@ -134,10 +134,11 @@ def attribution(
     fit.require_estimates()
     at, reference = one_climate(climates[0], "at"), one_climate(climates[1], "reference")
     problem = fit.problem
-    parts = as_table(year["within"], "within")
     designs = []
     for table, argument in ((at, "at"), (reference, "reference")):
-        exog, threshold = problem.rows_at(with_parts(table, argument, parts, "within"), argument)
+        for name, parts in year.items():
+            table = with_parts(table, argument, as_table(parts, name), name)
+        exog, threshold = problem.rows_at(table, argument)
         designs.append([*exog.values(), None if problem.family.has_loc else threshold])
     if all(np.array_equal(a, b) for a, b in zip(*designs, strict=True)):
         raise ValueError("at and reference give the same distribution: no covariate differs.")

@@ -17,6 +17,7 @@ from sm_extremes.results.fitted.state import Fit
 from sm_extremes.results.profile import Profile
 from sm_extremes.results.reports import plots
 from sm_extremes.risk.function import MeasureLike
+from sm_extremes.risk.keywords import IN_THE_MEASURE, ONE_CLIMATE, refusing
 
 
 class PlotMethods:
@@ -110,6 +111,7 @@ class PlotMethods:
             checks.spacing_envelopes(self._fit.by_repeat, alpha, n_boot, rng), fig
         )
 
+    @refusing(ONE_CLIMATE)
     def plot_return_levels(
         self,
         periods: ArrayLike | None = None,
@@ -121,6 +123,8 @@ class PlotMethods:
         rng: RandomState = None,
         ax: Any = None,
         predictive: bool = False,
+        within: Any = None,
+        across: Any = None,
     ) -> Any:
         """Draw return levels against their periods, with the data and a pointwise band.
 
@@ -139,15 +143,20 @@ class PlotMethods:
             The axes to draw on. By default a new figure is made.
         predictive : bool
             Whether to show the predictive level too, which is the one to design to.
+        within, across : dict or DataFrame, optional
+            The parts of one year, and the kinds of event, as for ``ReturnLevel``.
 
         Returns
         -------
         Figure
         """
+        where = {"at": at, "within": within, "across": across}
+        options = {"method": method, "alpha": alpha, "n_boot": n_boot, "rng": rng}
         return plots.return_levels(
-            self, self._fit.by_repeat, periods, method, alpha, at, n_boot, rng, ax, predictive
+            self, self._fit.by_repeat, periods, where, ax, predictive, **options
         )
 
+    @refusing(IN_THE_MEASURE)
     def plot_risk(
         self,
         func: MeasureLike,
@@ -177,6 +186,7 @@ class PlotMethods:
         """
         return plots.risk_curve(self.profile(func), method, alpha, n_boot, rng, ax)
 
+    @refusing(ONE_CLIMATE)
     def plot_covariate(
         self,
         covariate: str,
@@ -188,6 +198,7 @@ class PlotMethods:
         level: float | None = None,
         ax: Any = None,
         within: Any = None,
+        across: Any = None,
     ) -> Any:
         """Draw the data against a covariate, with the fitted location and return levels.
 
@@ -208,16 +219,19 @@ class PlotMethods:
         within : dict or DataFrame, optional
             Covariates for the equal parts of one year. Without them, the levels of a model
             of days or months are for a year that is all alike, as the legend then says.
+        across : dict or DataFrame, optional
+            The kinds of event, as for ``ReturnLevel``.
 
         Returns
         -------
         Figure
         """
-        drawn = covariate, periods, at, within, level, ax
+        drawn = covariate, periods, at, {"within": within, "across": across}, level, ax
         return plots.against_covariate(
             self, self._fit.by_repeat, *drawn, method=method, alpha=alpha
         )
 
+    @refusing(ONE_CLIMATE)
     def plot_climates(
         self,
         level: float | None = None,
@@ -228,6 +242,8 @@ class PlotMethods:
         method: Method = "auto",
         alpha: float = 0.05,
         ax: Any = None,
+        within: Any = None,
+        across: Any = None,
     ) -> Any:
         """Draw the return levels of two climates, with the data moved to each and the event.
 
@@ -248,10 +264,13 @@ class PlotMethods:
             One less the confidence level: 0.05 gives 95% limits.
         ax : matplotlib Axes, optional
             The axes to draw on. By default a new figure is made.
+        within, across : dict or DataFrame, optional
+            The parts of one year, and the kinds of event, as for ``ReturnLevel``.
         """
-        drawn = (at, reference), level, periods, ax
+        drawn = (at, reference), {"within": within, "across": across}, level, periods, ax
         return plots.climates(self, self._fit.by_repeat, *drawn, method=method, alpha=alpha)
 
+    @refusing(ONE_CLIMATE)
     def plot_diagnostics(
         self,
         alpha: float = 0.05,
@@ -260,6 +279,8 @@ class PlotMethods:
         n_boot: int = 999,
         rng: RandomState = None,
         fig: Any = None,
+        within: Any = None,
+        across: Any = None,
     ) -> Any:
         """Draw one sheet: detrended PP, QQ, residuals in order, and return levels.
 
@@ -278,5 +299,8 @@ class PlotMethods:
             A seed or a source of random numbers, which makes the result repeatable.
         fig : matplotlib Figure, optional
             The figure to draw on. By default a new one is made.
+        within, across : dict or DataFrame, optional
+            The parts of one year, and the kinds of event, as for ``ReturnLevel``.
         """
-        return plots.sheet(self, self._fit.by_repeat, alpha, at, n_boot, rng, fig)
+        where = {"at": at, "within": within, "across": across}
+        return plots.sheet(self, self._fit.by_repeat, alpha, where, n_boot, rng, fig)

@@ -308,7 +308,8 @@ class Profile:
     ) -> Summary:
         """Return estimates and limits by method; by default the analytic ones that it has.
 
-        Cautions about a method's reliability are printed under the table.
+        A star marks the row to report, which the method "auto" chooses. Cautions about a
+        method's reliability are printed under the table.
 
         Parameters
         ----------
@@ -333,7 +334,16 @@ class Profile:
         warn_of_failures(found.status, f"the limits for {self._measure!r}")
         notes = basis_notes(self._fit.problem, self._measure) + for_a_table(found.cautions)
         further = predictive_values(self._fit, self._measure) if predictive else None
-        return risk_summary(self._fit, self._words, found.intervals, notes, further)
+        if "auto" in methods:
+            best = found.intervals[methods.index("auto")].method
+        elif self._available.prefers_bootstrap(
+            self._fit.estimation.point.status, self._fit.problem.nobs
+        )[0]:
+            # The bootstrap is too slow to run unasked.
+            best = "bootstrap"
+        else:
+            best = self._find(["auto"], alpha, None, None, progress).intervals[0].method
+        return risk_summary(self._fit, self._words, found.intervals, best, notes, further)
 
     def summary_frame(self, values: ArrayLike | None = None) -> pd.DataFrame:
         """Return the curves at some values of the measure.

@@ -46,6 +46,7 @@ from sm_extremes.results.tables import FrameSummary, Summary
 from sm_extremes.results.wald import in_standard_errors, tests_of_terms
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.function import MeasureLike, as_measure
+from sm_extremes.risk.keywords import IN_THE_MEASURE, ONE_CLIMATE, refusing
 
 # A quantile beyond this is a rare event, for which Wald limits are unreliable.
 _RARE = 0.9
@@ -509,6 +510,7 @@ class ExtremeValueResults(PlotMethods, GenericLikelihoodModelResults):
         is_tem = one_of("method", method, ("tem", "cov")) == "tem"
         return self.interval(func, "severini_tem" if is_tem else "severini_cov", alpha)
 
+    @refusing(IN_THE_MEASURE)
     def risk_summary(
         self,
         func: MeasureLike,
@@ -546,12 +548,13 @@ class ExtremeValueResults(PlotMethods, GenericLikelihoodModelResults):
         >>> import sm_extremes as sme
         >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
         >>> res.risk_summary(sme.risk.ReturnLevel(100)).tables[0].data[3]
-        ['TEM', '4.711', '4.503', '5.307', 'ok']
+        ['TEM', '4.711', '4.503', '5.307', 'ok', '*']
         """
         return self.profile(func).summary(
             methods, alpha, n_boot=n_boot, rng=rng, progress=progress, predictive=predictive
         )
 
+    @refusing(ONE_CLIMATE)
     def attribution_summary(
         self,
         level: float | None = None,
@@ -564,6 +567,7 @@ class ExtremeValueResults(PlotMethods, GenericLikelihoodModelResults):
         n_boot: int | None = None,
         rng: RandomState = None,
         within: Any = None,
+        across: Any = None,
     ) -> AttributionSummary:
         r"""Return how much likelier and larger an event is in one climate than in another.
 
@@ -577,8 +581,8 @@ class ExtremeValueResults(PlotMethods, GenericLikelihoodModelResults):
             The event, by its size or else by its return period at ``at``.
         at, reference : dict or DataFrame
             The covariates of the two climates, one row each.
-        within : dict or DataFrame, optional
-            Covariates for the equal parts of one year, such as its days or months.
+        within, across : dict or DataFrame, optional
+            The parts of one year, and the kinds of event, as for ``ReturnLevel``.
         method, alpha, n_boot, rng
             As in :meth:`interval`.
 
@@ -595,7 +599,7 @@ class ExtremeValueResults(PlotMethods, GenericLikelihoodModelResults):
         >>> table.summary_frame().loc["probability_ratio", "mle"].round(1).item()
         8.1
         """
-        event = level, period, (at, reference), {"within": within}
+        event = level, period, (at, reference), {"within": within, "across": across}
         return attribution(self.profile, self._fit, *event, method, alpha, n_boot=n_boot, rng=rng)
 
     # The predictive distribution

@@ -38,9 +38,9 @@ class _EquivalentTarget(QuantileTarget):
 class EquivalentLevel(FittedMeasure):
     """The level at ``reference`` that has the probability which ``level`` has at ``at``."""
 
-    def __init__(self, level: float, at: Any, reference: Any, within: Any) -> None:
-        super().__init__(reference, None, within, level=np.array(level))
-        self._source = ReturnPeriod(level, at=at, within=within)
+    def __init__(self, level: float, at: Any, reference: Any, within: Any, across: Any) -> None:
+        super().__init__(reference, None, within, across, level=np.array(level))
+        self._source = ReturnPeriod(level, at=at, within=within, across=across)
 
     def _bind(self, context: Context) -> Target:
         laws = (each._law(context, binomial=False)[0] for each in (self, self._source))

@@ -19,6 +19,7 @@ from sm_extremes.risk.base import FittedMeasure, Measure, read_level
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.calculus.odds import BinomialOdds, Odds, PoissonOdds
 from sm_extremes.risk.calculus.targets import MeanTarget, QuantileTarget
+from sm_extremes.risk.keywords import ONE_CLIMATE, refusing
 
 
 class _Recurring(FittedMeasure):
@@ -45,6 +46,13 @@ class _Recurring(FittedMeasure):
         assert threshold is not None
         h = law.variate_alone(context.point.theta, threshold + np.zeros(size))
         return np.exp(h) / odds.count
+
+    def _levels(self, context: Context, rates: Array) -> Array:
+        """Return the levels that are passed at some rates a year, at one row of ``at``."""
+        context = context.for_each(len(rates))[0]
+        law, odds, _ = self._annual(context)
+        target = QuantileTarget(context, law, np.log(odds.count / rates), None, odds)
+        return target.values(context.point.theta)
 
 
 class ReturnLevel(_Recurring):
@@ -77,6 +85,7 @@ class ReturnLevel(_Recurring):
     array([4.46, 5.31])
     """
 
+    @refusing(ONE_CLIMATE)
     def __init__(
         self, period: ArrayLike, *, at: Any = None, within: Any = None, across: Any = None
     ) -> None:
@@ -121,6 +130,7 @@ class ReturnPeriod(_Recurring):
     31.6
     """
 
+    @refusing(ONE_CLIMATE)
     def __init__(
         self, level: ArrayLike | Measure, *, at: Any = None, within: Any = None, across: Any = None
     ) -> None:

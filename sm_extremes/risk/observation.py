@@ -23,6 +23,7 @@ from sm_extremes.risk.calculus.targets import (
     MeanTarget,
     QuantileTarget,
 )
+from sm_extremes.risk.keywords import ONE_ROW, refusing
 
 
 class _OfObservation(FittedMeasure):
@@ -126,6 +127,7 @@ class Quantile(_OfObservation):
 
     _is_of_event = True
 
+    @refusing(ONE_ROW)
     def __init__(self, p: ArrayLike, conditional: bool = False, *, at: Any = None) -> None:
         super().__init__(conditional, at, p=read_argument("p", p, 0, 1))
 
@@ -158,6 +160,7 @@ class TailProbability(_OfObservation):
 
     _is_of_event = True
 
+    @refusing(ONE_ROW)
     def __init__(
         self, level: ArrayLike | Measure, conditional: bool = False, *, at: Any = None
     ) -> None:
@@ -193,6 +196,7 @@ class ExpectedShortfall(_OfObservation):
     4.839
     """
 
+    @refusing(ONE_ROW)
     def __init__(self, p: ArrayLike, conditional: bool = False, *, at: Any = None) -> None:
         super().__init__(conditional, at, p=read_argument("p", p, 0, 1))
 
@@ -225,6 +229,7 @@ class Endpoint(FittedMeasure):
     (4.91, inf)
     """
 
+    @refusing(ONE_ROW)
     def __init__(self, *, at: Any = None) -> None:
         super().__init__(at)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,8 +16,9 @@ from sm_extremes._validation import replicates
 from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.graphics.series import plot_threshold_choice
 from sm_extremes.inputs.containers.decimals import snap
-from sm_extremes.models.base import refuse_keywords
+from sm_extremes.models.base import family_of
 from sm_extremes.models.gp import GP
+from sm_extremes.models.keywords import refuse_keywords
 from sm_extremes.results.interval import Interval
 from sm_extremes.risk.function import MeasureLike, as_measure
 from sm_extremes.series.declustering.clusters import Clusters
@@ -26,16 +28,7 @@ from sm_extremes.series.thresholds import between_readings, peaks_of, read_thres
 from sm_extremes.storage.portable import Portable
 
 _FEWEST = 10
-_OPTIONS = [
-    "years",
-    "obs_per_year",
-    "share",
-    "minima",
-    "resolution",
-    "groups",
-    "extremal_index",
-    "freq_weights",
-]
+_OPTIONS = [option.name for option in family_of(GP).options if option.name != "threshold"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +78,10 @@ class ThresholdChoice(Portable):
         marks = self.threshold, self.cautious_threshold
         return plot_threshold_choice(self._table, *marks, self._values.name, ax)
 
-    def _model(self, threshold: float) -> GP:
-        return GP(self._values, threshold=threshold, missing="drop", **self._options)
+    def _model(self, threshold: float, **options: Any) -> GP:
+        if options.keys() & {"years", "obs_per_year"}:
+            options = {"years": None, "obs_per_year": None} | options
+        return GP(self._values, threshold=threshold, missing="drop", **self._options | options)
 
     def fit(self, **options: Any) -> Any:
         """Return the GP's results at the threshold. Their limits take it as given.
@@ -94,9 +89,12 @@ class ThresholdChoice(Portable):
         Parameters
         ----------
         **options
-            Further options of the model, such as ``years``.
+            Further options of the model, such as ``years``, or of its ``fit``, such as ``fixed``.
         """
-        return self._model(self.threshold).fit(**options)
+        of_fit = [*inspect.signature(GP.fit).parameters][1:]
+        refuse_keywords(GP, options, [*_OPTIONS, *of_fit])
+        of_model = {name: options.pop(name) for name in _OPTIONS if name in options}
+        return self._model(self.threshold, **of_model).fit(**options)
 
     def interval(
         self,
@@ -208,7 +206,7 @@ def select_threshold(
     >>> sme.select_threshold(levels.to_numpy(), rng=0, years=51, resolution=1).threshold % 1
     0.5
     """
-    refuse_keywords(select_threshold, options, _OPTIONS)
+    refuse_keywords(GP, options, _OPTIONS)
     floor = None
     if isinstance(values, Clusters):
         own = {k: v for k, v in values.options.items() if k != "threshold" and v is not None}

@@ -229,5 +229,5 @@ def test_a_mark_that_is_not_beyond_the_threshold_may_be_blank():
 def test_a_kind_without_events_gets_advice():
     record = {"kind": ["gale", "squall"], "years": 5}
     events = {"kind": ["gale"] * 9, "y": np.arange(1.0, 10)}
-    with pytest.raises(ValueError, match="no events must be merged"):
+    with pytest.raises(ValueError, match="no events where kind is 'squall'"):
         sme.PoissonGP.from_formula("y ~ 1", events, threshold=0, rate="~ kind", record=record)

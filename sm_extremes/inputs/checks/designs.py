@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sm_extremes._arrays import Array
@@ -10,8 +12,10 @@ from sm_extremes.inputs.table import Flag, Table
 from sm_extremes.likelihood.categories import orthonormal_columns, structure_of
 
 
-def refuse_dependent(units: Table, matrix: Array, names: list[str], parameter: str) -> None:
-    """Refuse a design whose columns are not independent on the fitted rows."""
+def refuse_dependent(
+    units: Table, matrix: Array, names: list[str], parameter: str, advice: Callable[[int], str]
+) -> None:
+    """Refuse a design whose columns are not independent on the fitted rows of some series."""
     rows = units.count()
     units.refuse_series(
         rows < len(names),
@@ -24,13 +28,10 @@ def refuse_dependent(units: Table, matrix: Array, names: list[str], parameter: s
         redundant = dependent_columns(
             matrix if units.present.all() else matrix * units.present[..., None]
         )
-        advice = ""
-        if units.record is not None:
-            advice = " A category of record= that has no events must be merged with another."
         units.refuse_series(
             redundant.any(axis=1),
             lambda i: (
-                rank_message(names[redundant[i % len(redundant)].argmax()], parameter) + advice
+                rank_message(names[redundant[i % len(redundant)].argmax()], parameter) + advice(i)
             ),
         )
 

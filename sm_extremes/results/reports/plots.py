@@ -51,25 +51,23 @@ def return_levels(
     results: Any,
     fit: Fit,
     periods: ArrayLike | None,
-    method: str,
-    alpha: float,
-    at: Any,
-    n_boot: int | None,
-    rng: RandomState,
+    where: dict[str, Any],
     ax: Any,
     predictive: bool,
+    **options: Any,
 ) -> Any:
-    """Draw return levels with the data and a pointwise band."""
-    at = as_table(at, "at")
+    """Draw return levels with the data and a band; ``where`` has the measure's covariates."""
+    at = as_table(where["at"], "at")
     if at is not None and len(at) > 1:
         raise ValueError("at must be one row; plot_risk draws a level against a covariate.")
-    points = _plotting_positions(fit, at)
-    periods = _periods(fit, points, periods, method, shortest_period(fit, at=at)[0])
-    band = results.interval(ReturnLevel(periods, at=at), method, alpha, n_boot=n_boot, rng=rng)
+    points = _plotting_positions(fit, where)
+    periods = _periods(fit, points, periods, options["method"], shortest_period(fit, **where)[0])
+    measure = ReturnLevel(periods, **where)
+    band = results.interval(measure, **options)
     name = _with_units(f"Return level of {fit.problem.variable}", fit.problem.origin.units)
     labels = ("Return period (years)", name)
-    design = results.predictive(ReturnLevel(periods, at=at)) if predictive else None
-    points = points[periods[0] * 0.99 :]
+    design = results.predictive(measure) if predictive else None
+    points = points[periods[0] * 0.99 :].dropna()
     return plot_band(periods, [band], labels, ax, log_x=True, points=points, predictive=design)
 
 
@@ -77,6 +75,7 @@ def climates(
     results: Any,
     fit: Fit,
     pair: tuple[Any, Any],
+    year: dict[str, Any],
     level: float | None,
     periods: ArrayLike | None,
     ax: Any,
@@ -84,13 +83,13 @@ def climates(
 ) -> Any:
     """Draw the return levels of two climates, each with the data carried to it."""
     tables = [one_climate(each, name) for each, name in zip(pair, ("at", "reference"), strict=True)]
-    points = [_plotting_positions(fit, table) for table in tables]
-    shortest = max(shortest_period(fit, at=table)[0] for table in tables)
+    points = [_plotting_positions(fit, year | {"at": table}) for table in tables]
+    shortest = max(shortest_period(fit, at=table, **year)[0] for table in tables)
     periods = _periods(fit, points[0], periods, options["method"], shortest)
     curves = {
         covariates_in_words(table): (
-            results.interval(ReturnLevel(periods, at=table), **options),
-            own[periods[0] * 0.99 :],
+            results.interval(ReturnLevel(periods, at=table, **year), **options),
+            own[periods[0] * 0.99 :].dropna(),
         )
         for table, own in zip(tables, points, strict=True)
     }
@@ -104,7 +103,7 @@ def against_covariate(
     name: str,
     periods: ArrayLike,
     at: Any,
-    within: Any,
+    year: dict[str, Any],
     level: float | None,
     ax: Any,
     **options: Any,
@@ -119,16 +118,24 @@ def against_covariate(
     place = held.pop(name, None)
     grid = np.linspace(x.min(), x.max(), 25)
     rows = known.iloc[0].drop(others.columns).to_dict() | held | {name: grid}
-    parts = as_table(within, "within")
-    if parts is not None and name in parts:
-        raise ValueError(f"within= gives {name!r}, so annual levels cannot be drawn against it.")
-    annual = {key: value for key, value in rows.items() if parts is None or key not in parts}
-    bands, shortest = {}, shortest_period(fit, at=annual, within=parts)
+    varied = {}
+    for argument, table in year.items():
+        if (parts := as_table(table, argument)) is None:
+            continue
+        if name in parts:
+            raise ValueError(
+                f"{argument}= gives {name!r}, so annual levels cannot be drawn against it."
+            )
+        varied |= parts.iloc[0].to_dict()
+    annual = {key: value for key, value in rows.items() if key not in varied}
+    # The middle line is of one value, so it needs one of the parts and one of the kinds.
+    rows = varied | rows
+    bands, shortest = {}, shortest_period(fit, at=annual, **year)
     for period in np.atleast_1d(in_range("periods", periods, 0)):
         # Where events are rare, the level is under the threshold, and the line stops.
         defined = period > _ABOVE_SHORTEST * shortest
         defined |= not defined.any()
-        measure = ReturnLevel(period, at=annual | {name: grid[defined]}, within=parts)
+        measure = ReturnLevel(period, at=annual | {name: grid[defined]}, **year)
         label = f"{period:g}-year level"
         if is_one_season(problem, measure):
             label += ", if the whole year had these covariates"
@@ -149,8 +156,8 @@ def against_covariate(
         if place is None:
             place = x[same[-1]] if len(same) else x[-1]
         event = place, level
-    if parts is not None and (seasonal := [key for key in held if key in parts]):
-        middle_at = pd.DataFrame({key: held.pop(key) for key in seasonal}, index=[0])
+    if varied:
+        middle_at = pd.DataFrame({key: held.pop(key, rows[key]) for key in varied}, index=[0])
         line = line.rename(f"{line.name} at {covariates_in_words(middle_at)}")
     where = covariates_in_words(pd.DataFrame(held, index=[0]))
     labels = (f"{name} (lines at {where})" if where else name), _axis_label(fit)
@@ -178,8 +185,11 @@ def _periods(
 
 
 @quietly
-def _plotting_positions(fit: Fit, at: pd.DataFrame | None) -> pd.Series:
-    """Return the levels of the data, indexed by their empirical return periods."""
+def _plotting_positions(fit: Fit, where: dict[str, Any]) -> pd.Series:
+    """Return the data by their empirical return periods; a censored value is NaN.
+
+    Each value is moved to the level that is as rare at the covariates ``where``.
+    """
     found, problem = fit.estimated, fit.problem
     if isinstance(found.sample, Maxima):
         # A stopping rule changes the fit, but each value stays where it was recorded.
@@ -198,6 +208,7 @@ def _plotting_positions(fit: Fit, at: pd.DataFrame | None) -> pd.Series:
     elif not problem.family.has_threshold:
         h = gumbel_variate(h)
     order = np.argsort(h)
+    per_year = 1.0
     if isinstance(sample, Process):
         # Each event adds one over the years in which an event of its size would have been noted.
         by_threshold = thresholds.argsort()
@@ -209,14 +220,19 @@ def _plotting_positions(fit: Fit, at: pd.DataFrame | None) -> pd.Series:
     else:
         share = np.arange(len(h), 0, -1) / (len(h) + 1)
         if problem.family.has_threshold:
-            share = share * fit.context.years_rate("ReturnLevel")[0]
-        elif problem.rates.blocks is not None:
-            share = 1 - (1 - share) ** problem.rates.blocks[0]
-    parameters = coordinates.natural(theta, *problem.rows_at(at))
-    levels = problem.levels(coordinates.distribution.level(h[order], *parameters)[0])
-    adjusted = at is not None or getattr(sample, "floor", None) is not None
-    points = pd.Series(levels, 1 / share, name="Data, adjusted" if adjusted else "Data")
-    return points[exact[order]]
+            per_year = fit.context.years_rate("ReturnLevel")[0]
+            share = share * per_year
+        else:
+            per_year = fit.context.blocks()[0]
+            share = 1 - (1 - share) ** per_year
+    levels = ReturnLevel(1, **where)._levels(fit.context, per_year * np.exp(-h[order]))
+    adjusted = (
+        problem.covariates.has_covariates
+        or problem.rates.varying
+        or getattr(sample, "floor", None) is not None
+    )
+    name = "Data, adjusted" if adjusted else "Data"
+    return pd.Series(np.where(exact[order], levels, np.nan), 1 / share, name=name)
 
 
 def risk_curve(
@@ -244,7 +260,13 @@ def risk_curve(
 
 
 def sheet(
-    results: Any, fit: Fit, alpha: float, at: Any, n_boot: int, rng: RandomState, fig: Any
+    results: Any,
+    fit: Fit,
+    alpha: float,
+    where: dict[str, Any],
+    n_boot: int,
+    rng: RandomState,
+    fig: Any,
 ) -> Any:
     """Draw the four diagnostic plots."""
     fig, generator = new_figure(fig, (10, 7.5)), np.random.default_rng(rng)
@@ -257,8 +279,8 @@ def sheet(
     timed = not problem.family.has_threshold or problem.rates.rate is not None
     timed &= not np.any(problem.rates.incomplete)
     stationary = not problem.covariates.has_covariates and not problem.rates.varying
-    if timed and (stationary or at is not None):
-        results.plot_return_levels(alpha=alpha, at=at, ax=axes[3])
+    if timed and (stationary or any(given is not None for given in where.values())):
+        results.plot_return_levels(alpha=alpha, ax=axes[3], **where)
     else:
         draw.plot_histogram(values, axes[3])
     return fig

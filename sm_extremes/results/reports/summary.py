@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -140,16 +141,22 @@ def risk_summary(
     fit: Fit,
     name: str,
     intervals: list[Interval],
+    best: Any,
     notes: list[str],
     predictive: tuple[Array, Array] | None = None,
 ) -> Summary:
-    """Return a table of estimates and limits by method, for each answer of a measure."""
+    """Return a table of estimates and limits by method, for each answer of a measure.
+
+    ``best`` names the method that "auto" chooses, for all the answers or for each.
+    """
     index, alpha = intervals[0]._index, intervals[0].alpha
-    headers = ["estimate", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "status"]
+    headers = ["estimate", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "status", "auto"]
     values = np.array([[i.estimate, i.lower, i.upper] for i in intervals]).reshape(
         len(intervals), 3, -1
     )
     statuses = np.array([np.ravel(interval.status) for interval in intervals])
+    methods = np.array([np.resize(interval.method, values.shape[2]) for interval in intervals])
+    marked = methods == best
     tables = []
     for element in range(values.shape[2]):
         numbers, title = values[..., element], name
@@ -164,9 +171,13 @@ def risk_summary(
             [method_label(interval.method, element), *_numbers(row, spread), str(status)]
             for interval, row, status in zip(intervals, numbers, statuses[:, element], strict=True)
         ]
+        for row, is_best in zip(rows, marked[:, element], strict=True):
+            row.append("*" if is_best else "")
         if predictive is not None:
             value, status = (each[element] for each in predictive)
-            rows.append(["Predictive", *_numbers([value], spread), "", "", STATUS_NAMES[status]])
+            rows.append(
+                ["Predictive", *_numbers([value], spread), "", "", STATUS_NAMES[status], ""]
+            )
         tables.append(TextTable(rows, headers, title))
     problems = [f"{s}: {LIMIT_PROBLEMS[s]}." for s in np.unique(statuses) if s != "ok"]
     lost = [
@@ -174,7 +185,11 @@ def risk_summary(
         for interval in intervals
         if interval.n_failed is not None
     ]
-    return Summary(tables, [*problems, *lost, *status_notes(fit), *notes])
+    advice = 'Report the row marked *, which the method "auto" chooses.'
+    if not marked.any(axis=0).all():
+        absent = method_label(np.resize(best, len(tables))[~marked.any(axis=0)])
+        advice = f'The method "auto" chooses one that is not shown ({absent}). Report that one.'
+    return Summary(tables, [advice, *problems, *lost, *status_notes(fit), *notes])
 
 
 def posterior_summary(fit: Fit, found: Interval) -> Summary:
