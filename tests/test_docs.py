@@ -40,3 +40,34 @@ def test_the_readme_shows_the_quick_start_script():
     root = Path(__file__).parents[1]
     script = (root / "examples" / "quick_start.py").read_text(encoding="utf-8")
     assert script.split('"""\n\n')[1] in (root / "README.md").read_text(encoding="utf-8")
+
+
+ROOT = Path(__file__).parents[1]
+LINKED = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("sm_extremes/*/*.md")])
+
+
+def prose(page):
+    return re.sub(r"```.*?```|\$\$.*?\$\$|`[^`]*`(?!\]\()", "", page.read_text("utf-8"), flags=re.S)
+
+
+def anchors(page):
+    text = re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.S)
+    titles = re.findall(r"^#+ (.*)", text, re.M)
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
+def dead_links(page):
+    dead = []
+    for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", prose(page)):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            dead.append(link)
+    return dead
+
+
+def test_every_link_leads_somewhere(tmp_path):
+    assert not {page.name: dead for page in LINKED if (dead := dead_links(page))}
+    page = tmp_path / "page.md"
+    page.write_text("# A title\n\n[a](#a-title), [b](#other) and [`c`](absent.md)\n")
+    assert dead_links(page) == ["#other", "absent.md"]

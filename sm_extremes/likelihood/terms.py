@@ -1,7 +1,25 @@
-"""The three kinds of term of which every log likelihood is a sum.
+r"""The three kinds of term of which every log likelihood is a sum.
 
-Levels are standardised, and have shape (series, rows). A weight of zero marks
-a row that a series does not have.
+Notes
+-----
+With :math:`z = (y - \mu) / \sigma`, the kernel gives :math:`h(y) = \log(1 + \xi z) / \xi`, and
+:math:`\Lambda(y) = e^{-h(y)}` is the expected number of values beyond :math:`y`.
+
+===============  =================================  =====================================
+Term             What was seen                      Contribution
+===============  =================================  =====================================
+``Intensity``    An exact value                     :math:`\log\{-\Lambda'(y)\}`
+``Exposure``     Some years, from a threshold       :math:`-t \Lambda(u)`
+``Probability``  A value between two levels         :math:`\log \Pr(a < Y < b)`
+===============  =================================  =====================================
+
+Levels are standardised, and have the shape (series, rows). The parameters have that shape too, or
+1 along an axis on which they do not vary. A *stack* is (10, series, rows): each contribution with
+its derivatives in (loc, scale, shape), laid out as ``kernel.py`` says.
+
+The tangent exponential model also needs from each term the rows of :math:`V = dy / d\theta`, which
+say how its data would move with the parameters, and the derivative of the term in those data. The
+product of the two is the term's part of :math:`\varphi(\theta)`.
 """
 
 from __future__ import annotations
@@ -33,6 +51,12 @@ from sm_extremes.likelihood.kernel import (
 
 # A shape so small that log1p(shape * z) / shape is z to the last digit.
 _NO_SHAPE = 1e-100
+# Beyond this, exp overflows in double precision.
+_LARGEST_EXPONENT = 700
+# Entries of a stack: the mixed derivatives of loc and of scale with the shape, and two others.
+_WITH_SHAPE = slice(SECOND[0, 2], SECOND[1, 2] + 1, 2)
+_SCALE_TWICE = int(SECOND[1, 1])
+_SHAPE_TWICE = int(SECOND[2, 2])
 
 
 class Term(Batched, ABC):
@@ -84,37 +108,67 @@ def _moving_level(
     parameters: Triple,
     of_maximum: bool,
 ) -> Array:
-    """Return dy/dtheta for levels that keep their place in a truncated tail."""
-    (floor, ceiling), (loc, scale, shape) = bounds, parameters
+    r"""Return :math:`dy / d\theta` (3, series, rows) for levels that keep their probability.
+
+    Notes
+    -----
+    A level keeps its probability, given that it lies between a floor :math:`a` and a ceiling
+    :math:`b`, if :math:`G(y) = (1 - u) G(a) + u G(b)` for a fixed :math:`u`. Here :math:`G` is
+    :math:`\Lambda` for an exceedance, and :math:`e^{-\Lambda}` for a maximum. Differentiating gives
+
+    .. math:: h_y(y) V = w_a h_\theta(a) + w_b h_\theta(b) - h_\theta(y),
+
+    where :math:`w_a = (1 - u) G'(a) / G'(y)` and :math:`w_b = u G'(b) / G'(y)`, with :math:`G'`
+    taken in :math:`h`. Without bounds both weights are 0. The right side is the ``drift``.
+    """
+    floor, ceiling = bounds
+    loc, scale, shape = parameters
     at_level = reduced_variate(level - loc, scale, shape)
     if floor is not None and not distribution.is_extreme_value:
         at_level = distribution.variate_stack(level - loc, scale, shape)
     drift = -at_level[FIRST]
     if floor is not None and of_maximum:
         assert ceiling is not None
-        stacks = [distribution.variate_stack(end - loc, scale, shape) for end in (floor, ceiling)]
-        tails = [np.minimum(np.exp(-stack[VALUE]), 700) for stack in (*stacks, at_level)]
-        share = np.expm1(tails[0] - tails[2]) / np.expm1(tails[0] - tails[1])
-        for stack, tail, weight in zip(stacks, tails, (1 - share, share), strict=False):
-            drift += weight * np.exp(tails[2] - tail) * tail / tails[2] * stack[FIRST]
+        ends = [distribution.variate_stack(end - loc, scale, shape) for end in (floor, ceiling)]
+        low, high, own = (
+            np.minimum(np.exp(-h[VALUE]), _LARGEST_EXPONENT) for h in (*ends, at_level)
+        )
+        place = np.expm1(low - own) / np.expm1(low - high)
+        for end, tail, share in zip(ends, (low, high), (1 - place, place), strict=True):
+            drift += share * np.exp(own - tail) * tail / own * end[FIRST]
     elif floor is not None:
-        low = bounded_variate(floor - loc, scale, shape)
+        at_floor = bounded_variate(floor - loc, scale, shape)
         if ceiling is None:
-            drift += low[FIRST]
+            drift += at_floor[FIRST]
         else:
-            high = bounded_variate(ceiling - loc, scale, shape)
-            share = np.expm1(at_level[VALUE] - high[VALUE])
-            share /= np.expm1(low[VALUE] - high[VALUE])
-            drift += share * low[FIRST] + (1 - share) * high[FIRST]
+            at_ceiling = bounded_variate(ceiling - loc, scale, shape)
+            weight = np.expm1(at_level[VALUE] - at_ceiling[VALUE])
+            weight /= np.expm1(at_floor[VALUE] - at_ceiling[VALUE])
+            drift += weight * at_floor[FIRST] + (1 - weight) * at_ceiling[FIRST]
+    # h depends on the level through y - loc.
     return drift / -at_level[LOC]
 
 
 class Intensity(Term):
-    """``weight * log(-Lambda'(y)) - closing * Lambda(y)`` for exact values.
+    r"""The log density of exact values of a GEV, a GP or a process.
 
-    ``closing`` is 1 for the smallest value of a block (a single 1 if every value
-    is), and None for exceedances. ``floor`` and ``ceiling`` are the bounds within which the value
-    had to fall; they enter only through V.
+    Attributes
+    ----------
+    weight : ndarray or None
+        1 for each row that a series has and 0 for the others; None if it has them all.
+    closing : ndarray or None
+        :math:`c`, which is 1 for the smallest value of a block (a single 1 if every value is),
+        and None for exceedances.
+    floor, ceiling : ndarray or None
+        The bounds within which the value had to fall. They enter only through V.
+    is_iid : bool
+        Whether the rows of a series all have one distribution.
+    ends : ndarray or None
+        In that case, the least and the greatest level (series, 2).
+
+    Notes
+    -----
+    Each row adds :math:`-(1 + \xi) h - \log \sigma - c e^{-h}`.
     """
 
     batched = ("design", "level", "ends", "weight", "closing", "floor", "ceiling")
@@ -129,17 +183,21 @@ class Intensity(Term):
         floor: Array | None = None,
         ceiling: Array | None = None,
     ) -> None:
-        self.design, self.units, self.width = design, units, level.shape[1]
+        self.design = design
+        self.units = units
+        self.width = level.shape[1]
         absent = np.isnan(level)
         self.weight: Array | None = None
         if absent.any():
-            level, self.weight = np.where(absent, 0.0, level), 1.0 - absent
-            closing = None if closing is None else closing * self.weight
-        self.level, self.closing = level, closing
+            level = np.where(absent, 0.0, level)
+            self.weight = 1.0 - absent
+            if closing is not None:
+                closing = closing * self.weight
+        self.level = level
+        self.closing = closing
         self.floor, self.ceiling = floor, ceiling
-        # Whether the rows of a series all have one distribution.
         self.is_iid = design.stationary and all(
-            o is None or o.shape[-1] == 1 for o in design.offsets.values()
+            offset is None or offset.shape[-1] == 1 for offset in design.offsets.values()
         )
         self.ends = None
         if self.is_iid and self.weight is None and len(level) > 1 and level.size:
@@ -152,8 +210,10 @@ class Intensity(Term):
 
     def stack(self, loc: Array, scale: Array, shape: Array) -> Array:
         """Return each row's contribution and its derivatives."""
+        # This is the hottest loop of a fit, so the stack of h is turned into the answer in place.
         stack = reduced_variate(self._residual(loc), scale, shape)
-        h, first = stack[VALUE], stack[FIRST].copy()
+        h = stack[VALUE]
+        first = stack[FIRST].copy()
         slope = -1 - shape
         value = slope * h
         value -= np.log(scale)
@@ -161,11 +221,13 @@ class Intensity(Term):
         weight: Array | float = 1.0
         if self.weight is not None:
             weight = self.weight
-            slope, inverse_scale = slope * weight, inverse_scale * weight
+            slope = slope * weight
+            inverse_scale = inverse_scale * weight
             value *= weight
+        # The chain rule through h, and the mixed derivatives of shape * h.
         if self.closing is None:
             stack[1:] *= slope
-            stack[6:9:2] -= first[:2] * weight
+            stack[_WITH_SHAPE] -= first[:2] * weight
         else:
             tail = np.exp(-h)
             if self.closing.size > 1:
@@ -176,10 +238,10 @@ class Intensity(Term):
             bend[2] -= weight
             add_outer(stack, first, bend)
         # The remaining terms come from the factor 1 + shape and from log(scale).
-        stack[9] -= first[2] * (2 * weight if self.closing is None else weight)
+        stack[_SHAPE_TWICE] -= first[2] * (2 * weight if self.closing is None else weight)
         stack[SHAPE] -= h
         stack[SCALE] -= inverse_scale
-        stack[7] += inverse_scale / scale
+        stack[_SCALE_TWICE] += inverse_scale / scale
         stack[VALUE] = value
         return stack
 
@@ -206,12 +268,9 @@ class Intensity(Term):
     def directions(self, loc: Array, scale: Array, shape: Array) -> Array:
         """Return the rows of V in (loc, scale, shape)."""
         bounds = self.floor, self.ceiling
+        of_maximum = self.closing is not None
         rows = _moving_level(
-            self.design.distribution,
-            self.level,
-            bounds,
-            (loc, scale, shape),
-            self.closing is not None,
+            self.design.distribution, self.level, bounds, (loc, scale, shape), of_maximum
         )
         return rows if self.weight is None else np.where(self.weight > 0, rows, 0.0)
 
@@ -247,20 +306,30 @@ class Density(Intensity):
         # What remains comes from the shape in shape * h, and from the log of the scale.
         stack[SHAPE] -= h[VALUE]
         stack[SECOND[2]] -= h[FIRST]
-        stack[SECOND[2, 2]] -= h[SHAPE]
+        stack[_SHAPE_TWICE] -= h[SHAPE]
         stack[SCALE] -= 1 / scale
-        stack[SECOND[1, 1]] += 1 / (scale * scale)
+        stack[_SCALE_TWICE] += 1 / (scale * scale)
         return stack if self.weight is None else stack * self.weight
 
 
 class Exposure(Term):
-    """``-years * Lambda(u)``, the expected number of exceedances of a process."""
+    r"""Minus the expected number of events, :math:`-t \Lambda(u)`, in each period of a process.
+
+    Notes
+    -----
+    A count :math:`n` is discrete, so it has no derivative in the parameters. Its part of
+    :math:`\varphi` is instead that of a Poisson variable: the derivative of its mean
+    :math:`m = t \Lambda(u)`, times :math:`\log m`.
+    """
 
     batched = ("design", "level", "years")
 
     def __init__(self, design: Design, level: Array, years: Array) -> None:
-        self.design, self.units, self.width = design, None, years.shape[1]
-        self.level, self.years = level, years
+        self.design = design
+        self.units = None
+        self.width = years.shape[1]
+        self.level = level
+        self.years = years
 
     def _variate(self, loc: Array, scale: Array, shape: Array) -> Array:
         residual = self.level - loc + np.zeros_like(self.years)
@@ -292,12 +361,20 @@ class Exposure(Term):
 
 
 class Probability(Term):
-    """The log of the probability, or the tail measure, between two levels.
+    r"""The log of the probability, or the tail measure, between two levels.
 
-    With ``of_maximum`` it is ``exp(-Lambda(upper)) - exp(-Lambda(lower))``,
-    otherwise ``Lambda(lower) - Lambda(upper)``. With ``truncation`` the term is
-    subtracted. A NaN ``lower`` marks an absent row. ``floor`` and ``ceiling``
-    are the truncation bounds of a censored value.
+    With ``truncation`` the term is subtracted. A NaN ``lower`` marks an absent row. ``floor`` and
+    ``ceiling`` are the truncation bounds of a censored value.
+
+    Notes
+    -----
+    For an exceedance in :math:`(a, b)` it is :math:`\Lambda(a) - \Lambda(b)`, and ``of_maximum``
+    it is :math:`e^{-\Lambda(b)} - e^{-\Lambda(a)}`. Both have the form :math:`e^{-n} - e^{-f}`,
+    with a *near* exponent below a *far* one. The log of that is
+
+    .. math:: -n + \log\{1 - e^{-(f - n)}\},
+
+    which keeps its digits for a narrow interval and far out in a tail.
     """
 
     batched: ClassVar[tuple[str, ...]] = (
@@ -322,7 +399,9 @@ class Probability(Term):
         floor: Array | None = None,
         ceiling: Array | None = None,
     ) -> None:
-        self.design, self.units, self.width = design, units, lower.shape[1]
+        self.design = design
+        self.units = units
+        self.width = lower.shape[1]
         absent = np.isnan(lower)
         self.absent = absent if absent.any() else None
         self.lower = np.where(absent, -np.inf, lower)
@@ -331,22 +410,23 @@ class Probability(Term):
         if ceiling is not None:
             self.upper = np.minimum(self.upper, ceiling)
         self.two_sided = of_maximum or bool(np.isfinite(self.upper).any())
-        self.of_maximum, self.truncation = of_maximum, truncation
+        self.of_maximum = of_maximum
+        self.truncation = truncation
         self.floor, self.ceiling = floor, ceiling
 
     def stack(self, loc: Array, scale: Array, shape: Array) -> Array:
         """Return each row's contribution and its derivatives."""
-        # In both cases the probability is exp(-near) - exp(-far).
         distribution = self.design.distribution
         near = distribution.variate_stack(self.lower - loc, scale, shape)
         if self.two_sided:
             far = distribution.variate_stack(self.upper - loc, scale, shape)
             if self.of_maximum:
                 near, far = _tail(far), _tail(near)
-            far -= near
-            value, first, second = self._between(far[VALUE])
-            np.copyto(far[1:], 0.0, where=first == 0)
-            near -= compose(far, value, first, second)
+            gap = np.subtract(far, near, out=far)
+            value, first, second = self._between(gap[VALUE])
+            # An infinite gap has derivatives that are not finite, and that do not matter.
+            np.copyto(gap[1:], 0.0, where=first == 0)
+            near -= compose(gap, value, first, second)
         if self.absent is not None:
             np.copyto(near, 0.0, where=self.absent)
         return near if self.truncation else np.negative(near, out=near)
@@ -373,18 +453,22 @@ class Probability(Term):
         """Return V: a bounded interval moves with its median, any other stays."""
         if self.truncation or not self.bounded.any():
             return None
-        distribution, parameters = self.design.distribution, (loc, scale, shape)
+        distribution = self.design.distribution
+        parameters = loc, scale, shape
         ends = [np.exp(-distribution.variate(y, *parameters)) for y in (self.lower, self.upper)]
+        # The median's Lambda is that whose probability lies midway between those of the ends.
         if self.of_maximum:
             tail = np.log(2) - np.logaddexp(-ends[0], -ends[1])
         else:
             tail = (ends[0] + ends[1]) / 2
-        median, bounds = distribution.level(-np.log(tail), *parameters), (self.floor, self.ceiling)
+        median = distribution.level(-np.log(tail), *parameters)
+        bounds = self.floor, self.ceiling
         rows = _moving_level(distribution, median, bounds, parameters, self.of_maximum)
         return np.where(self.bounded, rows, 0.0)
 
     def reach(self, loc: Array, shape: Array) -> Array:
         """Return for each row the scale below which the likelihood is zero."""
+        # An interval is possible as long as any part of it is inside the support.
         binding = self.lower
         if self.of_maximum:
             binding = np.where(shape > 0, self.upper, self.lower)
@@ -392,10 +476,14 @@ class Probability(Term):
 
 
 class Tied(Probability):
-    """An interval into which ``ties`` of a block's rounded values fall.
+    r"""An interval into which several of a block's rounded values fall.
 
-    With ``of_maximum`` they are the block's last, so that the interval holds at
-    least so many points. Otherwise each row is one point, the ``ties``-th.
+    Notes
+    -----
+    The number of values in the interval is Poisson, with mean :math:`g = \Lambda(a) - \Lambda(b)`.
+    With ``of_maximum`` they are the block's last, so the interval holds at least ``ties`` values,
+    whose chance is the incomplete gamma function of :math:`g`. Otherwise each row is one value,
+    the ``ties``-th in its interval, and adds :math:`\log(g / \text{ties})`.
     """
 
     batched = (*Probability.batched, "ties")
@@ -420,8 +508,11 @@ class Weighted(Term):
     batched = ("term", "design", "weights")
 
     def __init__(self, term: Term, weights: Array) -> None:
-        self.term, self.weights = term, weights
-        self.design, self.units, self.width = term.design, term.units, term.width
+        self.term = term
+        self.weights = weights
+        self.design = term.design
+        self.units = term.units
+        self.width = term.width
 
     def stack(self, *parameters: Array) -> Array:
         """Return each row's contribution and its derivatives."""

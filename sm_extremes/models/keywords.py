@@ -60,7 +60,8 @@ REASONS = (
 
 def keywords_of(family: Family) -> list[str]:
     """Return a model's further formulas, and its options."""
-    return [each.name for each in (*family.predictors[1:], *family.options)]
+    formulas = [predictor.name for predictor in family.predictors[1:]]
+    return formulas + [option.name for option in family.options]
 
 
 def reason_against(model: type, keyword: str) -> str | None:

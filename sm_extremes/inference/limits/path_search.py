@@ -1,4 +1,20 @@
-"""Walk along constrained paths: to where a statistic has a value, or to a given t."""
+r"""Walk along constrained paths: to where a statistic has a value, or to a given t.
+
+Notes
+-----
+A limit solves :math:`S(t) = z`, where :math:`S` is the likelihood root :math:`R` of ``path.py`` or
+a corrected root, and :math:`z` is a normal quantile. :math:`S` falls as :math:`t` rises. Only the
+slope of :math:`R` is known, so Newton's step is
+
+.. math:: \Delta t = (z - S) / (\rho \, dR/dt),
+
+with :math:`\rho = dS/dR` estimated from the last two points. Every point narrows a bracket about
+the solution, which is bisected if Newton's step would leave it or has just done little.
+
+A step fails if its maximum is not found or its statistic is not defined. It is then tried again
+with less trust. When no trust is left, ``_give_up`` decides whether the limit is infinite, is the
+edge of the measure's range, or is unknown. Each array has one entry for each search.
+"""
 
 from __future__ import annotations
 
@@ -12,37 +28,65 @@ from sm_extremes.inference.limits.pivots import POLE, PROFILE, Pivots
 from sm_extremes.inference.status import BREAKDOWN, NOT_CONVERGED, OK, UNDEFINED
 
 _MOST_STEPS = 120
-_TOLERANCE = 2e-5  # in the statistic; the last step is then taken on trust
-# A limit this near the lower end of the range, in working units, is that end.
+# A search ends within this of its goal, and adds its last Newton step without checking it. That
+# leaves an error of about the square of this.
+_TOLERANCE = 2e-5
+# A limit this near the lower end of the range, in working units, is that end. A step stops a
+# little nearer, so that it is seen to have arrived.
 _EDGE = 1e-5
-_HEAVY = 1.5  # a shape
+_INSIDE_EDGE = 0.9 * _EDGE
 # A bracket this narrow has closed. If the statistic then misses its goal by this, it has jumped.
-_NO_WIDTH, _MISSED = 1e-9, 0.01
-# Bounds on the slope of a statistic over that of R.
+_NO_WIDTH = 1e-9
+_MISSED = 0.01
+
+# The rest were found by trial, and bear only on searches that go badly.
+# Bounds on dS/dR, which is near 1 in a regular fit.
 _RATIOS = (0.05, 50)
 # Progress is slow if a step leaves this share of the gap to the goal.
 _SLOW = 0.6
 # A search crosses a pole once its trust has fallen this low, and then trusts again.
-_LOW_TRUST, _FRESH_TRUST = 0.03, 0.3
-_NEGLIGIBLE, _LAST_STRETCH = 1e-3, 0.3
+_LOW_TRUST = 0.03
+_FRESH_TRUST = 0.3
+# Beyond this shape, a likelihood that rises again does so without bound.
+_HEAVY_SHAPE = 1.5
+# A change is nothing beside another if it is under this share of it.
+_NEGLIGIBLE = 1e-3
+# A walk goes straight to its goal once less than this share of a step's distance would be left.
+_LAST_STRETCH = 0.3
 
 
 @dataclass
 class _Search(Record):
-    """The state of the unfinished searches."""
+    """The state of the unfinished searches.
+
+    Attributes
+    ----------
+    task : ndarray
+        Each one's place among all the searches.
+    method, goal, statistic, ratio : ndarray
+        Which statistic it follows, z, S at its ``position``, and dS/dR.
+    left, right : ndarray
+        The bracket about the solution.
+    low, high : ndarray
+        The range of ``t``.
+    slow : ndarray
+        Whether the last step did so little that the next should bisect.
+    past_pole : ndarray
+        Whether it may go on beyond a pole of a modified likelihood.
+    """
 
     task: Array
     method: Array
     goal: Array
     position: Position
     statistic: Array
-    ratio: Array  # the statistic's derivative with respect to R
+    ratio: Array
     trust: Array
-    left: Array  # the root lies between left and right
+    left: Array
     right: Array
-    low: Array  # and the range of t between low and high
+    low: Array
     high: Array
-    slow: Array  # whether the last step did so little that the next should bisect
+    slow: Array
     past_pole: Array
 
 
@@ -56,7 +100,8 @@ def find_roots(
     """
     count = len(goals)
     statistic, status = pivots.at(start, methods, past_pole=np.ones(count, bool))
-    result, last = np.full(count, np.nan), start.take(np.arange(count))
+    result = np.full(count, np.nan)
+    last = start.take(np.arange(count))
     low, high = pivots.path.bounds(start.series)
     inflation = (
         np.ones(count) if pivots.inflation is None else pivots.inflation.at(start.series, goals)
@@ -88,30 +133,35 @@ def find_roots(
             result[tasks] = np.where(broken, np.nan, answer)[ended]
             status[tasks] = np.where(broken, BREAKDOWN, OK)[ended]
             last.put(tasks, search.position.take(ended))
-            search, step = search.take(~ended), step[~ended]
+            search = search.take(~ended)
+            step = step[~ended]
         if not len(search.task):
             break
         answer, reason = _advance(pivots, search, step)
         ended = (reason != OK) | ~np.isnan(answer)
         if ended.any():
-            result[search.task[ended]], status[search.task[ended]] = answer[ended], reason[ended]
+            result[search.task[ended]] = answer[ended]
+            status[search.task[ended]] = reason[ended]
             search = search.take(~ended)
     return result, status, last
 
 
 def _plan(search: _Search) -> tuple[Array, Array]:
     """Return Newton's next step, and the answer of each search that is over."""
-    t, gap = search.position.t, search.goal - search.statistic
-    rising = gap < 0
+    t = search.position.t
+    gap = search.goal - search.statistic
+    rising = gap < 0  # Whether t must rise.
     search.left = np.where(rising, t, search.left)
     search.right = np.where(rising, search.right, t)
     slope = search.position.slope * search.ratio
+    # Where the slope has the wrong sign, the step is as long as the path allows.
     step = np.where(slope < 0, gap / slope, np.where(rising, np.inf, -np.inf))
     width = search.right - search.left
     bisect = np.isfinite(width) & (search.slow | ~(np.abs(step) < width))
     answer = np.where(np.abs(gap) < _TOLERANCE, t + np.where(np.isfinite(step), step, 0), np.nan)
-    jump = width * np.abs(search.position.velocity).max(axis=1) < _NO_WIDTH
-    answer = np.where(jump & (width <= _NO_WIDTH * (1 + np.abs(t))) & np.isnan(answer), t, answer)
+    closed = width * np.abs(search.position.velocity).max(axis=1) < _NO_WIDTH
+    closed &= width <= _NO_WIDTH * (1 + np.abs(t))
+    answer = np.where(closed & np.isnan(answer), t, answer)
     answer = np.where(rising & (t >= search.high), np.inf, answer)
     answer = np.where(~rising & (t - search.low < _EDGE), -np.inf, answer)
     return np.where(bisect, np.where(rising, width, -width) / 2, step), answer
@@ -119,55 +169,59 @@ def _plan(search: _Search) -> tuple[Array, Array]:
 
 def _advance(pivots: Pivots, search: _Search, wanted: Array) -> tuple[Array, Array]:
     """Try one step; return the answer and status of each search that must stop."""
-    path, here = pivots.path, search.position
-    step = path.plan(here, np.maximum(wanted, search.low + 0.9 * _EDGE - here.t), search.trust)
+    path = pivots.path
+    here = search.position
+    step = path.plan(here, np.maximum(wanted, search.low + _INSIDE_EDGE - here.t), search.trust)
     there = path.move(here, step)
     statistic, status = pivots.at(there, search.method, past_pole=search.past_pole)
     good = status == OK
 
     gap = np.abs(search.goal - search.statistic)
     ratio = (statistic - search.statistic) / (there.root - here.root)
-    usable = good & (ratio > 0) & ((search.method != PROFILE) | (pivots.inflation is not None))
+    is_profile = search.method == PROFILE
+    # Without groups, the profile's statistic is R itself, and its ratio stays 1.
+    usable = good & (ratio > 0) & (~is_profile | (pivots.inflation is not None))
     search.ratio = np.where(usable, np.clip(ratio, *_RATIOS), search.ratio)
     search.slow = good & (np.abs(search.goal - statistic) > _SLOW * gap) & ~search.slow
     search.trust = step.next_trust(good)
-    answer, reason = np.full(len(good), np.nan), np.full(len(good), OK)
+    answer = np.full(len(good), np.nan)
+    reason = np.full(len(good), OK)
     if good.all():
-        search.position, search.statistic = there, statistic
+        search.position = there
+        search.statistic = statistic
         return answer, reason
     # A point that every constraint approaches holds the likelihood up to the end of the range.
     shared = ~good & path.target.take(here.series).is_shared(there.point.theta)
     outward = wanted * search.goal < 0
-    level = (
-        shared & outward & (np.abs(there.root) < np.abs(search.goal)) & (search.method == PROFILE)
-    )
-    answer[level] = np.copysign(np.inf, wanted[level])
-    search.trust[shared & (search.method != PROFILE)] *= _LOW_TRUST
+    never_falls = shared & outward & is_profile & (np.abs(there.root) < np.abs(search.goal))
+    answer[never_falls] = np.copysign(np.inf, wanted[never_falls])
+    search.trust[shared & ~is_profile] *= _LOW_TRUST
     # A modified likelihood that reaches a pole without crossing goes on beyond it.
     crossing = (status == POLE) & (search.trust < _LOW_TRUST)
     search.past_pole |= crossing
     search.trust[crossing] = _FRESH_TRUST
-    stopped = ~good & ~level & (status != POLE) & ~(search.trust > LEAST_TRUST)
+    stopped = ~good & ~never_falls & (status != POLE) & ~(search.trust > LEAST_TRUST)
     if stopped.any():
-        answer[stopped] = _edge(path, here.take(stopped), step.t[stopped], wanted[stopped])
-        # Toward a very heavy tail the likelihood rises again, and then without bound.
-        heavy = path.likelihood.take(here.series).shapes(here.point.theta).max(axis=1) > _HEAVY
-        unbounded = (
-            stopped & heavy & ((here.slope > 0) | (here.root == 0)) & (search.method == PROFILE)
-        )
-        unbounded &= np.abs(search.statistic) < np.abs(search.goal)
-        # A likelihood that has levelled off will not reach the goal before the range ends.
-        unbounded |= (
-            stopped
-            & (wanted > 0)
-            & (np.abs(here.slope) * (search.high - here.t) < _NEGLIGIBLE * gap)
-        )
-        answer[unbounded] = np.copysign(np.inf, wanted[unbounded])
+        answer[stopped] = _give_up(path, search.take(stopped), step.t[stopped], wanted[stopped])
         failed = stopped & np.isnan(answer)
         reason[failed] = np.where(step.blocked, UNDEFINED, status)[failed]
     search.position.put(good, there.take(good))
     search.statistic[good] = statistic[good]
     return answer, reason
+
+
+def _give_up(path: Path, search: _Search, beyond: Array, wanted: Array) -> Array:
+    """Return the limits of searches that can go no further, or NaN where they are unknown."""
+    here = search.position
+    # Toward a very heavy tail the likelihood rises again, and then without bound.
+    rises = path.likelihood.take(here.series).shapes(here.point.theta).max(axis=1) > _HEAVY_SHAPE
+    rises &= ((here.slope > 0) | (here.root == 0)) & (search.method == PROFILE)
+    rises &= np.abs(search.statistic) < np.abs(search.goal)
+    # A likelihood that has levelled off will not reach the goal before the range ends.
+    to_come = np.abs(here.slope) * (search.high - here.t)
+    levelled = (wanted > 0) & (to_come < _NEGLIGIBLE * np.abs(search.goal - search.statistic))
+    edge = _edge(path, here, beyond, wanted)
+    return np.where(rises | levelled, np.copysign(np.inf, wanted), edge)
 
 
 def _edge(path: Path, here: Position, beyond: Array, wanted: Array) -> Array:
@@ -183,10 +237,11 @@ def _edge(path: Path, here: Position, beyond: Array, wanted: Array) -> Array:
     steepness = origin.slope / here.slope
     travelled = np.abs(here.t - origin.t)
     # It has all but stopped changing: a probability at 0, or a turning point.
-    level = np.abs(1 / here.slope) < _NEGLIGIBLE * travelled
-    answer = np.where(level, np.where((beyond - here.t) * direction > 0, beyond, here.t), answer)
-    pole = (np.abs(steepness) > 1e3) | (beyond * direction == np.inf)
-    return np.where(pole & ~level, direction * np.inf, answer)
+    flat = np.abs(1 / here.slope) < _NEGLIGIBLE * travelled
+    answer = np.where(flat, np.where((beyond - here.t) * direction > 0, beyond, here.t), answer)
+    # It changes far faster than at the estimate, as a function does beside a pole.
+    pole = (np.abs(steepness) > 1 / _NEGLIGIBLE) | (beyond * direction == np.inf)
+    return np.where(pole & ~flat, direction * np.inf, answer)
 
 
 def walk_to(path: Path, series: Array, goals: Array) -> Position:
@@ -203,7 +258,8 @@ def walk_to(path: Path, series: Array, goals: Array) -> Position:
     for _ in range(_MOST_STEPS):
         if not len(active):
             break
-        here, goal = position.take(active), goals[active]
+        here = position.take(active)
+        goal = goals[active]
         step = path.plan(here, goal - here.t, trust[active])
         # A function of unknown form is met exactly once a step comes near enough.
         remaining = (goal - step.t) / (goal - here.t)
@@ -216,5 +272,6 @@ def walk_to(path: Path, series: Array, goals: Array) -> Position:
     missed = (position.t != goals) & position.found
     position.point.status[missed] = NOT_CONVERGED
     position.root[~position.found] = np.nan
-    position.root[impossible], position.point.value[impossible] = np.inf, -np.inf
+    position.root[impossible] = np.inf
+    position.point.value[impossible] = -np.inf
     return position

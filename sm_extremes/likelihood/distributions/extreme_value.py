@@ -15,7 +15,7 @@ from sm_extremes.likelihood.moments import gev_start, gp_start
 _ONE, _ZERO = np.ones(()), np.zeros(())
 
 
-class _Reflected(stats.rv_continuous):
+class Reflected(stats.rv_continuous):
     """The distribution of minus a variable, which SciPy's frozen kind lacks."""
 
     base: Any
@@ -50,11 +50,11 @@ class _Reflected(stats.rv_continuous):
         return -mean, variance, -skewness, kurtosis
 
 
-class _ReflectedGEV(_Reflected):
+class _ReflectedGEV(Reflected):
     base = stats.genextreme
 
 
-class _ReflectedGP(_Reflected):
+class _ReflectedGP(Reflected):
     base = stats.genpareto
 
 

@@ -118,7 +118,7 @@ def against_covariate(
     place = held.pop(name, None)
     grid = np.linspace(x.min(), x.max(), 25)
     rows = known.iloc[0].drop(others.columns).to_dict() | held | {name: grid}
-    varied = {}
+    varied: dict[Any, Any] = {}
     for argument, table in year.items():
         if (parts := as_table(table, argument)) is None:
             continue
