@@ -102,6 +102,10 @@ class Covariates(Batched):
         """Designs without rows, enough to lay out the parameters."""
         return {k: None if c is None else np.zeros((1, 0, len(c))) for k, c in self.columns.items()}
 
+    def is_category(self, name: str, values: Array) -> bool:
+        """Return whether a covariate holds names, or numbers that a formula takes as such."""
+        return values.dtype.kind not in "iufMm" or any(f"({name})[" in each for each in self.names)
+
     def constant(self) -> Covariates:
         """Return the description of the same model without covariates."""
         columns: Columns = {name: None for name in self.columns if PREDICTORS[name].has_intercept}

@@ -35,6 +35,7 @@ def record_frame(record: Any, covariates: Any = ()) -> pd.DataFrame:
     is_foreign = package_of(record) in ("polars", "pyarrow")
     frame = as_table(as_frame(record) if is_foreign else record, "record=")
     assert frame is not None
+    frame = frame.dropna(how="all") if frame.shape[1] > 1 else frame
     named = [name for name in frame.index.names if name is not None and name not in frame]
     frame = frame.reset_index(named) if named else frame
     if lacking := [repr(name) for name in ("years", *covariates) if name not in frame]:

@@ -36,12 +36,15 @@ class Watched(Portable):
     take_turns : bool
         Whether a station's stretches follow one another, as the days of a series do. The rows of
         a ``record=`` may overlap, and a list of events has only one stretch for each station.
+    is_as_given : bool
+        Whether the stretches are the caller's own rows, in their order.
     """
 
     stretches: pd.DataFrame
     amounts: pd.DataFrame
     station_columns: list[Any] = field(default_factory=list)
     take_turns: bool = False
+    is_as_given: bool = False
 
     @classmethod
     def of_stations(cls, accounts: Sequence[Watched], labels: pd.Index) -> Watched:

@@ -176,10 +176,9 @@ class ProcessFamily(ThresholdFamily):
         for name, values in table.covariate_values().items():
             kinds = pd.DataFrame({"events": events, "years": years}).groupby(values[0]).sum()
             kinds = kinds[kinds["years"] > 0]
-            is_category = values.dtype.kind not in "iufMm" or any(
-                f"({name})[" in x for x in table.covariates.names
-            )
-            for kind, row in kinds.query("events == 0").iterrows() if is_category else ():
+            if not table.covariates.is_category(name, values):
+                continue
+            for kind, row in kinds.query("events == 0").iterrows():
                 where = "the data" if table.record is None else "record="
                 return (
                     f" There are no events where {name} is {quoted(kind)}. To fit the others, "

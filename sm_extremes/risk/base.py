@@ -237,6 +237,11 @@ class FittedMeasure(Measure):
         return context.spread(self._arguments[name])
 
     @property
+    def _kind_columns(self) -> list[Any]:
+        """The columns of ``across``."""
+        return [] if self._across is None else list(self._across)
+
+    @property
     def _parts(self) -> int:
         """The parts of a year."""
         return 1 if self._within is None else len(self._within)
@@ -306,7 +311,7 @@ class FittedMeasure(Measure):
         weight = (years * self._yearly(context) / self._parts)[:, None]
         if self._across is not None:
             table, _, own = self._covariates(context)
-            shares = context.shares_of_time(table, self._across.columns)
+            shares = context.shares_of_time(table, self._kind_columns)
             weight = weight * (shares if own is None else take_rows(shares, own))
         return DesignLife(design, rows, weight, binomial=binomial and lowest is not None), lowest
 

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from sm_extremes._validation import listing
+from sm_extremes._validation import listing, quoted
 from sm_extremes.exceptions import DataWarning, warn
 from sm_extremes.inputs.containers.columns import (
     TEXT_ADVICE,
@@ -66,7 +66,8 @@ class Stations:
         argument = self._matched[name][1]
         if isinstance(argument, Mapping):
             if key not in argument:
-                raise ValueError(f"{name} has no value for the station {key!r}.")
+                labels = listing([*map(quoted, argument)])
+                raise ValueError(f"{name} has no value for the station {key!r}, only for {labels}.")
             return argument[key]
         if np.ndim(argument) == 1 and len(argument) == len(self.dates):
             return argument[self.rows[key]]
@@ -92,6 +93,8 @@ class Stations:
         # The numbers of stations may also be among the numbers of the rows.
         if labels.dtype.kind in "iu" and 2 * len(labels) > len(self.row_labels):
             return False
+        if labels.dtype.kind in "iu" and labels.astype(str).isin(self.tables).any():
+            return True
         return not self.tables.keys().isdisjoint(labels)
 
     def each(self, work: Callable[[Any], T]) -> dict[Any, T]:

@@ -418,3 +418,70 @@ def test_a_censored_row_that_may_not_be_an_event_warns():
             years=30,
             censored=over | (table.index == 3),
         )
+
+
+def test_a_subset_of_clusters_goes_by_date_whatever_the_order_of_the_rows():
+    days = gusts()
+    late = days["year"] >= 2010
+    rate = (days["gust"][late] > 4).sum() / (late.sum() / 365.25)
+    backwards = sme.decluster(days["gust"][::-1], 4, 0)
+    assert_allclose(backwards.model(sme.PoissonGP, subset=late[::-1]).fit().params["rate"], rate)
+    long = pd.concat({"A": days, "B": gusts(1)}, names=["station"]).reset_index(0).sort_index()
+    stations = sme.decluster(long, 4, 0, by="station", column="gust")
+    fits = stations.model(sme.PoissonGP, subset=long["year"] >= 2010)
+    assert_allclose(fits.params.loc["A", "rate"], rate)
+    for clusters, flags in (
+        (backwards, late[::-1].to_numpy()),
+        (backwards, backwards.peaks["peak"] > 5),
+        (stations, long["year"].to_numpy() >= 2010),
+        (stations, long["station"] == "A"),
+    ):
+        with pytest.raises(ValueError, match="one flag for each date"):
+            clusters.model(sme.PoissonGP, subset=flags)
+    in_order = sme.decluster(days["gust"], 4, 0)
+    assert_allclose(
+        in_order.model(sme.PoissonGP, subset=late.to_numpy()).fit().params["rate"], rate
+    )
+    with pytest.warns(sme.DataWarning, match="'subset' makes take turns"):
+        in_order.model(sme.PoissonGP, subset=days["sector"] != "W")
+
+
+@pytest.mark.parametrize("rate", ["~ C(angle // 90)", "~ np.cos(np.radians(angle))"])
+def test_across_cannot_lose_the_time_of_values_that_it_does_not_list(rate):
+    days = gusts().assign(angle=np.random.default_rng(0).integers(12, size=len(DAYS)) * 30)
+    res = sme.decluster(days, 4, 0, column="gust").model(sme.PoissonGP, rate=rate).fit()
+    with pytest.raises(ValueError, match="only some of the values of 'angle'"):
+        res.interval(risk.ReturnLevel(50, across={"angle": [0, 90, 180, 270]}))
+    period = risk.ReturnPeriod(4 + 1e-9, across={"angle": range(0, 360, 30)})
+    assert_allclose(estimate(res, period), len(days) / 365.25 / res.nobs, 1e-6)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_clusters_refuse_a_threshold_short_of_their_own(sign):
+    values = sign * gusts()["gust"]
+    for data, options in (
+        (values, {}),
+        (pd.DataFrame({"A": values, "B": values}), {}),
+        (values.to_xarray(), {"dim": "index"}),
+    ):
+        clusters = sme.decluster(data, sign * 4, minima=sign < 0, **options)
+        clusters.model(sme.GP, threshold=sign * 4.5)
+        with pytest.raises(ValueError, match="Call decluster again"):
+            clusters.model(sme.GP, threshold=sign * 3.5)
+
+
+@pytest.mark.parametrize("kept", ["date >= '2010'", "date < '2012'"])
+def test_some_years_of_peaks_do_not_keep_all_the_years_in_silence(kept):
+    clusters = sme.decluster(gusts()["gust"], 4)
+    with pytest.warns(sme.DataWarning, match=r"peaks span \S+ years, but years= is 30"):
+        sme.GP.from_formula("peak ~ 1", clusters.peaks.query(kept), **clusters.options)
+    sme.GP.from_formula("peak ~ 1", clusters.peaks.query("date.dt.month < 4"), **clusters.options)
+
+
+def test_an_empty_row_of_a_record_and_stations_that_are_text():
+    record = RECORD.reindex([*range(30), 99])
+    assert events("size ~ 1", claims(), threshold=500, record=record).years == 30
+    with pytest.raises(ValueError, match="station '10', only for 10, 2"):
+        sme.decluster(
+            gusts()[["gust", "gust"]].set_axis(["10", "2"], axis=1), pd.Series({10: 4, 2: 4})
+        )

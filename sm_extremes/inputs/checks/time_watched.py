@@ -14,6 +14,8 @@ RATE_TOLERANCE = 0.05
 # An empty end of a record is suspect if a third as long a time next to it has 10 events. At one
 # rate that has a chance of 4 ** -10, one in a million. So short a time hides little trend.
 _NEXT_TO_END, _TELLING_COUNT = 1 / 3, 10
+# Peaks are suspect if they span less than this share of the years, and that is so unlikely.
+_LEAST_SPAN, _BY_CHANCE = 0.8, 1e-6
 
 
 def dates_add_up(table: Table) -> Mask:
@@ -51,7 +53,25 @@ def lost_events(table: Table, events: Mask) -> list[Flag]:
         ),
         "time",
     )
+    if not has_record and not table.row_times.is_subset:
+        found += _too_short_a_span(table)
     return found + _unknown_sizes(table, events, doubtful) + _dropped_rows(table, keeps_time=True)
+
+
+def _too_short_a_span(table: Table) -> list[Flag]:
+    """Find peaks whose dates lie in too small a part of their years for chance to explain."""
+    span, years = table.row_times.span, table.constants["years"][:, 0]
+    if np.isnan(span):
+        return []
+    share = np.minimum(span / years, 1)
+    return table.find(
+        (share < _LEAST_SPAN) & (share ** (table.count() - 1) < _BY_CHANCE),
+        lambda i: (
+            f"The peaks span {span:.3g} years, but years= is {years[i % len(years)]:.3g}. If you "
+            "kept only those of some years, select those years before decluster instead."
+        ),
+        "time",
+    )
 
 
 def _unknown_sizes(table: Table, events: Mask, doubtful: Mask) -> list[Flag]:

@@ -61,8 +61,12 @@ def basis_notes(problem: Problem, measure: Measure) -> list[str]:
         notes.append(CONSTANT_RATE)
     if any(is_one_season(problem, leaf) for leaf in measure._leaves()):
         notes.append(ONE_SEASON)
-    if any(getattr(leaf, "_across", None) is not None for leaf in measure._leaves()):
-        notes.append(KINDS_IN_TURN if kinds_take_turns(problem) else KINDS_TOGETHER)
+    if kinds := {name for leaf in measure._leaves() for name in getattr(leaf, "_kind_columns", ())}:
+        stations = problem.data.table.stations
+        in_turn = kinds_take_turns(problem) and kinds - set(
+            stations.station_columns if stations else ()
+        )
+        notes.append(KINDS_IN_TURN if in_turn else KINDS_TOGETHER)
     if measure._is_conditional(problem.family, rates):
         notes.append(CONDITIONAL)
     elif measure._of_observation and problem.family.has_threshold:

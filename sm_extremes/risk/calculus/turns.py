@@ -52,6 +52,12 @@ def shares_of_time(problem: Problem, rows: pd.DataFrame, across: Collection[Any]
 
     if not of_kind:
         return np.ones((1, len(rows)))
+    for name in (name for name in of_kind if not problem.covariates.is_category(name, known[name])):
+        if (years * ~np.isin(known[name], rows[name])).any():
+            raise ValueError(
+                f"across= has only some of the values of {name!r}, and the time at the others "
+                "would be lost. Give the model a column that names each kind, such as a sector."
+            )
     codes = rows.groupby([*given, *of_kind], sort=False, observed=True).ngroup().to_numpy()
     shares = []
     for _, row in rows.iloc[np.unique(codes, return_index=True)[1]].astype(object).iterrows():

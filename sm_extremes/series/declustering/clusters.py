@@ -115,6 +115,7 @@ class Clusters(Portable):
         options["formula"] = formula
         options["eval_env"] = caller_scope(options.get("eval_env", 0))
         given = {name: self.options[name] for name in ("threshold", "minima")}
+        _refuse_lower_threshold(options.get("threshold"), **given)
         if is_xarray(self.peaks):
             return fit_cells(self.peaks, given, self._watched, Model, options)
         stations = self._watched.station_columns
@@ -125,6 +126,19 @@ class Clusters(Portable):
         if by is None:
             return network.model(given)
         return network.fit_each(given, list(by) if isinstance(by, list | tuple) else [by])
+
+
+def _refuse_lower_threshold(wanted: Any, threshold: Any, minima: bool) -> None:
+    if wanted is None or isinstance(wanted, str) or isinstance(threshold, str):
+        return
+    if np.ndim(wanted) and np.ndim(threshold) and type(wanted) is not type(threshold):
+        return
+    rise = np.subtract(wanted, threshold)
+    if np.any((-rise if minima else rise) < 0):
+        raise ValueError(
+            "threshold= is short of the one at which the clusters were found, so the peaks "
+            "between the two are unknown. Call decluster again."
+        )
 
 
 def _as_clusters(found: Declustered, minima: bool) -> Clusters:

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sm_extremes._arrays import Array
 from sm_extremes.batch.fit_many import fit_many
 from sm_extremes.exceptions import DataWarning, warn
 from sm_extremes.inputs.containers.kinds import column_of
+from sm_extremes.inputs.containers.labels import is_default
 from sm_extremes.inputs.formulas.recipe import ModelFormulas
 from sm_extremes.inputs.formulas.syntax import is_row_wise
 from sm_extremes.inputs.watched import Watched
@@ -48,7 +50,36 @@ class Network:
             if watched.take_turns:
                 stretches = watched.stretches.assign(year=years_of(watched.stretches["date"]))
                 watched = replace(watched, stretches=stretches)
-        return cls(peaks, watched, Model, options)
+        network = cls(peaks, watched, Model, options)
+        if (
+            network._needs_times
+            and watched.take_turns
+            and np.asarray(options.get("subset")).dtype == bool
+        ):
+            return replace(network, options=options | {"subset": network._chosen_times()})
+        return network
+
+    def _chosen_times(self) -> Array:
+        """Return the flags of ``subset=`` for the stretches, which are sorted and complete."""
+        subset, stretches = self.options["subset"], self.watched.stretches
+        flags = None
+        if isinstance(subset, pd.Series) and not is_default(subset.index):
+            subset = subset[~subset.reset_index().duplicated().to_numpy()]
+            if subset.index.is_unique and stretches["date"].isin(subset.index).all():
+                flags = subset.loc[stretches["date"]].to_numpy()
+        elif self.watched.is_as_given and len(subset) == len(stretches):
+            flags = np.asarray(subset)
+        if flags is None:
+            raise ValueError(
+                "For a Poisson model of clusters, subset= chooses among all the times that were "
+                "watched, so it must be a Series with one flag for each date. Or select the rows "
+                "before decluster."
+            )
+        if "years" not in self.options:
+            _warn_if_recurring(
+                replace(self.watched, stretches=stretches.assign(subset=flags)), ["subset"]
+            )
+        return flags
 
     @property
     def _formulas(self) -> ModelFormulas:
@@ -66,7 +97,9 @@ class Network:
         if self._needs_times and watched.station_columns:
             watched = self._merged(used)
         data, more = self._arguments(watched, [])
-        if self._needs_times and not watched.take_turns and self._tells_stations_apart(used):
+        # A list has no years to group by, which the model will say.
+        is_list = not watched.take_turns and "groups" not in self.options
+        if self._needs_times and is_list and self._tells_stations_apart(used):
             more |= {"years": None, "record": watched.stretches.assign(years=watched.years)}
         # A station's number is a name, and never a slope.
         numbered = [name for name in watched.station_columns if data[name].dtype.kind in "iuf"]
@@ -160,14 +193,19 @@ class Network:
                     f"by= splits the stations by {name!r}, but the time that each part was "
                     "watched is not known. Give years= or record=."
                 )
-        if not further or "year" not in watched.stretches:
-            return
-        parts = len(watched.totals([*watched.station_columns, *further, "year"]))
-        # Successive eras share a year now and then, but seasons share every one.
-        if parts > _SHARED_YEARS * len(watched.totals([*watched.station_columns, "year"])):
-            warn(
-                f"The parts that {further[0]!r} makes take turns within the year. Each has only "
-                "its own time, so its return periods are for years that are all of that kind. "
-                "For calendar years, give years=.",
-                DataWarning,
-            )
+        _warn_if_recurring(watched, further)
+
+
+def _warn_if_recurring(watched: Watched, columns: list[Any]) -> None:
+    """Say what a year is, if the parts into which some columns divide the time recur within it."""
+    if not columns or "year" not in watched.stretches:
+        return
+    years = [*watched.station_columns, "year"]
+    # Successive eras share a year now and then, but seasons share every one.
+    if len(watched.totals([*years, *columns])) > _SHARED_YEARS * len(watched.totals(years)):
+        warn(
+            f"The parts that {columns[0]!r} makes take turns within the year. Each has only its "
+            "own time, so its return periods are for years that are all of that kind. For "
+            "calendar years, give years=.",
+            DataWarning,
+        )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,6 +62,7 @@ def decluster_series(
     years, *readings = length.of(line)
     warn_of_length(np.array([[years, *readings]]))
     watched = account_of_series(stretches, time_of_values(line), years, places, sizes)
+    watched = replace(watched, is_as_given=isinstance(line.stamps.source, slice))
     if _is_list(line, length):
         watched = watched.by_station()
     level = float(levels[0]) if len(levels) == 1 else levels[places]
