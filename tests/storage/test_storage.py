@@ -315,3 +315,19 @@ def test_format_3_still_opens():
         assert_allclose(numbers[name](thing), expected, 1e-4, tolerance, err_msg=name)
     network = saved["others"]["stations"][0]
     assert network.model(sme.GP, by=None).years == pytest.approx(network.years.sum())
+
+
+@pytest.mark.parametrize("again", [lambda thing: thing, through_pickle])
+def test_older_clusters_and_records_get_their_account(again):
+    # Made by the release of format 3, with what each object gave then. Never regenerate it.
+    packed = FORMAT_1.with_name("format_3_clusters.pickle.gz").read_bytes()
+    saved = again(pickle.loads(gzip.decompress(packed)))
+    of_a_day = sme.risk.Quantile(0.999, at={"wet": True, "station": "A"})
+    for name, (clusters, options, params, upper) in saved["clusters"].items():
+        with ignoring(sme.DataWarning, sme.ReliabilityWarning):
+            found = clusters.model(sme.PoissonGP, **options)
+            found = found.fit() if hasattr(found, "fit") else found
+            assert_allclose(found.interval(of_a_day).upper, upper, 1e-5, err_msg=name)
+        assert_allclose(found.params, params, 1e-6, err_msg=name)
+    res, counts = saved["record"]
+    assert_allclose(res.check_counts("year").table, counts)
