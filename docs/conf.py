@@ -23,3 +23,5 @@ html_theme, html_title = "pydata_sphinx_theme", f"sm_extremes {release}"
 html_theme_options = {"navigation_depth": 2, "secondary_sidebar_items": ["page-toc"]}
 html_sidebars = {"index": []}
 templates_path = ["_templates"]
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
