@@ -128,6 +128,12 @@ def test_every_argument_of_a_measure_plot_or_summary(name, argument):
         assert_allclose(1 / rate_beyond(found[0], where), found[1], 1e-7)
 
 
+def starred(table):
+    assert {row[-1] for row in table.data} == {"status", "ok"}
+    assert table.as_html().count("*") == table.as_csv().count("*") == str(table).count("*")
+    return [line.split()[0] for line in str(table).splitlines() if line.endswith("*")]
+
+
 @pytest.mark.parametrize(
     ("name", "methods", "marked"),
     [("gev", None, "TEM"), ("gev", ["wald", "auto"], "TEM"), ("gev", ["wald", "profile"], None)],
@@ -135,13 +141,13 @@ def test_every_argument_of_a_measure_plot_or_summary(name, argument):
 def test_the_row_to_report_is_marked(name, methods, marked):
     summary = CASES[name].fit().risk_summary(risk.ReturnLevel([10, 100]), methods)
     for table in summary.tables:
-        assert [row[0] for row in table.data if row[-1] == "*"] == [marked] * bool(marked)
+        assert starred(table) == [marked] * bool(marked)
     assert ("marked *" if marked else "not shown (TEM)") in " ".join(str(summary).split())
 
 
 def test_the_mark_follows_what_auto_would_do():
     penalised = CASES["gev"].build().fit(penalty="coles_dixon").risk_summary(risk.ReturnLevel(100))
-    assert [row[0] for row in penalised.tables[0].data if row[-1] == "*"] == ["Profile"]
+    assert starred(penalised.tables[0]) == ["Profile"]
     few = sme.GP(np.random.default_rng(0).exponential(size=25), threshold=0, years=10).fit()
     assert "not shown (Bootstrap)" in " ".join(str(few.risk_summary(risk.ReturnLevel(50))).split())
 

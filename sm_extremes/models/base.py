@@ -114,7 +114,7 @@ class ExtremeValueModel(GenericLikelihoodModel):
         del self.endog, self.exog
 
     @cached_property
-    def _rows(self) -> dict[str, Any]:
+    def _fitted(self) -> dict[str, Any]:
         """The response and the designs of the fitted rows, each repeat included."""
         found: dict[str, Any] = dict.fromkeys(["endog", "exog", *(f"exog_{k}" for k in PREDICTORS)])
         if self._problem.stored is None:
@@ -126,8 +126,8 @@ class ExtremeValueModel(GenericLikelihoodModel):
         return found | {"endog": values if family.wide else values[:, 0]}
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith(("endog", "exog")) and name in self._rows:
-            return self._rows[name]
+        if name.startswith(("endog", "exog")) and name in self._fitted:
+            return self._fitted[name]
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def initialize(self) -> None:

@@ -162,7 +162,9 @@ class ProcessFamily(ThresholdFamily):
         if table.record is not None:
             return found + unused_ends(table, self.fitted_rows(table))
         if problem.rates.time_from == "years":
-            return found + possible_lists(table, self.varies(problem.data.watched))
+            # Rounding gives the rows slightly different edges, which hardly bear on the rate.
+            rows = table if "resolution" in table.options else problem.data.watched
+            return found + possible_lists(table, self.varies(rows))
         return found
 
     def notes(self, problem: Problem) -> list[str]:
@@ -195,10 +197,12 @@ class ProcessFamily(ThresholdFamily):
         return f"Watched: {record.years.sum():.4g} years, in {count} stretch(es)."
 
     def group_scores(self, problem: Problem, fit: Estimation) -> Scores:
-        """Return the scores of the events, and for each group that of the time that it watched."""
+        """Return the scores of a series' rows, or those of the events and each group's time."""
+        is_account = problem.data.table.record is not None or problem.origin.extremes == "clusters"
+        if not is_account or problem.settings.get("conditioning", "none") != "none":
+            return super().group_scores(problem, fit)
+        # The stretches of an account may have been merged, so they are no observations.
         scores, units = self.scores(problem, fit, ordered=False)
-        if problem.settings.get("conditioning", "none") != "none":
-            return Scores(scores, units.repeats(), units.group_codes())
         table = problem.data.watched
         of_rows, of_units = self._group_codes(table)
         of_times = _time_scores(table, fit) * table.repeats()[:, None]

@@ -548,7 +548,7 @@ class ExtremeValueResults(PlotMethods, GenericLikelihoodModelResults):
         >>> import sm_extremes as sme
         >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
         >>> res.risk_summary(sme.risk.ReturnLevel(100)).tables[0].data[3]
-        ['TEM', '4.711', '4.503', '5.307', 'ok', '*']
+        ['TEM', '4.711', '4.503', '5.307', 'ok']
         """
         return self.profile(func).summary(
             methods, alpha, n_boot=n_boot, rng=rng, progress=progress, predictive=predictive

@@ -109,6 +109,15 @@ class TextTable(SimpleTable):
         return _latex_table(self._cells, self.title, self._has_header)
 
 
+class MarkedTable(TextTable):
+    """A table whose last column has marks for the reader, which are no part of its ``data``."""
+
+    @property
+    def data(self) -> list[list[str]]:
+        """The cells."""
+        return [row[:-1] for row in super().data]
+
+
 class Summary(summary.Summary):
     """Tables followed by notes."""
 

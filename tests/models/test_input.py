@@ -160,8 +160,8 @@ def test_infinities(covariate_case, column):
 def test_rank_deficiency_and_misspelling(covariate_case):
     with pytest.raises(ValueError, match=r"rank deficient.*'I\(2 \* x\)'"):
         covariate_case.build(**{covariate_case.second_formula: "~ x + I(2 * x)"})
-    with pytest.raises(TypeError, match="Did you mean 'shape'"):
-        covariate_case.build(shap="~ x")
+    with pytest.raises(TypeError, match="Did you mean 'groups'"):
+        covariate_case.build(grups="g")
     with pytest.raises(TypeError, match="fixd"):
         covariate_case.build().fit(fixd={})
 

@@ -80,7 +80,7 @@ def test_a_grouped_process_can_be_studied():
     days = pd.DataFrame({"year": np.arange(6000) // 100})
     days["y"] = 20 + 0.4 * rng.normal(size=60)[days["year"]] + rng.gumbel(size=6000)
     res = sme.PointProcess.from_formula(
-        "y ~ year", days, threshold=23, years=60, groups="year"
+        "y ~ year", days, threshold=23, obs_per_year=100, groups="year"
     ).fit()
     table = sme.coverage_study(res, "loc_year", methods="tem", n_rep=600, n_limits=0, rng=0)
     assert_allclose(table[["lower_error", "upper_error"]], 0.03, atol=0.022)

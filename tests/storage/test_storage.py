@@ -118,7 +118,10 @@ def test_a_local_function_survives_a_copy_but_not_a_pickle():
 
 
 def test_remove_data(case, tmp_path):
-    model = case.build(**{case.second_formula: "~ 1" if "maxima" in case.options else "~ C(g)"})
+    changes = {case.second_formula: "~ 1" if "maxima" in case.options else "~ C(g)"}
+    if case.model is sme.PointProcess and "years" in case.options:
+        changes |= {"years": None, "obs_per_year": len(case.data) / case.options["years"]}
+    model = case.build(**changes)
     with ignoring(sme.ReliabilityWarning):
         res, other = model.fit(), model.fit()
     new, size = case.data.iloc[:9], len(pickle.dumps(res))

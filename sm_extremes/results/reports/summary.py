@@ -21,7 +21,7 @@ from sm_extremes.results.reports.status_messages import (
     NOT_ROBUST,
     PENALISED,
 )
-from sm_extremes.results.tables import FrameSummary, Summary, TextTable
+from sm_extremes.results.tables import FrameSummary, MarkedTable, Summary, TextTable
 
 
 def _numbers(values: Iterable[float], spread: float) -> list[str]:
@@ -178,7 +178,7 @@ def risk_summary(
             rows.append(
                 ["Predictive", *_numbers([value], spread), "", "", STATUS_NAMES[status], ""]
             )
-        tables.append(TextTable(rows, headers, title))
+        tables.append(MarkedTable(rows, headers, title))
     problems = [f"{s}: {LIMIT_PROBLEMS[s]}." for s in np.unique(statuses) if s != "ok"]
     lost = [
         f"Bootstrap replicates that failed: at most {np.max(interval.n_failed)} at any one value."
