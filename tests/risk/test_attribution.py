@@ -74,7 +74,7 @@ def test_a_factor_on_the_site_is_an_index_flood():
     ):
         with pytest.raises(ValueError, match="cannot be told apart"):
             sme.GEV.from_formula(formula, both, **options)
-    with pytest.raises(TypeError, match="no factor=. A factor would move the threshold"):
+    with pytest.raises(TypeError, match=r"no factor=\. A factor would move the threshold"):
         sme.GP.from_formula("y ~ 1", both, threshold=9, factor="~ site")
 
 

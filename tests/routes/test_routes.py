@@ -3,6 +3,7 @@
 import io
 import re
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from cases import ignoring, values
@@ -29,6 +30,7 @@ class Question:
 
 def drawn(figure, *panels):
     """Return the heights of everything that is drawn as a line or as points."""
+    plt.close(figure)
     lines = [line for panel in panels or [0] for line in figure.axes[panel].lines]
     return np.hstack([np.sort(line.get_ydata()) for line in lines])
 
@@ -132,8 +134,9 @@ REFUSALS = (
     "at and reference give the same distribution",
     "covariate must be one of",
     "groups",
-    "t_test_pairwise",
-    "get_nlfun",
+    "A term may be in several formulas",
+    "Use profile(fun) or interval(fun) instead",
+    "Results cannot be re-initialised",
 )
 # Where a list knows less than a series does.
 LISTS_DIFFER = {
