@@ -10,6 +10,7 @@ import pandas as pd
 
 from sm_extremes._arrays import Array
 from sm_extremes._validation import name_rows, one_of
+from sm_extremes.series.time.calendars import MONTH
 from sm_extremes.series.time.timeline import Timeline
 
 _MONTHS_IN = {"year": 12, "season": 3, "month": 1}
@@ -72,6 +73,9 @@ class ByCalendar:
 
         sizes, weights = by_block(np.diff(edges)), schedule.weights
         missing = by_block(np.diff(schedule.gaps.before(starts)))
+        if length == 12 and sizes.max() == 1 and (weights == 12 * MONTH).all() and wanted.all():
+            # A value for each year may have any date, so a year without one is missing as a whole.
+            missing = np.where(sizes > 0, 0.0, 12 * MONTH)
         keep = (sizes.cumsum() > 0) & (sizes[::-1].cumsum()[::-1] > 0)
         if schedule.kind == "events":
             keep &= by_block(np.ones(len(wanted))) > 0

@@ -79,8 +79,8 @@ class ThresholdChoice(Portable):
         return plot_threshold_choice(self._table, *marks, self._values.name, ax)
 
     def _model(self, threshold: float, **options: Any) -> GP:
-        if options.keys() & {"years", "obs_per_year"}:
-            options = {"years": None, "obs_per_year": None} | options
+        if "years" in options:
+            options = {"obs_per_year": None} | options
         return GP(self._values, threshold=threshold, missing="drop", **self._options | options)
 
     def fit(self, **options: Any) -> Any:

@@ -90,7 +90,7 @@ def draw(seed):
     terms = [(), ("I(year - 2008)", "kind"), ("I(year - 2008)",), ("kind",)][seed // 3 % 4]
     sign = rng.choice([1, -1])
     options = {"groups": "year"} if rng.random() < 0.3 else {}
-    run = int(rng.choice([0, 2]))
+    run = 2 if seed % 4 else 0
     return Truth(sign * wide, kind, model, terms, sign * 4.0, run, bool(sign < 0), options)
 
 

@@ -13,7 +13,9 @@ from sm_extremes._optional import require
 from sm_extremes.exceptions import DataWarning, warn
 
 _PACKING = ("scale_factor", "add_offset")
-_CODING = (*_PACKING, "_FillValue", "missing_value", "_Unsigned")
+_CODES = ("_FillValue", "missing_value")
+_CODING = (*_PACKING, *_CODES, "_Unsigned")
+_VALID = ("valid_range", "valid_min", "valid_max")
 # Attributes that name a variable which only describes the others.
 _REFERENCES = ("bounds", "climatology", "grid_mapping")
 
@@ -49,8 +51,13 @@ def _decoded(variable: Any, name: Any) -> Any:
         return variable.copy(data=np.char.decode(variable.to_numpy(), "utf-8", "replace"))
     if kind in "iufb" and not isinstance(variable.dtype, np.dtype):
         return variable.copy(data=pd.array(variable.data).to_numpy(float, na_value=np.nan))
+    if kind in "iuf" and not attrs.keys().isdisjoint(_VALID):
+        _warn_of_invalid(variable, name)
     if kind not in "iuf" or attrs.keys().isdisjoint(_CODING):
         return None
+    if kind == "f":
+        # A code that was written in double precision stands for the nearest value of the type.
+        attrs = attrs | {k: np.asarray(attrs[k], variable.dtype)[()] for k in _CODES if k in attrs}
     # Attributes outlive arithmetic, so xarray would unpack such values a second time.
     if kind == "f" and (attrs.get("scale_factor", 1), attrs.get("add_offset", 0)) != (1, 0):
         warn(
@@ -66,6 +73,33 @@ def _decoded(variable: Any, name: Any) -> Any:
         plain = xr.decode_cf(coded, decode_times=False, decode_timedelta=False)["coded values"]
     references = {key: value for key, value in variable.encoding.items() if key in _REFERENCES}
     return xr.Variable(variable.dims, plain.data, plain.attrs, references)
+
+
+def _warn_of_invalid(variable: Any, name: Any) -> None:
+    """Name values outside the valid range. They stay, since a range outlives a change of units."""
+    attrs = variable.attrs
+    if variable.chunks is not None or "_Unsigned" in attrs:
+        return
+    given = np.hstack([attrs[key] for key in _VALID if key in attrs])
+    if given.dtype.kind not in "iuf":
+        return
+    ends = np.array([attrs.get("valid_min", -np.inf), attrs.get("valid_max", np.inf)], float)
+    ends = np.ravel(attrs.get("valid_range", ends))[[0, -1]]
+    if given.dtype.kind != "f":
+        # Whole numbers are in the file's units, from which xarray may have unpacked the values.
+        packing = variable.encoding
+        ends = np.sort(ends * packing.get("scale_factor", 1) + packing.get("add_offset", 0))
+    values, slack = variable.to_numpy(), 1e-6 * np.abs(ends[np.isfinite(ends)]).max(initial=0)
+    outside = (values < ends[0] - slack) | (values > ends[1] + slack)
+    outside &= ~np.isin(
+        values, np.hstack([np.nan, *(attrs[k] for k in _CODES if k in attrs)]).astype(float)
+    )
+    if 0 < outside.sum() < (values == values).sum() / 2:
+        warn(
+            f"{name!r} has {outside.sum()} values outside its valid range, {ends[0]:g} to "
+            f"{ends[1]:g}, such as {values[outside][0]:g}. They are kept; mask them with .where().",
+            DataWarning,
+        )
 
 
 def with_descriptions_as_coordinates(dataset: Any) -> Any:
@@ -119,6 +153,10 @@ def _with_dates(data: Any, dim: Any) -> Any:
 def time_index(data: Any, dim: Any) -> pd.Index:
     """Return the labels of a dimension; values stamped at the end of a period go to its middle."""
     if dim not in data.indexes:
+        # A station's file may have its times along a dimension of observations.
+        times = [x for x in data.coords.values() if x.dims == (dim,) and x.dtype.kind == "M"]
+        if len(times) == 1:
+            return pd.Index(times[0].to_numpy(), name=times[0].name)
         return pd.RangeIndex(data.sizes[dim])
     if data[dim].dtype.kind in "iuf" and " since " in str(data[dim].attrs.get("units")):
         data = _with_dates(data, dim)

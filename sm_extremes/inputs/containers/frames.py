@@ -52,6 +52,14 @@ def _flags_or_labels(subset: Any) -> Array:
     return column.to_numpy()
 
 
+def are_flags(subset: Any) -> bool:
+    """Return whether a subset has only booleans, or 0 and 1, which as labels would repeat rows."""
+    values = np.asarray(subset)
+    if values.dtype.kind in "iuf" and values.size > 2:
+        return bool(np.isin(values, (0, 1)).all())
+    return values.dtype == bool
+
+
 def _as_index(column: pd.Series) -> pd.Index:
     if is_model_calendar(column):
         return require("xarray", "xarray").CFTimeIndex(column.to_numpy())
@@ -117,6 +125,8 @@ class FrameAxes(NamedAxes):
             subset = unwrap(subset)
             if package_of(subset) in ("polars", "pyarrow"):
                 subset = _flags_or_labels(subset)
+            if are_flags(subset):
+                subset = subset == 1 if isinstance(subset, pd.Series) else np.equal(subset, 1)
             self.chosen = pd.Series(self.chosen, index=data.index).loc[subset].to_numpy()
         if not len(self.chosen):
             raise ValueError("There are no rows to fit.")

@@ -12,6 +12,7 @@ import pandas as pd
 from sm_extremes._arrays import Array
 from sm_extremes.batch.fit_many import fit_many
 from sm_extremes.exceptions import DataWarning, warn
+from sm_extremes.inputs.containers.frames import are_flags
 from sm_extremes.inputs.containers.kinds import column_of
 from sm_extremes.inputs.containers.labels import is_default
 from sm_extremes.inputs.formulas.recipe import ModelFormulas
@@ -51,11 +52,7 @@ class Network:
                 stretches = watched.stretches.assign(year=years_of(watched.stretches["date"]))
                 watched = replace(watched, stretches=stretches)
         network = cls(peaks, watched, Model, options)
-        if (
-            network._needs_times
-            and watched.take_turns
-            and np.asarray(options.get("subset")).dtype == bool
-        ):
+        if network._needs_times and watched.take_turns and are_flags(options.get("subset")):
             return replace(network, options=options | {"subset": network._chosen_times()})
         return network
 

@@ -126,7 +126,11 @@ def _in_order(ticks: Array, stamps: pd.Index, values: Array | None) -> Array:
     repeated = f"Duplicate time stamps: {listing(stamps[order[again]].unique())}."
     if values is None:
         raise ValueError(f"{repeated} Remove them with .drop_duplicates().")
-    warn(f"{repeated} Only the most extreme value of each is kept.", DataWarning)
+    warn(
+        f"{repeated} Only the most extreme value of each is kept. If they are separate events, "
+        "give their list to a model directly.",
+        DataWarning,
+    )
     return np.lexsort((-values, ticks))[~again]
 
 
