@@ -278,6 +278,11 @@ class Problem:
         return Dependence.of(fit, codes, self.family.cells(self))
 
     @property
+    def has_account(self) -> bool:
+        """Whether a process's time is in stretches, which may be merged and are no observations."""
+        return self.data.table.record is not None or self.origin.extremes == "clusters"
+
+    @property
     def is_weighted(self) -> bool:
         """Whether rows stand for several repeats each."""
         return self.stored is not None and "freq_weights" in self.stored.table.options

@@ -198,10 +198,8 @@ class ProcessFamily(ThresholdFamily):
 
     def group_scores(self, problem: Problem, fit: Estimation) -> Scores:
         """Return the scores of a series' rows, or those of the events and each group's time."""
-        is_account = problem.data.table.record is not None or problem.origin.extremes == "clusters"
-        if not is_account or problem.settings.get("conditioning", "none") != "none":
+        if not problem.has_account or problem.settings.get("conditioning", "none") != "none":
             return super().group_scores(problem, fit)
-        # The stretches of an account may have been merged, so they are no observations.
         scores, units = self.scores(problem, fit, ordered=False)
         table = problem.data.watched
         of_rows, of_units = self._group_codes(table)

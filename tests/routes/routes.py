@@ -135,7 +135,8 @@ def event_list(truth):
 
 
 def whole_series(truth):
-    if truth.run:
+    # With groups, the sandwich's factor for small samples counts these days, and not the events.
+    if truth.run or truth.options:
         return None
     days = truth.alone.rename(columns={"value": "peak"}).assign(year=lambda table: table.index.year)
     options = {"threshold": truth.threshold, "minima": truth.minima, "obs_per_year": DAYS_A_YEAR}

@@ -101,8 +101,7 @@ def _cluster_meat(
         raise ValueError("A cluster covariance needs at least two groups.")
     meat = sums @ sums.T
     if given.get("use_correction", True):
-        # The times without events are no observations, and may have been merged.
-        rows = weights.sum() if "groups" in given else problem.nobs[0]
+        rows = problem.nobs[0] if problem.has_account and "groups" not in given else weights.sum()
         meat *= small_sample_factor(count, rows, size)
     return meat, count
 
