@@ -8,13 +8,14 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from sm_extremes._arrays import Array, take
+from sm_extremes._arrays import Array, take, take_rows
 from sm_extremes.diagnostics.goodness import anderson_darling_statistics
 from sm_extremes.diagnostics.residuals import random_residuals, refits
 from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inference.fitting.estimation import Estimation, estimate, restore
 from sm_extremes.inference.limits.analysis import Analysis
 from sm_extremes.inference.limits.bootstrap import Bootstrap, seed_from
+from sm_extremes.inference.posterior.shape_prior import NODES, shape_evidence
 from sm_extremes.inference.status import BOUNDARY, EMPTY, INVALID, OK, quietly
 from sm_extremes.inputs.containers.chunks import Chunk
 from sm_extremes.inputs.reader import Reader
@@ -34,6 +35,8 @@ T = TypeVar("T")
 # This layout is part of the saved format.
 LLF, NOBS, STATUS = -3, -2, -1
 FITS = ("fits", None)
+# The variable that numbers each row's year alike in all series.
+YEARS = ("years", None)
 # What is found of a series before its fit, and the lowest shape of that fit.
 N_MISSING, CAUTION_BITS, N_GROUPS, LOWEST_SHAPE = range(4)
 SCREENING_SIZE = 4
@@ -165,6 +168,24 @@ class Job:
             return found.reshape(-1, size, ANSWER_SIZE)
 
         return self._for_each_fit(work, measure._size(), 0, chunk)
+
+    @quietly
+    def evidence(self, n_years: int, chunk: Chunk) -> Array:
+        """Return what each fitted series says of its shape, and NaN for the others."""
+        packed = chunk.variables[FITS]
+        result = np.full((len(packed), 2 * len(NODES) + n_years), np.nan)
+        fitted = np.flatnonzero(packed[:, STATUS] <= BOUNDARY)
+        if not len(fitted):
+            return result
+        table = self.reader.table(chunk).take(fitted)
+        problem, _, fits, _ = self._restore(table, packed[fitted], {})
+        if self.penalty is not None:
+            fits = estimate(fits.sample, problem.sign, fits.fixed)
+        # The maxima of other years follow the given rows.
+        rows = np.minimum(problem.data.units.rows, chunk.rows - 1)
+        years = np.nan_to_num(take_rows(take(chunk.variables[YEARS], fitted), rows)).astype(int)
+        result[fitted] = shape_evidence(fits, problem.grouping(fits), years, n_years)
+        return result
 
     def _for_each_fit(
         self, work: Callable[[_Restored], Array], answers: int, method: int, chunk: Chunk

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import special, stats
 
 from sm_extremes import _storage
-from sm_extremes._arrays import RandomState
+from sm_extremes._arrays import RandomState, any_of
 from sm_extremes._choices import Method
 from sm_extremes._notebook import as_html
 from sm_extremes._optional import require
@@ -35,15 +36,18 @@ from sm_extremes.batch.job import (
     STATUS,
     UNRELIABLE,
     UPPER,
+    YEARS,
     require_same_data,
 )
 from sm_extremes.batch.labels import apart_from_grid, label, locate, looked_up
 from sm_extremes.batch.plan import plan_fits
 from sm_extremes.batch.reporting import caution_names, warn_of_fits, warn_of_limits
+from sm_extremes.batch.shared_years import shared_years
 from sm_extremes.diagnostics.goodness import GoodnessOfFit
 from sm_extremes.exceptions import DataWarning, warn
 from sm_extremes.inference.limits.bootstrap import kept_seed
-from sm_extremes.inference.status import OK, STATUS_NAMES, quietly
+from sm_extremes.inference.posterior.shape_prior import NODES, learn_shapes
+from sm_extremes.inference.status import BOUNDARY, EMPTY, OK, STATUS_NAMES, quietly
 from sm_extremes.inputs.containers.chunks import Variables
 from sm_extremes.inputs.containers.kinds import is_lazy
 from sm_extremes.inputs.formulas.namespace import Namespace
@@ -55,7 +59,7 @@ from sm_extremes.results.limits.constant_rate import assumes_constant_rate
 from sm_extremes.results.limits.methods import METHODS
 from sm_extremes.results.limits.request import Request
 from sm_extremes.results.nested import LikelihoodRatioTest
-from sm_extremes.results.predictive import require_event, require_posterior
+from sm_extremes.results.predictive import require_event
 from sm_extremes.results.reports.basis import basis_notes
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.calculus.context import Context
@@ -64,6 +68,11 @@ from sm_extremes.risk.wording import in_words, units_of
 from sm_extremes.storage.format_1_batches import upgrade_batch
 from sm_extremes.storage.models import loaded_class, saved_class
 from sm_extremes.storage.portable import portable
+
+# The variance that is learnt from fewer series has no finite mean. More than the most would move
+# the prior's mean by less than 0.005.
+_LEAST_FOR_PRIOR = 5
+_MOST_FOR_PRIOR = 4000
 
 
 class BatchResults:
@@ -112,8 +121,9 @@ class BatchResults:
             self._screening = screening
         self._packed = packed
 
-    def _apply(self, work: Any, shape: tuple[int, ...], more: dict[Any, Any] | None = None) -> Any:
-        return self._runner.apply(work, shape, self._grid.stack(self._variables | (more or {})))
+    def _apply(self, work: Any, shape: Any, more: Any = None, *, slow: bool = False) -> Any:
+        runner = replace(self._runner, slow=slow)
+        return runner.apply(work, shape, self._grid.stack(self._variables | (more or {})))
 
     @cached_property
     def _screening(self) -> Any:
@@ -312,10 +322,78 @@ class BatchResults:
             raise ValueError("The Anderson-Darling test needs uncensored data.")
         seed = kept_seed(rng)
         work = partial(self._job.goodness, replicates("n_boot", n_boot, 0), seed)
-        found = self._apply(work, (3,), {FITS: self._packed})
+        found = self._apply(work, (3,), {FITS: self._packed}, slow=n_boot > 0)
         columns = found[..., 0], found[..., 1], found[..., 2].astype(int)
         named = zip(columns, GoodnessOfFit._fields, strict=True)
         return GoodnessOfFit(*(label(self._grid, values, None, name) for values, name in named))
+
+    def shape_prior(self, groups: Any = None) -> Any:
+        r"""Return the distribution of the true shapes among the series, for use as a ``penalty``.
+
+        A short record says little about its shape. With this prior, each series learns from the
+        others which shapes are plausible, and keeps its own location and scale.
+
+        Parameters
+        ----------
+        groups : str or array_like, optional
+            The year of each row, or the name of its column. Series may share their storms within
+            a year, and the prior is widened for that. By default, it is a long table's column
+            "year" or else the years of its first dates. In an array, a wide table or a grid, it
+            is the year of each row's date, or else the row itself.
+
+        Returns
+        -------
+        scipy.stats.norm
+            A frozen distribution.
+
+        See Also
+        --------
+        predictive : The design level, of which a ``penalty`` is the prior.
+
+        Notes
+        -----
+        The true shapes are taken to be normal. Their mean :math:`m` and spread :math:`s` are learnt
+        from each series' likelihood for its shape, without any penalty that the fits had. The
+        prior has the variance
+
+        .. math:: E(s^2) + \operatorname{var}(m) + r v,
+
+        where :math:`v` is the variance of one series' estimate, and :math:`r` the mean correlation
+        between two. It takes five series with estimates. Of more than 4,000, a fixed random choice
+        of so many is used. Lazy data are computed.
+
+        Examples
+        --------
+        >>> import sm_extremes as sme
+        >>> from scipy import stats
+        >>> maxima = stats.genextreme.rvs(-0.1, size=(60, 30), random_state=0)
+        >>> prior = sme.fit_many(sme.GEV, maxima).shape_prior()
+        >>> print(f"{prior.mean():.1f}")
+        0.1
+        >>> fits = sme.fit_many(sme.GEV, maxima, penalty=prior)
+        >>> fits.predictive(sme.risk.ReturnLevel(100)).shape
+        (60,)
+        """
+        if "shape" not in set(self.param_names) - set(self._job.fixed or {}):
+            raise ValueError("A prior needs one free shape: neither fixed, nor with covariates.")
+        packed = np.array(self._packed).reshape(-1, self._packed.shape[-1])
+        fitted = np.random.default_rng(0).permutation(np.flatnonzero(packed[:, STATUS] <= BOUNDARY))
+        packed[fitted[_MOST_FOR_PRIOR:], STATUS] = EMPTY
+        years = shared_years(self._grid, groups)
+        n_years = int(years.max()) + 1
+        size = 2 * len(NODES) + n_years
+        variables = {FITS: packed.reshape(self._packed.shape), YEARS: years}
+        found = self._apply(partial(self._job.evidence, n_years), (size,), variables)
+        evidence = np.asarray(found.reshape(-1, size)[np.sort(fitted[:_MOST_FOR_PRIOR])])
+        # A series may have estimates only thanks to its penalty.
+        evidence = evidence[~np.isnan(evidence[:, 0])]
+        if len(evidence) < _LEAST_FOR_PRIOR:
+            raise ValueError(
+                f"Too few series to learn a prior from: {len(evidence)} have estimates, and it "
+                f"takes {_LEAST_FOR_PRIOR}. Use a penalty from a wider region instead, such as "
+                "'martins_stedinger' for floods."
+            )
+        return stats.norm(*learn_shapes(evidence))
 
     @cached_property
     def _response(self) -> tuple[str, str | None]:
@@ -382,13 +460,12 @@ class BatchResults:
         """
         own: Variables = {}
         measure = as_measure(measure)._on_grid(self._grid, own)
-        require_posterior(self._outline)
         require_event(measure)
         self._try_out(measure, own)
         index = measure._index()
         index = None if index is None else apart_from_grid(self._grid, index)
         work, shape = partial(self._job.predictive, measure), (measure._size(), ANSWER_SIZE)
-        table = self._apply(work, shape, own | {FITS: self._packed})
+        table = self._apply(work, shape, own | {FITS: self._packed}, slow=True)
         warn_of_limits(self._plan, measure, "predictive", self._screening, self._packed, table)
         values = table[..., 0, ESTIMATE] if index is None else table[..., ESTIMATE]
         name, units = self._response
@@ -437,9 +514,12 @@ class BatchResults:
         index = None if index is None else apart_from_grid(grid, index)
         self._try_out(measures[0], own)
         shape = (1 if index is None else len(index), ANSWER_SIZE)
-        table = self._apply(
-            partial(job.limits, measures, request), shape, own | {FITS: self._packed}
-        )
+        slow = method == "bootstrap"
+        if method == "auto" and not is_lazy(self._packed):
+            status, counts = self._packed[..., STATUS], self._packed[..., NOBS]
+            slow = any_of(request.available.prefers_bootstrap(status, counts))
+        work = partial(job.limits, measures, request)
+        table = self._apply(work, shape, own | {FITS: self._packed}, slow=slow)
         warn_of_limits(self._plan, measures[0], method, self._screening, self._packed, table)
         unreliable = table[..., UNRELIABLE].max(axis=-1)
         table = table[..., 0, :] if index is None else table

@@ -21,6 +21,8 @@ Work = Callable[[Chunk], Array]
 
 # Enough series to hide the cost of a Python step, and few enough to bound memory.
 _MOST_SERIES, _MOST_VALUES = 4096, 2**20
+# Slow work goes in chunks of at most so many answers, so that its progress bar moves.
+_MOST_IF_SLOW = 96
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Runner:
     n_jobs: int = 1
     progress: bool | None = False
     chunk_size: int | None = None
+    slow: bool = False
 
     def apply(self, work: Work, shape: tuple[int, ...], stack: SeriesVariables) -> Any:
         """Return the work's result, of the given shape for each series; lazy if any input is."""
@@ -62,9 +65,10 @@ class Runner:
     def _chunks(self, stack: SeriesVariables, answers: int) -> Iterator[Array]:
         """Yield the series of each chunk: equal chunks, the same number for each worker."""
         workers = worker_count(self.n_jobs)
+        most = _MOST_IF_SLOW if self.slow else _MOST_SERIES
         for series, rows in stack.by_length():
             count, values = len(series), rows * stack.width * answers
-            size = max(min(_MOST_SERIES // answers, _MOST_VALUES // values), 1)
+            size = max(min(most // answers, _MOST_VALUES // values), 1)
             size = self.chunk_size or math.ceil(
                 count / (workers * math.ceil(count / size / workers))
             )

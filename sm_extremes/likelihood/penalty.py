@@ -17,10 +17,15 @@ class Penalty(ABC):
     """A function of the shape that is finite between the ends of its ``support``."""
 
     support: tuple[float, float]
+    is_normal = False
 
     @abstractmethod
     def __call__(self, shape: Array) -> Triple:
         """Return the penalty and its two derivatives."""
+
+    def values(self, shape: Array) -> Array:
+        """Return the penalty alone."""
+        return self(shape)[0]
 
     def corner(self, shape: Array) -> Array:
         """Return the part of the second derivative that only rounds off a corner."""
@@ -71,6 +76,7 @@ class Prior(Penalty):
 
     def __init__(self, distribution: Any) -> None:
         self.distribution = distribution
+        self.is_normal = distribution.dist.name == "norm"
         low, high = distribution.support()
         self.support = float(low), float(high)
         self._step = 3e-3 * np.ptp(distribution.ppf([0.25, 0.75]))
@@ -96,6 +102,10 @@ class Prior(Penalty):
             first + away * second - past / self._WIDTH,
             second - (past != 0) / self._WIDTH**2,
         )
+
+    def values(self, shape: Array) -> Array:
+        """Return the log density itself."""
+        return self.distribution.logpdf(shape)
 
     def corner(self, shape: Array) -> Array:
         """Return the part of the second derivative that only rounds off a corner."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import tee
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,6 @@ from sm_extremes.results.predictive import (
     NO_METHOD,
     find_predictive,
     require_event,
-    require_posterior,
     warn_of_inaccuracy,
 )
 from sm_extremes.results.reports.summary import posterior_summary
@@ -42,7 +42,6 @@ _NEGLIGIBLE = 1e-3
 
 def predictive_values(fit: Fit, measure: Measure) -> tuple[Array, Array]:
     """Return a single fit's predictive values and their statuses, and warn of any failure."""
-    require_posterior(fit.problem)
     require_event(measure)
     values, status = find_predictive(measure, fit.context, fit.estimation)
     warn_of_inaccuracy(status, f"the predictive {measure!r}")
@@ -71,6 +70,9 @@ class Posterior:
 
     .. math:: \pi(\mu, \sigma, \xi \mid y) \propto L(\mu, \sigma, \xi) / \sigma.
 
+    With ``groups``, the log likelihood is divided by the mean design effect, and the posterior is
+    then stretched to give each direction its own. Groups of copies count as one copy.
+
     Limits and predictive values come from fixed rules of integration, so they are the same
     on every call. Only :meth:`sample` is random.
 
@@ -91,10 +93,8 @@ class Posterior:
         self._results = results
         self._seed = kept_seed(rng)
         self._fit: Fit = results._fit
-        require_posterior(self._fit.problem)
         self._estimation = self._fit.estimated
         self._generator = np.random.default_rng(self._seed)
-        self._made: list[Rule] = []
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
@@ -107,22 +107,17 @@ class Posterior:
 
     @cached_property
     def _ridge(self) -> Ridge:
-        return quietly(refined_ridge)(self._estimation)
+        return quietly(refined_ridge)(self._estimation, self._fit.context.grouping)
 
     @cached_property
-    def _unmade(self) -> Iterator[Rule]:
-        return sobol_rules(self._ridge, _FIRST_POINTS)
-
     def _rules(self) -> Iterator[Rule]:
-        """Yield ever larger rules, each of which is made once."""
-        yield from list(self._made)
-        while (rule := next(self._unmade, None)) is not None:
-            self._made.append(rule)
-            yield rule
+        return sobol_rules(self._ridge, _FIRST_POINTS)
 
     def _quantiles(self, target: Target, probabilities: Array) -> tuple[Array, Array, float]:
         """Return quantiles, their statuses, and the chance that the target is not defined."""
-        for rule in self._rules():
+        # The copy that is kept remembers the rules, so each is made once.
+        self._rules, rules = tee(self._rules)
+        for rule in rules:
             theta = rule.theta[0]
             values = np.hstack(
                 [target.values(theta[j : j + _BLOCK]) for j in range(0, len(theta), _BLOCK)]

@@ -9,7 +9,6 @@ from sm_extremes.exceptions import IntervalWarning, warn
 from sm_extremes.inference.fitting.estimation import Estimation
 from sm_extremes.inference.posterior.predictive import predict_events
 from sm_extremes.inference.status import NOT_CONVERGED, quietly
-from sm_extremes.problem import Problem
 from sm_extremes.results.interval import warn_of_failures
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.calculus.context import Context
@@ -17,15 +16,6 @@ from sm_extremes.risk.calculus.events import Passing
 
 # What stands for the place of a method among the cautions, none of which is about the posterior.
 NO_METHOD = np.full((1, 1), -1)
-
-
-def require_posterior(problem: Problem) -> None:
-    """Refuse a model whose likelihood is not that of its data."""
-    if problem.n_groups is not None:
-        raise ValueError(
-            "The posterior takes the rows to be independent, so with groups= it would be far too "
-            "narrow. Use the upper limit of interval(measure, 'auto'), which allows for them."
-        )
 
 
 def require_event(measure: Measure) -> None:
@@ -43,8 +33,9 @@ def require_event(measure: Measure) -> None:
 def find_predictive(measure: Measure, context: Context, fits: Estimation) -> tuple[Array, Array]:
     """Return the values and their statuses; those of each series are adjacent."""
     size = measure._size()
-    context = context.for_each(size)[0]
-    return predict_events(fits, Passing(measure._bind(context), context.point.theta), size)
+    of_entries = context.for_each(size)[0]
+    event = Passing(measure._bind(of_entries), of_entries.point.theta)
+    return predict_events(fits, context.grouping, event, size)
 
 
 def warn_of_inaccuracy(status: Array, what: str) -> None:

@@ -125,6 +125,14 @@ def test_masks_fixed_shapes_and_progress(capsys):
     assert "3/3" in capsys.readouterr().err
 
 
+def test_slow_work_moves_its_progress_bar(monkeypatch):
+    fits = sme.fit_many(sme.Normal, gev_sample(0, (100, 20), 0), progress=True)
+    steps = []
+    monkeypatch.setattr("tqdm.tqdm.update", lambda bar, count: steps.append((count, bar.total)))
+    fits.predictive(sme.risk.ReturnLevel(10))
+    assert steps == [(50, 100), (50, 100)]
+
+
 def test_mistakes():
     grid = gev_sample(0.1, (3, N), 3)
     with pytest.raises(TypeError, match="threshold"):

@@ -112,8 +112,7 @@ def test_groups_that_are_the_categories_warn():
         sme.GEV.from_formula("y ~ C(site)", network(), groups="site")
 
 
-def test_a_grouped_network_cautions_that_its_limits_are_less_exact():
+def test_a_grouped_network_has_limits_without_a_caution():
     res = sme.GEV.from_formula("y ~ C(site)", network(), groups="year").fit()
-    with pytest.warns(sme.ReliabilityWarning, match="many parameters"):
-        res.interval(sme.risk.ReturnLevel(100, at={"site": 0}), "auto")
+    assert res.interval(sme.risk.ReturnLevel(100, at={"site": 0}), "auto").method == "tem"
     assert res.interval("shape", "auto").status == "ok"

@@ -11,6 +11,7 @@ from scipy import special, stats
 
 import sm_extremes as sme
 from sm_extremes import risk
+from sm_extremes.inference.posterior import predictive
 
 # Three standard errors of a predictive chance.
 TOLERANCE = 0.021
@@ -143,11 +144,76 @@ def test_other_measures_have_only_credible_limits(portpirie, measure):
     assert found.lower <= portpirie.profile(measure).estimate + 1e-9 <= found.upper + 2e-9
 
 
-def test_groups_are_refused_and_failure_is_reported():
-    grouped = CASES["gev"].build(groups=np.arange(90) // 3).fit()
-    for call in (grouped.posterior, lambda: grouped.predictive(risk.ReturnLevel(9))):
-        with pytest.raises(ValueError, match="groups="):
-            call()
+def check_copies(case, **fitting):
+    if "stopping_level" in case.options:
+        pytest.skip("copies of the last row would contradict the stopping rule")
+    data = case.data.assign(row=np.arange(len(case.data)))
+    longer = {"years": 2 * case.options["years"]} if "years" in case.options else {}
+    copies = case.build(data.loc[data.index.repeat(2)], groups="row", **longer).fit(**fitting)
+    one = case.build().fit(**fitting)
+    level = copies.predictive(case.level(100))
+    assert_allclose(one.predictive(risk.ReturnPeriod(level, at=case.at)), 100, TOLERANCE)
+    return copies, one
+
+
+@pytest.mark.slow
+def test_copies_of_every_model_predict_as_one(case):
+    check_copies(case)
+
+
+@pytest.mark.parametrize("penalty", [None, stats.norm(0.3, 0.05)])
+def test_copies_have_the_posterior_of_one(penalty):
+    copies, one = check_copies(CASES["gev"], penalty=penalty)
+    draws = [res.posterior(0).sample(1000) for res in (copies, one)]
+    assert (np.abs(draws[0].mean() - draws[1].mean()) < 0.15 * draws[1].std()).all()
+    assert_allclose(draws[0].std(), draws[1].std(), rtol=0.1)
+
+
+def pool(seed):
+    rng = np.random.default_rng(seed)
+    normal = np.sqrt(0.8) * rng.normal(size=(100, 1)) + np.sqrt(0.2) * rng.normal(size=(100, 4))
+    y = stats.genextreme.ppf(stats.norm.cdf(normal.ravel()), -0.1)
+    return y, np.c_[np.ones(400), np.resize([-1, 1], 400)], np.arange(400) // 4
+
+
+def test_each_direction_has_its_own_design_effect():
+    y, exog, years = pool(0)
+    res, naive = sme.GEV(y, exog, groups=years).fit(), sme.GEV(y, exog).fit()
+    # The mean level loses by the dependence, and the contrast between stations gains.
+    assert res.bse[0] > 1.5 * naive.bse[0]
+    assert res.bse[1] < 0.7 * naive.bse[1]
+    assert_allclose(res.posterior(0).sample(1000).std(), res.bse, rtol=0.2)
+    level = risk.ReturnLevel(1000, at={"x1": 1})
+    assert res.predictive(level) > naive.predictive(level)
+    fits = sme.fit_many(sme.GEV, [pool(1)[0], y], exog=exog, groups=years)
+    assert_allclose(fits.predictive(level)[1], res.predictive(level), rtol=1e-3)
+
+
+def test_groups_do_not_weaken_a_prior():
+    y, exog, years = pool(0)
+    res = sme.GEV(y, exog, groups=years).fit(penalty=stats.norm(0.1, 0.01))
+    assert_allclose(res.posterior(0).sample(500)["shape"].std(), 0.01, rtol=0.15)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("n", [20, 40])
+@pytest.mark.parametrize("shape", [-0.3, 0.3])
+@pytest.mark.parametrize("model", [sme.GEV, sme.GeneralizedLogistic, sme.GP])
+def test_the_product_rules_agree_with_sobol_points(model, shape, n, monkeypatch):
+    data = gev_sample(shape, (4, n), n)
+    options = {"threshold": 0, "years": n} if model is sme.GP else {}
+    if model is sme.GP:
+        data = stats.genpareto.rvs(shape, size=(4, n), random_state=n)
+    with ignoring(*QUIET):
+        fits = [model(y, **options).fit() for y in data]
+    levels = [res.predictive(risk.ReturnLevel(1000)) for res in fits]
+    monkeypatch.setattr(predictive, "PRODUCT_RULES", ())
+    monkeypatch.setattr(predictive, "TOLERANCE", 0.003)
+    for res, level in zip(fits, levels, strict=True):
+        assert_allclose(res.predictive(risk.ReturnPeriod(level)), 1000, TOLERANCE)
+
+
+def test_failure_is_reported():
     with ignoring(*QUIET):
         res = sme.GEV([1.0, 2.0, 2.5, 4.0, 7.0]).fit()
     with pytest.warns(sme.IntervalWarning, match="could not be integrated"):

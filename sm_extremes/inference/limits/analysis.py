@@ -82,9 +82,30 @@ class Analysis:
 
     @cached_property
     def _inflation(self) -> Inflation | None:
+        """The allowance for groups.
+
+        With covariates the path bends, say from moving one station to moving all, and the design
+        effect changes along it. So each side's is taken one standard error out, which is halfway
+        to a 95% limit.
+        """
         if self._grouping is None:
             return None
-        return self._grouping.take(self.usable).inflation(self.path.origin.velocity)
+        grouping = self._grouping.take(self.usable)
+        origin = self.path.origin
+        inflation = grouping.inflation(origin.velocity)
+        if not self.likelihood.layout.has_slopes:
+            return inflation
+
+        def towards(root: Array) -> Inflation:
+            """Return the factors along the chord from the estimate to a point of the path."""
+            there = self.path.shift(origin, np.where(self.path.regular, root, 0.0))
+            moved = (there.t - origin.t)[:, None]
+            chord = (there.point.theta - origin.point.theta) / moved
+            return grouping.inflation(np.where(np.isfinite(chord), chord, origin.velocity))
+
+        below = towards(inflation.below).below
+        above = towards(-inflation.above).above
+        return Inflation(inflation.central, below, above, grouping.unshared(inflation.central))
 
     def take(self, series: Array) -> Analysis:
         """Return the analysis of some series, which may be repeated."""

@@ -4,6 +4,14 @@ No formula needs a nuisance parameterisation. With ``n`` the unit normal to the
 constraint and ``B`` an orthonormal basis of the space orthogonal to it,
 ``det[a, M B] = det(M (I - n n') + a n')``, and ``det(B0' M B)`` is, up to a
 constant sign, the determinant of ``M`` bordered by the two normals.
+
+With groups, ``R* - R = log(Q / R) / R`` is multiplied by ``k``, the root of the design effect. The
+parameters that ``G`` picks out (see ``groups``) must be spared that. Their part of ``log Q`` is
+Severini's adjustment for them alone,
+
+    log det(I + G (phi' - phi'_hat)) - log det(I + G (j - j_hat)) / 2,
+
+with ``phi'`` the Jacobian of phi and ``j`` the information. It is taken out of ``log Q``.
 """
 
 from __future__ import annotations
@@ -15,6 +23,7 @@ import numpy as np
 
 from sm_extremes._arrays import Array, Record, apply, outer
 from sm_extremes.inference.fitting.newton_step import Geometry
+from sm_extremes.inference.limits.groups import Inflation
 from sm_extremes.inference.limits.path import Path, Position
 from sm_extremes.inference.status import BOUNDARY, BREAKDOWN, OK
 
@@ -40,8 +49,9 @@ class Terms(Record):
 class Corrections:
     """Higher-order terms along the paths of a batch."""
 
-    def __init__(self, path: Path, *, covariance: bool) -> None:
+    def __init__(self, path: Path, inflation: Inflation | None, *, covariance: bool) -> None:
         self.path = path
+        self._unshared = None if inflation is None else inflation.unshared
         fit = path.fit
         self.anchor = path.likelihood.anchor(fit.theta, scores=covariance)
         if covariance:
@@ -64,12 +74,18 @@ class Corrections:
         return self._bordered(*self._at_estimate, self._normal, self._normal)[0]
 
     def q(
-        self, series: Array, phi: Array, jacobian: Array, geometry: Geometry
+        self, series: Array, phi: Array, jacobian: Array, hessian: Array, geometry: Geometry
     ) -> tuple[Array, Array]:
         """Return Q at constrained maxima, and half the log determinant of nuisance information."""
         departure = self._phi[series] - phi - apply(jacobian, geometry.normal)
         sign, log_det = _log_determinant(jacobian + outer(departure, geometry.normal))
         half_information = 0.5 * _log_determinant(geometry.reduced)[1]
+        if self._unshared is not None:
+            unshared = self._unshared[series]
+            identity = np.eye(phi.shape[1])
+            of_phi = identity + unshared @ (jacobian - self._at_estimate[0][series])
+            of_information = identity + unshared @ (self.path.fit.hessian[series] - hessian)
+            log_det -= _log_determinant(of_phi)[1] - 0.5 * _log_determinant(of_information)[1]
         size = np.exp(log_det + self._log_factor[series] - half_information)
         return sign * self._sign[series] * size, half_information
 
@@ -89,7 +105,7 @@ class Corrections:
             point.theta, self.anchor.take(series)
         )
         normal = point.geometry.normal
-        q, half_information = self.q(series, phi, jacobian, point.geometry)
+        q, half_information = self.q(series, phi, jacobian, point.hessian, point.geometry)
 
         signs, log_dets = self._bordered(jacobian, cross, self._normal[series], normal)
         severini = half_information[:, None] - log_dets

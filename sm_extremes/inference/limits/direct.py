@@ -68,17 +68,19 @@ class _Tasks(Record):
 class _Adjustment:
     """R* - R as a function of R, which is a line between the nodes at R = -GAP and GAP."""
 
-    def __init__(self, path: Path, first_node: int) -> None:
-        self.corrections, self.first_node = Corrections(path, covariance=False), first_node
+    def __init__(self, path: Path, inflation: Inflation | None, first_node: int) -> None:
+        self.corrections = Corrections(path, inflation, covariance=False)
+        self.first_node = first_node
         self.nodes = np.full((2, 2, len(path.estimate)), np.nan)
 
     def at(
-        self, tasks: _Tasks, root: Array, step: Step, phi: Array, jacobian: Array
+        self, tasks: _Tasks, root: Array, step: Step, hessian: Array, phi: Array, jacobian: Array
     ) -> tuple[Array, Array]:
         """Return the adjustment at the end of each step, and roughly its slope."""
         assert step.geometry is not None
         series, phi = tasks.series, phi + apply(jacobian, step.direction)
-        own = np.log(self.corrections.q(series, phi, jacobian, step.geometry)[0] / root) / root
+        q = self.corrections.q(series, phi, jacobian, hessian, step.geometry)[0]
+        own = np.log(q / root) / root
         # The nodes come last.
         k = tasks.task.searchsorted(self.first_node)
         if k < len(series):
@@ -123,7 +125,7 @@ def solve(
     likelihood, target = path.likelihood.take(series), path.target.take(series)
     reach = take(path.likelihood.reach(path.origin.point.theta), series)
     tasks.theta = likelihood.feasible(tasks.theta, np.maximum(reach, _FIRST_REACH))
-    adjustment = _Adjustment(path, count) if tem else None
+    adjustment = _Adjustment(path, inflation, count) if tem else None
     anchor = None if adjustment is None else adjustment.corrections.anchor.take(series)
     found, (low, high) = np.full(len(series), np.nan), path.bounds(series)
     tolerance = 0.0  # The nodes are rough at first, so nothing may end in one step.
@@ -142,7 +144,7 @@ def solve(
         # The change in R that equation (3) asks for.
         shift = slope = np.zeros(1)
         if adjustment is not None:
-            shift, slope = adjustment.at(tasks, root, step, *canonical)
+            shift, slope = adjustment.at(tasks, root, step, hessian, *canonical)
         if inflation is None:
             change = (tasks.goal - root - shift) / (1 + slope)
         else:

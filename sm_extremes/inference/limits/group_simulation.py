@@ -10,7 +10,7 @@ from scipy import special
 
 from sm_extremes._arrays import Array, repeats_of
 from sm_extremes.inference.fitting.estimation import Estimation
-from sm_extremes.inference.limits.groups import Scores, group_sums
+from sm_extremes.inference.limits.groups import RESIDUAL_RANGE, Scores, group_sums
 from sm_extremes.inference.status import quietly
 from sm_extremes.likelihood.process import Process
 from sm_extremes.likelihood.sample import Sample
@@ -46,7 +46,8 @@ class Dependence:
     @quietly
     def of(cls, fit: Estimation, codes: Array, cells: Cells | None) -> Dependence:
         """Match the design effect of the residuals' normal scores, and that of the counts."""
-        correlation = _correlation(special.ndtri_exp(-np.clip(fit.residuals(), 1e-8, 18)), codes)
+        residuals = np.clip(fit.residuals(), *RESIDUAL_RANGE)
+        correlation = _correlation(special.ndtri_exp(-residuals), codes)
         if cells is None:
             return cls(codes[0], correlation)
         assert isinstance(fit.sample, Process)

@@ -44,7 +44,7 @@ class Pivots:
         self.corrections: Corrections | None = None
         if max(methods) == PROFILE:
             return
-        self.corrections = Corrections(path, covariance=SEVERINI_COV in methods)
+        self.corrections = Corrections(path, inflation, covariance=SEVERINI_COV in methods)
         # A modified likelihood is tied to the level set through the estimate.
         self.status[~path.regular & (path.fit.status == OK), SEVERINI_TEM:] = UNDEFINED
         series = np.flatnonzero(path.regular)

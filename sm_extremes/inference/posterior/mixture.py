@@ -1,6 +1,14 @@
-"""A mixture of t distributions that follows a posterior which the ridge describes badly.
+r"""A mixture of t distributions that follows a posterior which the ridge describes badly.
 
+Notes
+-----
 That happens when the shape has covariates, since each end of their range then has its own funnel.
+The mixture is fitted to resampled points by the EM algorithm. If component :math:`k` owns
+:math:`n_k` of them, with the scatter :math:`S_k` about their mean, it gets the covariance
+
+.. math:: (S_k + n_0 C) / (n_k + n_0).
+
+:math:`C` is the covariance of all the points, and :math:`n_0` keeps a component from collapsing.
 """
 
 from __future__ import annotations
@@ -12,15 +20,23 @@ from scipy import special
 
 from sm_extremes._arrays import Array
 
-_COMPONENTS, _KEPT, _ROUNDS = 16, 4000, 12
-# Each covariance is drawn towards that of all the points, as if by so many of them a dimension.
+# These only place the points of a rule, which measures its own error.
+_N_COMPONENTS = 16
+_N_RESAMPLED = 4000
+_ROUNDS = 12
+# The components are nearly normal while they are fitted.
+_FITTED_DEGREES = 30
+# n_0, for each dimension.
 _SHRINKAGE = 1.5
 # The mixture is fitted to this power of the weights, so that no few points decide it.
 _TEMPER = 0.85
+# Added to the variances and the counts, in case any is 0.
+_LEAST_VARIANCE = 1e-12
+_LEAST_COUNT = 1e-9
 
 
 class Mixture(NamedTuple):
-    """The components' shares, their means, and the Cholesky factors of their covariances."""
+    """The components' shares, means (components, size), and Cholesky factors of covariances."""
 
     shares: Array
     means: Array
@@ -28,22 +44,22 @@ class Mixture(NamedTuple):
 
     @classmethod
     def fitted_to(cls, points: Array, weights: Array, rng: np.random.Generator) -> Mixture:
-        """Return the mixture that the EM algorithm fits to weighted points."""
+        """Return the mixture that the EM algorithm fits to weighted points (points, size)."""
         chances = weights**_TEMPER
-        points = points[rng.choice(len(points), _KEPT, p=chances / chances.sum())]
-        size, whole = points.shape[1], np.atleast_2d(np.cov(points.T))
-        whole = whole + 1e-12 * np.eye(size)
-        roots = np.tile(np.linalg.cholesky(whole), (_COMPONENTS, 1, 1))
-        mixture = cls(np.full(_COMPONENTS, 1 / _COMPONENTS), points[:_COMPONENTS], roots / 2)
+        points = points[rng.choice(len(points), _N_RESAMPLED, p=chances / chances.sum())]
+        size = points.shape[1]
+        of_all = np.atleast_2d(np.cov(points.T)) + _LEAST_VARIANCE * np.eye(size)
+        roots = np.tile(np.linalg.cholesky(of_all), (_N_COMPONENTS, 1, 1))
+        mixture = cls(np.full(_N_COMPONENTS, 1 / _N_COMPONENTS), points[:_N_COMPONENTS], roots / 2)
+        prior_count = _SHRINKAGE * size
         for _ in range(_ROUNDS):
-            owned = special.softmax(mixture._log_parts(points, 30), axis=0)
-            counts = owned.sum(axis=1) + 1e-9
+            # (components, points)
+            owned = special.softmax(mixture._log_parts(points, _FITTED_DEGREES), axis=0)
+            counts = owned.sum(axis=1) + _LEAST_COUNT
             means = owned @ points / counts[:, None]
             deviations = points - means[:, None]
             scatter = (deviations * owned[..., None]).swapaxes(1, 2) @ deviations
-            covariances = (scatter + _SHRINKAGE * size * whole) / (counts + _SHRINKAGE * size)[
-                :, None, None
-            ]
+            covariances = (scatter + prior_count * of_all) / (counts + prior_count)[:, None, None]
             mixture = cls(counts / counts.sum(), means, np.linalg.cholesky(covariances))
         # Small components hold the tails, and so get more than their share of points.
         return mixture._replace(shares=np.sqrt(mixture.shares) / np.sqrt(mixture.shares).sum())
@@ -59,7 +75,8 @@ class Mixture(NamedTuple):
 
     def place(self, uniform: Array, offsets: Array, degrees: float) -> tuple[Array, Array]:
         """Return points for some standard t ``offsets``, and minus the log of their density."""
-        chosen, points = self.shares.cumsum()[:-1].searchsorted(uniform), np.empty(offsets.shape)
+        chosen = self.shares.cumsum()[:-1].searchsorted(uniform)
+        points = np.empty(offsets.shape)
         for k, (mean, root) in enumerate(zip(self.means, self.roots, strict=True)):
             points[chosen == k] = mean + offsets[chosen == k] @ root.T
         return points, -special.logsumexp(self._log_parts(points, degrees), axis=0)

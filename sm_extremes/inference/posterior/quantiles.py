@@ -1,4 +1,10 @@
-"""Posterior quantiles of any function of the parameters."""
+"""Posterior quantiles of any function of the parameters.
+
+Notes
+-----
+The quantile for a probability is the least value at which the weights of the sorted points add up
+to it. It is accurate if the rule knows the chance of the nearer tail beyond it.
+"""
 
 from __future__ import annotations
 
@@ -20,6 +26,7 @@ def weighted_quantiles(rule: Rule, values: Array, probabilities: Array) -> tuple
     if not len(order) or not cumulative[-1] > 0:
         return np.full(len(probabilities), np.nan), np.zeros(len(probabilities), bool)
     found = values[order[cumulative.searchsorted(probabilities * cumulative[-1])]]
+    # (probabilities, points)
     upper = probabilities[:, None] > 0.5
     beyond = np.where(upper, values >= found[:, None], values <= found[:, None])
     errors = rule.error(beyond * 1.0)

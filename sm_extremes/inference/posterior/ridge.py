@@ -1,13 +1,18 @@
-"""The ridge of the posterior: its mode and spread in the other parameters, at many shapes.
+r"""The ridge of the posterior: its mode and spread in the other parameters, at many shapes.
 
+Notes
+-----
 The posterior is a funnel in the shape, which no single normal or t distribution fits. At any one
 shape it is nearly normal, so the rules of integration follow the ridge.
 
-A node at ``u`` has ``x = x0 + width * STRETCH * sinh(u / STRETCH)``, and the shape
+Nodes are evenly spaced in :math:`u`. With :math:`x_0` the estimate of the shape, :math:`w` about
+its standard error, and :math:`S(x) = w \log(1 + e^{x / w})`, a node has
 
-    low + width * softplus((x - low) / width) - width * softplus((x - high) / width).
+.. math:: x = x_0 + 3 w \sinh(u / 3), \qquad \xi = a + S(x - a) - S(x - b),
 
-So the nodes thin out in the tails, and crowd towards a bound without reaching it.
+for shapes between :math:`a` and :math:`b`. So the nodes thin out in the tails, and crowd towards a
+bound without reaching it. With :math:`f` the density at a node's mode and :math:`C` the covariance
+there, Laplace's approximation gives the node the mass :math:`f \, |C|^{1/2} \, d\xi / du`.
 """
 
 from __future__ import annotations
@@ -18,61 +23,78 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from sm_extremes._arrays import Array, Batched, apply, dot
+from sm_extremes._arrays import Array, Batched, apply, dot, outer
 from sm_extremes.inference.fitting.estimation import Estimation
 from sm_extremes.inference.posterior.density import Density
 from sm_extremes.inference.status import OK
 
-_STRETCH = 3.0
-# The shape's standard deviation is about this over the root of the number of values.
-_TYPICAL_SPREAD, _WIDEST = 0.8, 0.5
-# No node lies beyond this shape. A posterior that reaches it is reported as inaccurate.
+# These constants only place the points of a rule. A poor choice costs time or gives a NaN, since
+# every rule measures its own error.
+# The nodes are about evenly spaced in the shape for so many widths.
+_EVEN_WIDTHS = 3.0
+# The shape's standard error is about this over the root of the number of values.
+_TYPICAL_SPREAD = 0.8
+_LARGEST_WIDTH = 0.5
+# No node lies beyond this shape. A posterior that comes within 1 of it is reported as inaccurate.
 _HEAVIEST = 8.0
-# Nearer to -1 the mode is on the edge of the support, and says little of the spread.
+# Beyond this share of a bound, the mode is on the support's edge and says little of the spread.
 _STEEPEST = 0.95
 # The tangent at the estimate gives the start, for up to this many widths.
-_STRAIGHT = 3.0
-# A mode is near enough at this Newton decrement, or if its node has so much less log density.
-_NEAR, _HOPELESS = 0.05, 40.0
-_MOST_STEPS, _LONGEST_STEP, _LEAST_CURVATURE = 60, 0.7, 0.2
+_STRAIGHT_WIDTHS = 3.0
+# A mode is near enough at this Newton decrement, which leaves half as much of the log density.
+_NEAR = 0.05
+# A node is given up if so many decrements would leave its log density this far below the top.
+_HOPED_DECREMENTS = 3
+_HOPELESS = 40.0
+# The search's steps are in standardised parameters. One that fails is divided by the last of these.
+_MOST_STEPS = 60
+_LONGEST_STEP = 0.7
+_SHORTEST_STEP = 1e-9
+_LEAST_CURVATURE = 0.2
+_SHORTENING = 3
 
 
 @dataclass(frozen=True)
 class ShapeAxis(Batched):
-    """The map from ``u`` to the coordinate ``place``, which is ``lift`` times the mean shape."""
+    """The map from ``u`` to the coordinate ``place``, which is ``sign`` times the mean shape.
+
+    ``sign``, ``center`` and ``width`` are (series, 1).
+    """
 
     place: int
-    lift: Array
+    sign: Array
     center: Array
     width: Array
     bounds: tuple[float, float]
 
-    batched = ("lift", "center", "width")
+    batched = ("sign", "center", "width")
 
     @classmethod
     def of(cls, fit: Estimation, density: Density, covariance: Array) -> ShapeAxis | None:
         """Return the axis of some fits, or None if they have no free mean shape."""
-        lifts, own = fit.likelihood.lifts["shape"], fit.likelihood.layout.slices["shape"]
-        whole = (np.abs(np.abs(lifts) - 1) < 1e-6).all(axis=0)
-        if not whole.any():
+        lifts = fit.likelihood.lifts["shape"]
+        is_intercept = (np.abs(np.abs(lifts) - 1) < 1e-6).all(axis=0)
+        if not is_intercept.any():
             return None
-        place, lift = own.start + int(whole.argmax()), lifts[:, whole.argmax(), None]
-        estimate = lift * fit.point.theta[:, place, None]
-        typical = _TYPICAL_SPREAD / np.sqrt(fit.sample.counts)[:, None]
-        width = np.nan_to_num(np.sqrt(covariance[:, place, place, None]), nan=0.0)
-        # The standard error shrinks towards a bound much faster than the posterior does.
-        width = np.where(width > 0, width, typical)
-        if fit.penalty is None:
+        place = fit.likelihood.layout.slices["shape"].start + int(is_intercept.argmax())
+        sign = lifts[:, is_intercept.argmax(), None]
+        estimate = sign * fit.point.theta[:, place, None]
+        typical = _TYPICAL_SPREAD * np.sqrt(density.effect / fit.sample.counts)[:, None]
+        error = np.sqrt(covariance[:, place, place, None])
+        width = np.where(error > 0, error, typical)
+        if density.penalty is None:
+            # The standard error shrinks towards a bound much faster than the posterior does.
             width = np.maximum(width, typical)
         low, high = density.shape_range
-        return cls(place, lift, estimate, np.minimum(width, _WIDEST), (low, min(high, _HEAVIEST)))
+        width = np.minimum(width, _LARGEST_WIDTH)
+        return cls(place, sign, estimate, width, (low, min(high, _HEAVIEST)))
 
     def at(self, u: Array) -> tuple[Array, Array]:
         """Return the mean shape (series, nodes), and the log of its derivative in ``u``."""
-        x = self.center + self.width * _STRETCH * np.sinh(u / _STRETCH)
+        x = self.center + self.width * _EVEN_WIDTHS * np.sinh(u / _EVEN_WIDTHS)
         above, beyond = ((x - bound) / self.width for bound in self.bounds)
         shape = self.bounds[0] + self.width * (np.logaddexp(0, above) - np.logaddexp(0, beyond))
-        slope = (special.expit(above) - special.expit(beyond)) * np.cosh(u / _STRETCH)
+        slope = (special.expit(above) - special.expit(beyond)) * np.cosh(u / _EVEN_WIDTHS)
         return shape, np.log(slope * self.width)
 
     def is_cut_off(self, shapes: Array) -> Array:
@@ -86,10 +108,13 @@ class Ridge(Batched):
 
     Attributes
     ----------
-    modes, roots : ndarray
-        The means (series, nodes, others), and square roots of the covariances.
-    masses : ndarray
-        Roughly the log of each node's posterior density in ``u``.
+    modes : ndarray
+        Their means (series, nodes, others).
+    roots : ndarray
+        The Cholesky factors (series, nodes, others, others) of their covariances.
+    log_masses : ndarray
+        Roughly the log of the likelihood's density in ``u`` (series, nodes). Once the ridge has
+        been ``matched``, it is that of the posterior.
     """
 
     density: Density
@@ -98,99 +123,110 @@ class Ridge(Batched):
     u: Array
     modes: Array
     roots: Array
-    masses: Array
+    log_masses: Array
 
-    batched = ("density", "axis", "modes", "roots", "masses")
+    batched = ("density", "axis", "modes", "roots", "log_masses")
 
-    def points(self, inner: Array, u: Array) -> tuple[Array, Array]:
-        """Return the unfolded points at ``inner`` (series, points, others), and the log slope."""
+    def points(self, across: Array, u: Array) -> tuple[Array, Array]:
+        """Return the unfolded points at ``across`` (series, points, others), and the log slope."""
         if self.axis is None:
-            return inner, np.zeros(inner.shape[:2])
+            return across, np.zeros(across.shape[:2])
         shape, log_slope = self.axis.at(u)
-        points = np.empty((*inner.shape[:2], len(self.others) + 1))
-        points[..., self.others], points[..., self.axis.place] = inner, self.axis.lift * shape
+        points = np.empty((*across.shape[:2], len(self.others) + 1))
+        points[..., self.others] = across
+        points[..., self.axis.place] = self.axis.sign * shape
         return points, log_slope
 
 
-def find_ridge(fit: Estimation, u: Array) -> Ridge:
+def find_ridge(fit: Estimation, density: Density, u: Array) -> Ridge:
     """Return the ridge of fits that have estimates. Without a shape there is one node."""
-    density, (count, size) = Density.of(fit), fit.point.theta.shape
+    n_series, n_parameters = fit.point.theta.shape
     estimate = density.points(fit.point.theta)
-    slopes = np.where(density.logs, fit.point.theta, 1.0)
-    covariance = fit.working_covariance() / slopes[:, None] / slopes[..., None]
+    slopes = density.slopes(fit.point.theta)
+    covariance = fit.working_covariance() * density.effect[:, None, None] / outer(slopes, slopes)
     axis = ShapeAxis.of(fit, density, covariance)
+    others = np.arange(n_parameters)
     if axis is None:
-        u, others, log_slope = np.zeros(1), np.arange(size), np.zeros((count, 1))
+        u = np.zeros(1)
+        log_slope = np.zeros((n_series, 1))
         start = estimate[:, None]
     else:
-        others, (shapes, log_slope) = np.delete(np.arange(size), axis.place), axis.at(u)
+        others = np.delete(others, axis.place)
+        shapes, log_slope = axis.at(u)
         start = _starts(fit, axis, estimate, covariance, shapes)
-    series = np.repeat(np.arange(count), len(u))
-    each = density.take(series)
-    theta = each.likelihood.feasible(density.theta(start.reshape(-1, size)))
-    values, points, roots = _climb(each, density.points(theta), others, fit.point.value[series])
-    points, unfolded = each.unfolded(points, roots, others)
-    found = np.isfinite(values)
-    points, roots = np.nan_to_num(points), np.where(found[:, None, None], unfolded, roots)
-    roots = _triangular(roots).reshape(count, len(u), len(others), len(others))
-    masses = values.reshape(count, -1) + np.linalg.slogdet(roots)[1] + log_slope
-    modes = points[:, others].reshape(count, len(u), len(others))
-    return Ridge(density, axis, others, u, modes, roots, masses)
+    # Each node of each series is searched as a series of its own.
+    series = np.repeat(np.arange(n_series), len(u))
+    of_nodes = density.take(series)
+    theta = of_nodes.likelihood.feasible(density.theta(start.reshape(-1, n_parameters)))
+    top = density.likelihood.evaluate(fit.point.theta)[0] / density.effect
+    heights, points, roots = _climb(of_nodes, density.points(theta), others, top[series])
+    points, unfolded_roots = of_nodes.unfold(points, roots, others)
+    roots = np.where(np.isfinite(heights)[:, None, None], unfolded_roots, roots)
+    roots = _triangular(roots).reshape(n_series, len(u), len(others), len(others))
+    modes = np.nan_to_num(points)[:, others].reshape(n_series, len(u), len(others))
+    log_masses = heights.reshape(n_series, -1) + np.linalg.slogdet(roots)[1] + log_slope
+    return Ridge(density, axis, others, u, modes, roots, log_masses)
 
 
 def _starts(
     fit: Estimation, axis: ShapeAxis, estimate: Array, covariance: Array, shapes: Array
 ) -> Array:
-    """Return a start at each node."""
-    top = _STEEPEST if fit.likelihood.distribution.has_two_bounds else np.inf
-    searched = np.clip(shapes, -_STEEPEST, top)
-    reach = _STRAIGHT * axis.width
-    change = axis.lift * reach * np.tanh((searched - axis.center) / reach)
+    """Return a start (series, nodes, parameters) at each node, on the ridge's tangent."""
+    shapes = np.clip(shapes, *_STEEPEST * np.array(fit.likelihood.distribution.shape_range))
+    straight = _STRAIGHT_WIDTHS * axis.width
+    change = axis.sign * straight * np.tanh((shapes - axis.center) / straight)
     tangent = covariance[:, axis.place] / covariance[:, axis.place, axis.place, None]
     tangent = np.where((fit.point.status == OK)[:, None], tangent, 0.0)
     start = estimate[:, None] + change[..., None] * tangent[:, None]
-    own = fit.likelihood.layout.slices["shape"]
-    if own.stop - own.start > 1:
-        # With one shape in all rows, no row is beyond a bound.
-        start[..., own] = 0
-    start[..., axis.place] = axis.lift * searched
+    # With one shape in all rows, no row is beyond a bound.
+    start[..., fit.likelihood.layout.slices["shape"]] = 0
+    start[..., axis.place] = axis.sign * shapes
     return start
 
 
 def _climb(
     density: Density, points: Array, others: Array, top: Array
 ) -> tuple[Array, Array, Array]:
-    """Return the highest value, its place and the root covariance, by damped Newton steps.
+    """Return the highest log density, its point and a root of the covariance, by Newton steps.
 
     Only the coordinates ``others`` move. With ``-H = A C A'``, the root is ``A |C|^(-1/2)`` and
-    the step is ``root root' gradient``. A step that fails to rise is tried again at a third of
-    its length. A node stops near its mode, or once it cannot come near the fit's value ``top``.
+    the step is ``root root' gradient``. A step that fails to rise is shortened. A search stops
+    near its mode, or once it cannot come near the log likelihood ``top`` of its fit.
     """
-    count, size = len(points), len(others)
-    best, modes = np.full(count, -np.inf), points.copy()
-    roots, steps = np.tile(np.eye(size), (count, 1, 1)), np.zeros((count, size))
-    active, trial = np.arange(count), points
+    count = len(points)
+    heights = np.full(count, -np.inf)
+    modes = points.copy()
+    roots = np.tile(np.eye(len(others)), (count, 1, 1))
+    steps = np.zeros((count, len(others)))
+    active = np.arange(count)
+    trial = points
     for _ in range(_MOST_STEPS):
         value, gradient, hessian = density.evaluate(trial, others)
-        rose = value > best[active]
-        gradient, moved = gradient[rose][:, others], active[rose]
+        rose = value > heights[active]
+        gradient = gradient[rose][:, others]
         curvatures, axes = np.linalg.eigh(-hessian[rose][:, others[:, None], others])
         root = axes / np.sqrt(np.maximum(np.abs(curvatures), _LEAST_CURVATURE))[:, None]
         step = apply(root, apply(root.swapaxes(1, 2), gradient))
         decrement = dot(step, gradient)
-        longest = np.abs(step).max(axis=1, keepdims=True, initial=_LONGEST_STEP)
-        steps[active] /= 3
-        best[moved], modes[moved], roots[moved] = value[rose], trial[rose], root
-        steps[moved] = step * _LONGEST_STEP / longest
-        going = np.isfinite(best[active]) & (np.abs(steps[active]).max(axis=1, initial=0) > 1e-9)
-        hopeless = value[rose] + 3 * decrement < top[moved] - _HOPELESS
+        length = np.abs(step).max(axis=1, keepdims=True, initial=_LONGEST_STEP)
+
+        moved = active[rose]
+        heights[moved] = value[rose]
+        modes[moved] = trial[rose]
+        roots[moved] = root
+        steps[active] /= _SHORTENING
+        steps[moved] = step * _LONGEST_STEP / length
+
+        going = np.abs(steps[active]).max(axis=1, initial=0) > _SHORTEST_STEP
+        hopeless = value[rose] + _HOPED_DECREMENTS * decrement < top[moved] - _HOPELESS
         going[rose] &= (decrement > _NEAR) & ~hopeless
         if not going.any():
             break
-        active, density = active[going], density.take(np.flatnonzero(going))
+        active = active[going]
+        density = density.take(np.flatnonzero(going))
         trial = modes[active]
         trial[:, others] += steps[active]
-    return best, modes, roots
+    return heights, modes, roots
 
 
 def _triangular(roots: Array) -> Array:
@@ -199,15 +235,19 @@ def _triangular(roots: Array) -> Array:
     return upper.swapaxes(-1, -2) * np.sign(np.diagonal(upper, 0, -2, -1))[..., None, :]
 
 
-def matched(ridge: Ridge, inner: Array, log_weights: Array, masses: Array) -> Ridge:
-    """Return a single series' ridge, moved towards the moments of weighted points at each node."""
+def matched(ridge: Ridge, across: Array, log_weights: Array) -> Ridge:
+    """Return a single series' ridge, moved towards the moments of weighted points at each node.
+
+    The points are (nodes, points, others). Few effective points say little about a covariance, so
+    theirs gets the weight ``n / (n + 2 + others^2)`` beside the present one.
+    """
+    log_masses = special.logsumexp(log_weights, axis=1) + np.linalg.slogdet(ridge.roots)[1]
     weights = np.nan_to_num(special.softmax(log_weights, axis=1))
     effective = np.where(weights.any(axis=1), 1 / (weights**2).sum(axis=1), 0.0)
-    # Few effective points say little about a covariance.
     trust = (effective / (effective + 2 + len(ridge.others) ** 2))[:, None]
-    mean = (weights[:, None] @ inner)[:, 0]
-    deviations = (inner - mean[:, None]) * np.sqrt(weights * trust)[..., None]
+    mean = (weights[:, None] @ across)[:, 0]
+    deviations = (across - mean[:, None]) * np.sqrt(weights * trust)[..., None]
     kept = ridge.roots[0] * np.sqrt(1 - trust)[..., None]
     roots = _triangular(np.concatenate([kept, deviations.swapaxes(1, 2)], axis=2))
     modes = ridge.modes[0] + np.sqrt(trust) * (mean - ridge.modes[0])
-    return replace(ridge, modes=modes[None], roots=roots[None], masses=masses[None])
+    return replace(ridge, modes=modes[None], roots=roots[None], log_masses=log_masses)

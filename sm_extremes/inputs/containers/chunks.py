@@ -82,6 +82,7 @@ class RaggedVariables(SeriesVariables):
         classes = np.log2(np.maximum(self._lengths, 64)).astype(int)
         for each in np.unique(classes):
             series = np.flatnonzero(classes == each)
+            series = series[self._lengths[series].argsort(kind="stable")]
             yield series, self._lengths[series].max()
 
     def select(self, series: Array) -> Chunk:

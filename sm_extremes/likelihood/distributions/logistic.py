@@ -59,11 +59,13 @@ class Logistic(SymmetricDistribution):
     def log_density(self, h: Array) -> Triple:
         """Return the log density of ``h``, and its two derivatives."""
         score = -np.tanh(h / 2)
-        return self.log_cdf(h) + self.log_cdf(-h), score, (score * score - 1) / 2
+        distance = np.abs(h)
+        return -distance - 2 * np.log1p(np.exp(-distance)), score, (score * score - 1) / 2
 
     def log_cdf(self, h: Array) -> Array:
         """Return ``log F(h)``."""
-        return special.log_expit(h)
+        # This is several times as quick as SciPy's log_expit.
+        return np.minimum(h, 0) - np.log1p(np.exp(-np.abs(h)))
 
     def from_log_cdf(self, log_chance: Array) -> Array:
         """Return the ``h`` at which ``log F`` has a value."""

@@ -27,8 +27,6 @@ _SAME_BLOCKS = 0.05
 # Above this extremal index, clusters hardly widen the limits.
 _HARDLY_CLUSTERED = 0.9
 _MOST_LOST = 0.01
-# From so many parameters on, the allowance for groups is rough; see benchmarks/networks.py.
-_MANY_PARAMETERS = 15
 
 
 class Unreliable(IntFlag):
@@ -43,7 +41,6 @@ class Unreliable(IntFlag):
     not_blocks = 64
     uneven_rate = 128
     replicates = 256
-    pooled = 512
 
 
 class Sizes(NamedTuple):
@@ -76,8 +73,6 @@ class Reliability(NamedTuple):
         # The errors come from the shape's skewed estimate.
         if not of_risk or "shape" in self.fixed or not problem.family.distribution.has_shape:
             return found
-        if problem.n_groups is not None and len(problem.names) >= _MANY_PARAMETERS:
-            found |= _flag(Unreliable.pooled, uses("profile", "tem"))
         of_maxima = not problem.family.has_threshold
         least = _LEAST_FOR_WALD["maxima" if of_maxima else "exceedances"]
         found |= _flag(Unreliable.wald, uses("wald") & (nobs < least))
@@ -137,12 +132,6 @@ class Reliability(NamedTuple):
                 "data their frequency depends on the covariates, so this measure is biased. Use "
                 "PoissonGP with a formula for rate=, PointProcess, or a threshold that varies so "
                 "as to keep the frequency level."
-            ),
-            Unreliable.pooled: (
-                "With groups and many parameters, as for a network of stations, the limits for a "
-                "rare event are less exact. If the rows of a group are strongly correlated, the "
-                "upper limit can be too low two or three times as often as it claims. Compare the "
-                "methods 'tem' and 'profile', and take the higher one."
             ),
             Unreliable.replicates: (
                 f"Up to {sizes.n_failed} of the bootstrap replicates could not be fitted and were "

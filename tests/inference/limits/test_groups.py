@@ -215,6 +215,35 @@ def test_error_rates(design, measure):
     assert_allclose([row["lower_error"], row["upper_error"]], 0.028, atol=0.017)
 
 
+def network(n_stations, seed):
+    rng = np.random.default_rng(seed)
+    normal = np.sqrt(0.7) * rng.normal(size=30) + np.sqrt(0.3) * rng.normal(size=(n_stations, 30))
+    exog = np.eye(n_stations).repeat(30, axis=0)
+    exog[:, 0] = 1
+    y = stats.genextreme.ppf(stats.norm.cdf(normal.ravel()), -0.1)
+    res = sme.GEV(y, exog, groups=np.arange(len(y)) % 30).fit()
+    return res.profile(risk.ReturnLevel(100, at={f"x{j}": 0 for j in range(1, n_stations)}))
+
+
+@pytest.mark.parametrize("n_stations", [15, 30, 60])
+def test_the_stations_own_parameters_do_not_shift_the_root(n_stations):
+    """Multiplied by the design effect, their part of R* - R would be -0.3 to -1.5."""
+    profile = network(n_stations, 0)
+    found = profile.conf_int(method="tem")
+    assert abs(stats.norm.isf(profile.pvalue(profile.estimate, "tem", "larger"))) < 0.15
+    # The direct solution and the search along the path make the same allowance.
+    assert_allclose(profile.pvalue([found.lower, found.upper], "tem"), 0.05, rtol=1e-3)
+
+
+@pytest.mark.slow
+def test_the_roots_of_stations_with_their_own_locations_are_standard():
+    truth = stats.genextreme.isf(0.01, -0.1)
+    roots = stats.norm.isf(
+        [network(20, seed).pvalue(truth, "tem", "larger") for seed in range(300)]
+    )
+    assert_allclose([roots.mean(), roots.std()], [0, 1], atol=0.18)
+
+
 def test_a_grouped_fit_can_be_studied():
     res = sme.GEV.from_formula("y ~ t", stations(), groups="year").fit()
     table = sme.coverage_study(res, "loc_t", n_rep=600, n_limits=5, rng=0, progress=False)
