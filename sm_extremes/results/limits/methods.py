@@ -32,12 +32,15 @@ class AvailableMethods:
 
     ``skewed`` says whether few values spoil the TEM, and ``stationary`` whether the model
     has no covariates. With them, a bootstrap near shape -1 takes minutes and often fails.
+    ``two_bounds`` says whether the shape has an upper bound too. A bootstrap at that bound takes
+    a hundred times as long as the profile, and loses up to a tenth of its replicates.
     """
 
     methods: tuple[str, ...]
     reason: str
     skewed: bool
     stationary: bool = True
+    two_bounds: bool = False
 
     @classmethod
     def of(cls, problem: Problem, fixed: Collection[str], *, penalised: bool) -> AvailableMethods:
@@ -51,7 +54,8 @@ class AvailableMethods:
         if penalised:
             methods, reason = ("wald", "profile"), "has no theory for a penalised likelihood"
         skewed = problem.family.has_threshold and "shape" not in fixed
-        return cls(methods, reason, skewed, not problem.covariates.has_covariates)
+        stationary = not problem.covariates.has_covariates
+        return cls(methods, reason, skewed, stationary, problem.family.distribution.has_two_bounds)
 
     @property
     def best(self) -> str:
@@ -69,7 +73,8 @@ class AvailableMethods:
     def prefers_bootstrap(self, status: Array, counts: Array) -> Array:
         """Return the fits for which "auto" tries the bootstrap first."""
         few = (status == OK) & self.skewed & (counts < LEAST_FOR_TEM)
-        return ((status == BOUNDARY) | few) & (self.stationary and "bootstrap" in self.methods)
+        at_bound = (status == BOUNDARY) & (not self.two_bounds)
+        return (at_bound | few) & (self.stationary and "bootstrap" in self.methods)
 
     def choose(
         self, analysis: Analysis, counts: Array, attempt: Attempt

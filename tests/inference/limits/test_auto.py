@@ -90,3 +90,12 @@ def test_a_batch_gives_what_single_fits_do():
 
 def test_every_parameter():
     assert sme.GEV(gev_sample(0.1, 50, 0)).fit().interval(method="auto").method == "tem"
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_logistic_at_either_bound_takes_the_profile(sign):
+    with pytest.warns(sme.FitWarning):
+        res = sme.GeneralizedLogistic(sign * np.array([1, 1.1, 1.3, 1.6, 2.5, 4, 9, 30])).fit()
+    assert (res.status, res.params[-1]) == ("boundary", sign)
+    found = res.interval("loc", "auto")
+    assert (found.method, found.status) == ("profile", "ok")
