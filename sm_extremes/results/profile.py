@@ -150,7 +150,9 @@ class Profile:
             analysis = self._analysis_of(elements)
         else:
             analysis = fit.analysis(self._measure, elements)
-        with progress_bar(None, "replicates", progress) as bar:
+        # A test has no alpha and one answer, and an interval has an estimate and two limits.
+        total = len(entries) * (1 if np.isnan(request.alpha) else 3)
+        with progress_bar(total, "answers", progress) as bar:
             yield Bootstrap(
                 fit.estimation, analysis.take(entries), request.n_boot, request.seed, bar.update
             )

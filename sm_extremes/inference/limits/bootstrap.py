@@ -66,7 +66,8 @@ def in_blocks(
 class Bootstrap:
     """Bootstrap p-values and limits for the targets of one fit.
 
-    The same random numbers serve at every value of the target.
+    The same random numbers serve at every value of the target. ``advance(1)`` is called
+    after each estimate, limit or p-value.
 
     Attributes
     ----------
@@ -89,7 +90,7 @@ class Bootstrap:
     def _replicates(self, series: int) -> Replicates:
         draw = partial(in_blocks, self.estimation, self.n_boot, self.seed)
         target = self.analysis.target.take(np.array([series]))
-        return Replicates(self.estimation, target, draw, self.advance)
+        return Replicates(self.estimation, target, draw)
 
     def _roots(
         self, position: Position, replicates: Replicates, share: float | None = None
@@ -124,6 +125,7 @@ class Bootstrap:
                 tails[entry] = 1.0, 0.0
                 continue
             roots, status[entry] = self._roots(position, self._replicates(series))
+            self.advance(1)
             if status[entry] == OK:
                 counts = np.array([(roots <= root).sum(), (roots >= root).sum()])
                 tails[entry] = (1 + counts) / (1 + len(roots))
@@ -141,6 +143,7 @@ class Bootstrap:
                 replicates.rewind()
                 t, status[entry, place] = self._limit(np.array([series]), quantile, replicates)
                 values[entry, place] = analysis.to_value(np.array([series]), np.array([t]))[0]
+                self.advance(1)
         return values, status
 
     def _limit(self, series: Array, quantile: float, replicates: Replicates) -> tuple[float, int]:

@@ -97,13 +97,9 @@ class Replicates:
     """
 
     def __init__(
-        self,
-        estimation: Estimation,
-        target: Target,
-        draw: Callable[[Array], Iterator[Sample]],
-        advance: Callable[[int], object],
+        self, estimation: Estimation, target: Target, draw: Callable[[Array], Iterator[Sample]]
     ) -> None:
-        self.estimation, self.target, self.draw, self.advance = estimation, target, draw, advance
+        self.estimation, self.target, self.draw = estimation, target, draw
         self._first: _Known | None = None
         self._known: _Known | None = None
         # In a small sample a start can decide between two maxima, so each is fitted afresh.
@@ -183,5 +179,4 @@ class Replicates:
                 or (has_few_values(likelihood) | np.isnan(roots)).any()
                 or np.min(shapes) < -0.9
             )
-        self.advance(len(roots))
         return roots, hints

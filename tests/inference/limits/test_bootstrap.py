@@ -53,7 +53,9 @@ def test_failed_replicates_are_counted():
 
 def test_progress_and_arguments(portpirie, capsys):
     portpirie.profile("shape").pvalue(0, "bootstrap", n_boot=50, rng=0, progress=True)
-    assert "50 replicates" in capsys.readouterr().err
+    assert "1/1" in capsys.readouterr().err
+    portpirie.profile("shape").conf_int(method="bootstrap", n_boot=50, rng=0, progress=True)
+    assert "3/3" in capsys.readouterr().err
     with pytest.raises(ValueError, match="at least 39"):
         portpirie.interval("shape", "bootstrap", n_boot=20)
     with pytest.raises(ValueError, match="belong to"):
