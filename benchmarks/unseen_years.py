@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from error_rates import quieten
-from scipy import optimize, special, stats
+from scipy import interpolate, optimize, special, stats
 
 import sm_extremes as sme
 
@@ -88,14 +88,19 @@ def trend_levels(seen: np.ndarray, years: np.ndarray) -> dict[str, np.ndarray]:
 
     A trend is either carried on, or held at its value in the last year that was seen.
     """
-    last = np.where(np.isnan(seen), -np.inf, years).max(axis=1, keepdims=True)
-    time = years - last
-    exog = np.stack([np.ones(time.shape), time], axis=2)
-    fits = fit(seen, exog=exog, penalty=fit(seen, exog=exog).shape_prior())
+    is_seen = np.isfinite(seen)
+    values = seen[is_seen].reshape(len(seen), -1)
+    seen_years = np.broadcast_to(years, seen.shape)[is_seen].reshape(values.shape)
+    last = seen_years.max(axis=1, keepdims=True)
+    exog = np.stack([np.ones(values.shape), seen_years - last], axis=2)
+    fits = fit(values, exog=exog, penalty=fit(values, exog=exog).shape_prior(seen_years))
     # The level is smooth in time, so a few years stand for all.
-    knots = np.linspace(0, time.max(), 4)
+    knots = np.linspace(0, years.max() - np.median(last), 4)
     levels = fits.predictive(sme.risk.ReturnLevel(PERIOD, at={"x1": knots}))
-    carried = [np.interp(own, knots, each) for own, each in zip(time, levels, strict=True)]
+    carried = [
+        interpolate.interp1d(knots, own, fill_value="extrapolate")(years - end)
+        for own, end in zip(levels, last, strict=True)
+    ]
     return {
         "The same, with a trend that is held": levels[:, :1],
         "The same, with a trend that is carried on": np.array(carried),
