@@ -71,7 +71,8 @@ class Posterior:
     .. math:: \pi(\mu, \sigma, \xi \mid y) \propto L(\mu, \sigma, \xi) / \sigma.
 
     With ``groups``, the log likelihood is divided by the mean design effect, and the posterior is
-    then stretched to give each direction its own. Groups of copies count as one copy.
+    then stretched to give each direction its own. Groups of copies count as one copy. The upper
+    credible limit of a rare level then misses too often, so prefer ``interval(measure, "auto")``.
 
     Limits and predictive values come from fixed rules of integration, so they are the same
     on every call. Only :meth:`sample` is random.
