@@ -1,8 +1,6 @@
 """Measure how often a predictive level is really passed, over how often it says.
 
 ``python benchmarks/predictive.py simulated`` draws records from SciPy's distributions.
-``python benchmarks/predictive.py stations FILE YEARS STEP`` fits some random years of each column
-of a table of annual maxima, which are rounded to a step, and counts in its other years.
 """
 
 from __future__ import annotations
@@ -12,7 +10,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from error_rates import quieten
 from scipy import stats
 
@@ -72,41 +69,18 @@ def simulated(count: int) -> None:
         print(f"| {name} | {' | '.join(map(str, [*means, error, *counts]))} |", flush=True)
 
 
-def stations(path: str, years: int, step: float, splits: int) -> None:
-    """Print the ratios of a real table, whose values are first spread over their rounding step."""
-    rng, table = np.random.default_rng(0), pd.read_csv(path, index_col=0).to_numpy().T
-    values = np.tile(table, (splits, 1))
-    values = rng.permuted(values + step * (rng.random(values.shape) - 0.5), axis=1)
-    later = values[:, years:, None]
-    for name, levels in zip(
-        ("MLE", "Predictive"), levels_of(fit(sme.GEV, values[:, :years]), None), strict=True
-    ):
-        tried = ~np.isnan(later + levels[:, None])
-        ratios = PERIODS * (later > levels[:, None]).sum(axis=(0, 1)) / tried.sum(axis=(0, 1))
-        lacking = np.isnan(levels).any(axis=1).sum()
-        print(f"{name}: {shown(ratios)}; no level in {lacking} of {len(levels)}")
-
-
 def shown(pair: np.ndarray) -> str:
     """Return the figures for the two periods."""
     return f"{pair[0]:.2f}; {pair[1]:.2f}"
 
 
 def main() -> None:
-    """Run one of the two studies."""
+    """Run the study."""
     quieten()
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("simulated").add_argument("--samples", type=int, default=3000)
-    real = commands.add_parser("stations")
-    for name, kind in (("file", str), ("years", int), ("step", float)):
-        real.add_argument(name, type=kind)
-    real.add_argument("--splits", type=int, default=10)
-    args = parser.parse_args()
-    if args.command == "simulated":
-        simulated(args.samples)
-    else:
-        stations(args.file, args.years, args.step, args.splits)
+    simulated(parser.parse_args().samples)
 
 
 if __name__ == "__main__":
