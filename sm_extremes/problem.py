@@ -19,13 +19,13 @@ from sm_extremes.inference.limits.group_simulation import Cells, Dependence
 from sm_extremes.inference.limits.groups import Grouping, Scores, count_groups
 from sm_extremes.inference.status import quietly
 from sm_extremes.inputs.checks import suspect_values
-from sm_extremes.inputs.checks.designs import (
+from sm_extremes.inputs.checks.design_faults import (
     lone_groups,
     refuse_confounded_factor,
     refuse_dependent,
 )
 from sm_extremes.inputs.covariates import Covariates, NewDesigns
-from sm_extremes.inputs.options import Option
+from sm_extremes.inputs.option_declaration import Option
 from sm_extremes.inputs.origin import Origin
 from sm_extremes.inputs.table import Flag, Table, sign_of
 from sm_extremes.likelihood.coordinates import Coordinates, reported_coordinates

@@ -12,7 +12,7 @@ from sm_extremes._validation import whole_number
 from sm_extremes.batch.job import Job
 from sm_extremes.batch.runner import Runner
 from sm_extremes.exceptions import DataWarning, warn
-from sm_extremes.inputs.checks.designs import dependent_columns, rank_message
+from sm_extremes.inputs.checks.design_faults import dependent_columns, rank_message
 from sm_extremes.inputs.containers.arrays import many_series
 from sm_extremes.inputs.containers.axes import DataAxes
 from sm_extremes.inputs.containers.chunks import Variables

@@ -18,8 +18,8 @@ from sm_extremes.batch.job import (
     STATUS,
     UNRELIABLE,
 )
-from sm_extremes.batch.labels import key_of
 from sm_extremes.batch.plan import Plan
+from sm_extremes.batch.result_labels import key_of
 from sm_extremes.exceptions import DataWarning, FitWarning, ReliabilityWarning, warn
 from sm_extremes.inference.status import BOUNDARY, OK, STATUS_NAMES
 from sm_extremes.inputs.containers.kinds import is_lazy

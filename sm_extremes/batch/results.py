@@ -39,9 +39,9 @@ from sm_extremes.batch.job import (
     YEARS,
     require_same_data,
 )
-from sm_extremes.batch.labels import apart_from_grid, label, locate, looked_up
 from sm_extremes.batch.plan import plan_fits
 from sm_extremes.batch.reporting import caution_names, warn_of_fits, warn_of_limits
+from sm_extremes.batch.result_labels import apart_from_grid, label, locate, looked_up
 from sm_extremes.batch.shared_years import shared_years
 from sm_extremes.diagnostics.goodness import GoodnessOfFit
 from sm_extremes.exceptions import DataWarning, warn

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sm_extremes._arrays import Array
 from sm_extremes._labels import method_label
-from sm_extremes.graphics.axes import POINTS, axes, finish, set_view, style, view_of
+from sm_extremes.graphics.canvas import POINTS, axes, finish, set_view, style, view_of
 
 _EVENT = {"color": "#CC79A7", "label": "The event"}
 

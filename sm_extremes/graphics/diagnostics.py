@@ -10,7 +10,7 @@ from scipy import stats
 
 from sm_extremes._arrays import Array
 from sm_extremes.diagnostics.goodness import Envelope
-from sm_extremes.graphics.axes import (
+from sm_extremes.graphics.canvas import (
     BAND,
     GUIDE,
     POINTS,

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sm_extremes._arrays import Array
 from sm_extremes._labels import method_label
-from sm_extremes.graphics.axes import BAND, POINTS, axes, finish, set_view, style, view_of
+from sm_extremes.graphics.canvas import BAND, POINTS, axes, finish, set_view, style, view_of
 
 _ON_A_SCALE = ("integer", "floating", "mixed-integer-float", "datetime64", "datetime", "date")
 

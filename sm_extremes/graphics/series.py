@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from sm_extremes.graphics.axes import BAND, axes, finish, new_figure, style
+from sm_extremes.graphics.canvas import BAND, axes, finish, new_figure, style
 
 
 def plot_mean_residual_life(table: pd.DataFrame, ax: Any = None) -> Any:

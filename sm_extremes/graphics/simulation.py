@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._labels import METHOD_LABELS
-from sm_extremes.graphics.axes import GUIDE, axes, finish, new_figure, style
+from sm_extremes.graphics.canvas import GUIDE, axes, finish, new_figure, style
 
 
 def plot_relative_errors(table: pd.DataFrame, ax: Any = None) -> Any:

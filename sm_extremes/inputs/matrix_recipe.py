@@ -19,7 +19,7 @@ from sm_extremes.inputs.containers.columns import as_array, as_numbers
 from sm_extremes.inputs.containers.kinds import is_dataset, is_lazy, is_xarray, unwrap
 from sm_extremes.inputs.covariates import Covariates
 from sm_extremes.inputs.formulas.patsy_state import Columns
-from sm_extremes.inputs.options import Option
+from sm_extremes.inputs.option_declaration import Option
 from sm_extremes.inputs.origin import read_origin
 from sm_extremes.inputs.reader import Designs, Reader, make_reader
 from sm_extremes.inputs.record import record_frame

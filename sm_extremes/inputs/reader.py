@@ -21,7 +21,7 @@ from sm_extremes.inputs.containers.decimals import snap
 from sm_extremes.inputs.containers.frames import NamedAxes
 from sm_extremes.inputs.containers.kinds import unwrap
 from sm_extremes.inputs.covariates import Covariates
-from sm_extremes.inputs.options import Option
+from sm_extremes.inputs.option_declaration import Option
 from sm_extremes.inputs.origin import Origin
 from sm_extremes.inputs.record import RecordReader, read_record
 from sm_extremes.inputs.row_times import RowTimes

@@ -65,10 +65,10 @@ def overlaps(values: Array, widths: Array) -> Array:
         value, width = values[i, rows], widths[i, rows]
         for j in np.flatnonzero(np.diff(width)):
             wide, narrow = (j + 1, j) if width[j + 1] > width[j] else (j, j + 1)
-            apart, reach = value[j + 1] - value[j], (width[j] + width[j + 1]) / 2
-            if apart < reach * (1 - _STRAY):
+            apart, touching = value[j + 1] - value[j], (width[j] + width[j + 1]) / 2
+            if apart < touching * (1 - _STRAY):
                 # The narrow readings go on up to the wide one, whether or not all were seen.
-                cut = reach - min(apart, width[narrow])
+                cut = touching - min(apart, width[narrow])
                 same = (values[i] == value[wide]) & (widths[i] == width[wide])
                 cuts[i, same] = np.copysign(min(cut, 0.9 * width[wide]), wide - narrow)
     return cuts

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sm_extremes._arrays import Array, representative, weighted_count
-from sm_extremes.likelihood.censoring import record
 from sm_extremes.likelihood.coordinates import Coordinates, Start
 from sm_extremes.likelihood.design import Parameters
 from sm_extremes.likelihood.distributions.extreme_value import GP_DISTRIBUTION
@@ -15,6 +14,7 @@ from sm_extremes.likelihood.kernel import level_at, variate
 from sm_extremes.likelihood.moments import gp_start
 from sm_extremes.likelihood.predictors import SCALE, SHAPE, Exog, without_covariates
 from sm_extremes.likelihood.sample import Sample, present_rows, typical_value
+from sm_extremes.likelihood.simulated_censoring import record
 from sm_extremes.likelihood.terms import Intensity, Probability, Term
 
 

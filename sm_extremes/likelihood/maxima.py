@@ -10,7 +10,6 @@ from scipy import special
 
 from sm_extremes._arrays import Array, apply, dot, representative, weighted_count
 from sm_extremes.likelihood.categories import orthonormal_columns
-from sm_extremes.likelihood.censoring import record
 from sm_extremes.likelihood.coordinates import Coordinates, Start, held_by_predictor
 from sm_extremes.likelihood.design import Design, Parameters
 from sm_extremes.likelihood.distributions.base import Distribution, gumbel_variate
@@ -18,6 +17,7 @@ from sm_extremes.likelihood.distributions.extreme_value import GEV_DISTRIBUTION
 from sm_extremes.likelihood.factor import factor_start
 from sm_extremes.likelihood.predictors import LOC, SCALE, SHAPE, Exog, without_covariates
 from sm_extremes.likelihood.sample import Draw, Sample, present_rows, rounded, typical_value
+from sm_extremes.likelihood.simulated_censoring import record
 from sm_extremes.likelihood.terms import Density, Intensity, Probability, Term, Tied
 
 
@@ -292,9 +292,9 @@ class Maxima(Sample):
         # The last reading holds only the first points of its interval, which come at rate 1.
         last = self.values < np.fmin.reduce(self.values, axis=2, keepdims=True) + half
         ties = last.sum(axis=2, keepdims=True)
-        reach = special.gammaincinv(ties, places[..., :1] * special.gammainc(ties, far - near))
+        depth = special.gammaincinv(ties, places[..., :1] * special.gammainc(ties, far - near))
         places = np.where(self._is_last(), 1.0, rng.random(near.shape))
-        points = near + places * np.where(last, reach, far - near)
+        points = near + places * np.where(last, depth, far - near)
         return np.diff(np.sort(points, axis=2), axis=-1, prepend=0.0)
 
 

@@ -157,6 +157,6 @@ class PenaltyTerm(Term):
     def directions(self, loc: Array, scale: Array, shape: Array) -> None:
         """Return nothing: the penalty does not depend on the data."""
 
-    def reach(self, loc: Array, shape: Array) -> Array:
+    def least_scale(self, loc: Array, shape: Array) -> Array:
         """Return zeros: no scale makes the penalty infinite."""
         return np.zeros_like(shape)

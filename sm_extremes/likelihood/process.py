@@ -10,7 +10,6 @@ import numpy as np
 from scipy import stats
 
 from sm_extremes._arrays import Array, representative, take_rows
-from sm_extremes.likelihood.censoring import record
 from sm_extremes.likelihood.coordinates import Coordinates, Start
 from sm_extremes.likelihood.distributions.base import Distribution
 from sm_extremes.likelihood.distributions.extreme_value import GEV_DISTRIBUTION
@@ -20,6 +19,7 @@ from sm_extremes.likelihood.maxima import Maxima
 from sm_extremes.likelihood.moments import gp_start
 from sm_extremes.likelihood.predictors import Exog, select_rows
 from sm_extremes.likelihood.sample import Sample, SimulationError, rounded
+from sm_extremes.likelihood.simulated_censoring import record
 from sm_extremes.likelihood.terms import Exposure, Term
 
 # Simulation under a stopping rule refuses records longer than this on average.

@@ -85,7 +85,7 @@ class Term(Batched, ABC):
         """Return the rows of V in (loc, scale, shape), or None if all are zero."""
 
     @abstractmethod
-    def reach(self, loc: Array, shape: Array) -> Array:
+    def least_scale(self, loc: Array, shape: Array) -> Array:
         """Return for each row the scale below which the likelihood is zero."""
 
     def values(self, loc: Array, scale: Array, shape: Array) -> Array:
@@ -274,7 +274,7 @@ class Intensity(Term):
         )
         return rows if self.weight is None else np.where(self.weight > 0, rows, 0.0)
 
-    def reach(self, loc: Array, shape: Array) -> Array:
+    def least_scale(self, loc: Array, shape: Array) -> Array:
         """Return for each row the scale below which the likelihood is zero."""
         if self.ends is not None:
             # Rows with one distribution come nearest to the edge at their extremes.
@@ -355,7 +355,7 @@ class Exposure(Term):
         # A period in which no exceedance is possible carries no information.
         return np.where(h[VALUE] == np.inf, 0.0, -h[VALUE]), -h[FIRST]
 
-    def reach(self, loc: Array, shape: Array) -> Array:
+    def least_scale(self, loc: Array, shape: Array) -> Array:
         """Return for each row the scale below which the likelihood is zero."""
         return np.maximum(shape, 0) * (loc - self.level)
 
@@ -466,7 +466,7 @@ class Probability(Term):
         rows = _moving_level(distribution, median, bounds, parameters, self.of_maximum)
         return np.where(self.bounded, rows, 0.0)
 
-    def reach(self, loc: Array, shape: Array) -> Array:
+    def least_scale(self, loc: Array, shape: Array) -> Array:
         """Return for each row the scale below which the likelihood is zero."""
         # An interval is possible as long as any part of it is inside the support.
         binding = self.lower
@@ -526,9 +526,9 @@ class Weighted(Term):
         """Return V, which the repeats of a row share."""
         return self.term.directions(*parameters)
 
-    def reach(self, loc: Array, shape: Array) -> Array:
+    def least_scale(self, loc: Array, shape: Array) -> Array:
         """Return for each row the scale below which the likelihood is zero."""
-        return self.term.reach(loc, shape)
+        return self.term.least_scale(loc, shape)
 
 
 def _tail(h: Array) -> Array:

@@ -181,26 +181,26 @@ class Likelihood(Batched):
         gradient[:, self.layout.slices["shape"]] = inward * slopes
         return 1 + folded[series, nearest], gradient
 
-    def reach(self, theta: Array) -> Array:
+    def nearness(self, theta: Array) -> Array:
         """Return how near the data are to the support's edge: 1 is on it."""
         nearest = np.zeros(len(theta))
         for term in self.terms:
             loc, scale, shape = term.design.support(theta)
-            nearest = np.maximum(nearest, (term.reach(loc, shape) / scale).max(axis=1))
+            nearest = np.maximum(nearest, (term.least_scale(loc, shape) / scale).max(axis=1))
         return nearest
 
-    def with_shape(self, theta: Array, shape: Array, reach: Array | None = None) -> Array:
+    def with_shape(self, theta: Array, shape: Array, nearness: Array | None = None) -> Array:
         """Return a feasible point like ``theta`` whose rows all have this shape."""
         theta = theta.copy()
         theta[:, self.layout.slices["shape"]] = np.reshape(shape, (-1, 1)) * self.lifts["shape"]
-        if reach is None:
+        if nearness is None:
             # Near a bound of the shape, the best fit has its endpoint close to the data.
-            reach = 1 - 0.2 * np.minimum(1 + self.distribution.folded(shape), 1)
-        return self.feasible(theta, reach)
+            nearness = 1 - 0.2 * np.minimum(1 + self.distribution.folded(shape), 1)
+        return self.feasible(theta, nearness)
 
-    def feasible(self, theta: Array, reach: Array | float = 0.9) -> Array:
+    def feasible(self, theta: Array, nearness: Array | float = 0.9) -> Array:
         """Return a point like ``theta`` with the data well inside the support."""
-        excess = np.maximum(self.reach(theta) / reach, 1.0)[:, None]
+        excess = np.maximum(self.nearness(theta) / nearness, 1.0)[:, None]
         if not any_of(excess > 1):
             return theta
         theta = theta.copy()

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from sm_extremes._choices import Conditioning, Missing
-from sm_extremes.likelihood.distributions.normal import Gaussian, LogGaussian
+from sm_extremes.likelihood.distributions.normal_laws import Gaussian, LogGaussian
 from sm_extremes.likelihood.predictors import FACTOR, LOC, SCALE
 from sm_extremes.models.base import ExtremeValueModel
 from sm_extremes.models.one_per_block import OnePerBlockFamily

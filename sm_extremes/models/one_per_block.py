@@ -6,7 +6,7 @@ import numpy as np
 
 from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.maxima import Maxima
-from sm_extremes.models.blocks import BLOCK_OPTIONS, BlockFamily
+from sm_extremes.models.block_family import BLOCK_OPTIONS, BlockFamily
 from sm_extremes.models.censoring import (
     censoring_notes,
     check_intervals,

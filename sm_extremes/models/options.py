@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sm_extremes._validation import MOST_ORDER, one_of, whole_number
-from sm_extremes.inputs.options import Option
+from sm_extremes.inputs.option_declaration import Option
 
 
 def _flag(name: str, value: Any) -> bool:

@@ -30,7 +30,7 @@ from sm_extremes.models.options import (
     UPPER,
 )
 from sm_extremes.models.periods import edges_of
-from sm_extremes.models.process import ProcessFamily, other_maxima, with_maxima
+from sm_extremes.models.process_family import ProcessFamily, other_maxima, with_maxima
 from sm_extremes.models.rounding import first_edge
 from sm_extremes.models.stopping import check_stopping, stopping_notes
 from sm_extremes.models.threshold import (

@@ -19,7 +19,7 @@ from sm_extremes.models.censoring import (
 )
 from sm_extremes.models.options import CENSORED, EXPOSURE, LTRUNC, RECORD, UPPER
 from sm_extremes.models.periods import edges_of
-from sm_extremes.models.process import ProcessFamily
+from sm_extremes.models.process_family import ProcessFamily
 from sm_extremes.models.rounding import first_edge
 from sm_extremes.models.threshold import (
     THRESHOLD_OPTIONS,

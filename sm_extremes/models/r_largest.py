@@ -12,7 +12,7 @@ from sm_extremes._validation import MOST_ORDER, within_limit
 from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.maxima import Maxima
 from sm_extremes.models.base import ExtremeValueModel
-from sm_extremes.models.blocks import BLOCK_OPTIONS, BlockFamily
+from sm_extremes.models.block_family import BLOCK_OPTIONS, BlockFamily
 from sm_extremes.models.options import R
 from sm_extremes.models.rounding import widths
 from sm_extremes.problem import FittedData, Problem, Rates

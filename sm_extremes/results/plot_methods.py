@@ -17,7 +17,7 @@ from sm_extremes.results.fitted.state import Fit
 from sm_extremes.results.profile import Profile
 from sm_extremes.results.reports import plots
 from sm_extremes.risk.function import MeasureLike
-from sm_extremes.risk.keywords import IN_THE_MEASURE, ONE_CLIMATE, refusing
+from sm_extremes.risk.refusals import IN_THE_MEASURE, ONE_CLIMATE, refusing
 
 
 class PlotMethods:

@@ -167,6 +167,12 @@ class Posterior:
         values, status = (np.concatenate(parts) for parts in zip(*found, strict=True))
         warn_of_inaccuracy(status, "the credible limits")
         _warn_of_cautions(self._fit, measures[0])
+        if problem.n_groups is not None and measures[0]._is_risk:
+            warn(
+                "With groups, an upper credible limit for a rare event can be too low three or "
+                "four times as often as it claims. Report results.interval(measure, 'auto').",
+                ReliabilityWarning,
+            )
         index = pd.Index(problem.names, name="parameter") if func is None else measures[0]._index()
         estimate, lower, upper, names = (
             each[0].item() if index is None else each for each in (*values.T, STATUS_NAMES[status])

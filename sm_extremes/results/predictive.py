@@ -7,7 +7,7 @@ import numpy as np
 from sm_extremes._arrays import Array
 from sm_extremes.exceptions import IntervalWarning, warn
 from sm_extremes.inference.fitting.estimation import Estimation
-from sm_extremes.inference.posterior.predictive import predict_events
+from sm_extremes.inference.posterior.averaged_chance import predict_events
 from sm_extremes.inference.status import NOT_CONVERGED, quietly
 from sm_extremes.results.interval import warn_of_failures
 from sm_extremes.risk.base import Measure

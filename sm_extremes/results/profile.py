@@ -19,7 +19,7 @@ from sm_extremes._choices import Method
 from sm_extremes._progress import progress_bar
 from sm_extremes._validation import MOST_ANSWERS, one_of, within_limit
 from sm_extremes.exceptions import ReliabilityWarning, warn
-from sm_extremes.graphics.profile import plot_profile
+from sm_extremes.graphics.profile_curves import plot_profile
 from sm_extremes.inference.limits.analysis import ANALYTIC_METHODS, LINKS, Analysis
 from sm_extremes.inference.limits.bootstrap import Bootstrap
 from sm_extremes.inference.limits.pivots import PATH_METHODS

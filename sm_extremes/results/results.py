@@ -25,7 +25,7 @@ from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.problem import Problem
 from sm_extremes.results import checks, resampling
 from sm_extremes.results.attribution import AttributionSummary, attribution
-from sm_extremes.results.counts import check_counts
+from sm_extremes.results.counts_by_time import check_counts
 from sm_extremes.results.fitted.run import fit_problem
 from sm_extremes.results.fitted.sandwich import from_scores
 from sm_extremes.results.fitted.state import Fit
@@ -46,7 +46,7 @@ from sm_extremes.results.tables import FrameSummary, Summary
 from sm_extremes.results.wald import in_standard_errors, tests_of_terms
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.function import MeasureLike, as_measure
-from sm_extremes.risk.keywords import IN_THE_MEASURE, ONE_CLIMATE, refusing
+from sm_extremes.risk.refusals import IN_THE_MEASURE, ONE_CLIMATE, refusing
 
 # A quantile beyond this is a rare event, for which Wald limits are unreliable.
 _RARE = 0.9

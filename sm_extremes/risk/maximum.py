@@ -19,7 +19,7 @@ from sm_extremes.risk.base import FittedMeasure, Measure, read_level
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.calculus.odds import BinomialOdds, Odds, PoissonOdds
 from sm_extremes.risk.calculus.targets import MeanTarget, QuantileTarget
-from sm_extremes.risk.keywords import ONE_CLIMATE, refusing
+from sm_extremes.risk.refusals import ONE_CLIMATE, refusing
 
 
 class _Recurring(FittedMeasure):

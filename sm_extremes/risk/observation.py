@@ -23,7 +23,7 @@ from sm_extremes.risk.calculus.targets import (
     MeanTarget,
     QuantileTarget,
 )
-from sm_extremes.risk.keywords import ONE_ROW, refusing
+from sm_extremes.risk.refusals import ONE_ROW, refusing
 
 
 class _OfObservation(FittedMeasure):

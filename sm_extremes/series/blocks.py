@@ -24,7 +24,7 @@ from sm_extremes.series.block_warnings import N_DOUBTS, doubts, warn_of_blocks
 from sm_extremes.series.calendar_blocks import Blocking, Blocks, ByCalendar, ByLabel
 from sm_extremes.series.gridded import CellTimes, Gridded, as_rows
 from sm_extremes.series.reading import RawSeries, in_order_of_rows, read_values
-from sm_extremes.series.stations import read_stations
+from sm_extremes.series.station_tables import read_stations
 from sm_extremes.series.time.timeline import Timeline, find_timeline, read_stamps
 
 
@@ -219,6 +219,12 @@ def _of_cell(blocking: Blocking, keys: Array, line: Timeline, rows: Array | None
     _, places, theirs = np.intersect1d(keys, own.keys, assume_unique=True, return_indices=True)
     shares[places] = (own.coverage / np.diff(own.edges).clip(1))[theirs]
     return np.append(doubts(blocking, own, line), shares)
+
+
+def _coverage(blocking: Blocking, keys: Array, line: Timeline, rows: Array) -> Array:
+    """Return a cell's coverage and one spare value, as the Dask graphs in files of format 3 ask."""
+    own = blocking.blocks(line)
+    return np.append(pd.Series(own.coverage, own.keys).reindex(keys), 0)
 
 
 def _slots(size: int, line: Timeline, rows: Array) -> Array:

@@ -21,7 +21,7 @@ from sm_extremes.risk.base import Measure
 from sm_extremes.risk.function import MeasureLike, as_measure
 from sm_extremes.simulation.designs import BlockDesign, ThresholdDesign
 from sm_extremes.simulation.records import RecordDesign
-from sm_extremes.simulation.replicates import Outcome, Study
+from sm_extremes.simulation.repeated_fits import Outcome, Study
 from sm_extremes.simulation.sources import source_of
 
 _TRIM = 0.1

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from sm_extremes._validation import MOST_ORDER, in_range, number, whole_number
 from sm_extremes.inference.status import quietly
-from sm_extremes.likelihood.information import block_information
+from sm_extremes.likelihood.expected_information import block_information
 from sm_extremes.models.gev import GEV
 from sm_extremes.models.gp import GP
 from sm_extremes.models.r_largest import RLargest

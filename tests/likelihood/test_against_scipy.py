@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import sm_extremes as sme
-from sm_extremes.likelihood.censoring import record
+from sm_extremes.likelihood.simulated_censoring import record
 
 SHAPES = [-0.04, 0.0, 0.08]
 

@@ -11,7 +11,7 @@ from scipy import special, stats
 
 import sm_extremes as sme
 from sm_extremes import risk
-from sm_extremes.inference.posterior import predictive
+from sm_extremes.inference.posterior import averaged_chance
 
 # Three standard errors of a predictive chance.
 TOLERANCE = 0.021
@@ -207,8 +207,8 @@ def test_the_product_rules_agree_with_sobol_points(model, shape, n, monkeypatch)
     with ignoring(*QUIET):
         fits = [model(y, **options).fit() for y in data]
     levels = [res.predictive(risk.ReturnLevel(1000)) for res in fits]
-    monkeypatch.setattr(predictive, "PRODUCT_RULES", ())
-    monkeypatch.setattr(predictive, "TOLERANCE", 0.003)
+    monkeypatch.setattr(averaged_chance, "PRODUCT_RULES", ())
+    monkeypatch.setattr(averaged_chance, "TOLERANCE", 0.003)
     for res, level in zip(fits, levels, strict=True):
         assert_allclose(res.predictive(risk.ReturnPeriod(level)), 1000, TOLERANCE)
 

@@ -12,7 +12,7 @@ from dask.sizeof import sizeof
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sm_extremes as sme
-from sm_extremes.series.declustering import lazy as lazy_peaks
+from sm_extremes.series.declustering import lazy_peaks
 
 
 def as_grid(values):

@@ -334,3 +334,22 @@ def test_older_clusters_and_records_get_their_account(again):
         assert_allclose(found.params, params, 1e-6, err_msg=name)
     res, counts = saved["record"]
     assert_allclose(res.check_counts("year").table, counts)
+
+
+# What the Dask graphs in files of format 3 call.
+IN_LAZY_GRAPHS = {
+    "blocks": ["_coverage", "_of_chunk", "_slots"],
+    "calendar_blocks": ["ByCalendar", "ByLabel"],
+    "grid_peaks": ["PeakRule", "mark_exceedances", "spread_observed", "spread_peaks"],
+    "gridded": ["CellTimes"],
+    "lazy_peaks": ["_block_at", "_cluster_patch"],
+    "record_length": ["RecordLength", "cell_exposure"],
+    "time.schedule": ["Schedule"],
+    "time.timeline": ["Stamps", "Timeline"],
+}
+
+
+def test_the_functions_of_saved_lazy_graphs_keep_their_names():
+    for module, names in IN_LAZY_GRAPHS.items():
+        for name in names:
+            assert callable(pickle.loads(f"csm_extremes.series.{module}\n{name}\n.".encode()))

@@ -213,7 +213,7 @@ def _line_search(
     outside = ~np.isfinite(gain[index])
     if outside.any():
         # Go most of the way to the edge of the support, which is nearly linear.
-        here, there = likelihood.reach(state.theta), likelihood.reach(trial.theta[index])
+        here, there = likelihood.nearness(state.theta), likelihood.nearness(trial.theta[index])
         to_edge = np.maximum(0.8 * (1 - here) / (there - here), 1e-4)
         shrink = np.where(outside, np.where(there > 1, to_edge, 0.4), shrink)
     constraint = None if constraint is None else constraint.take(index)
@@ -235,8 +235,8 @@ def _slide(likelihood: Likelihood, start: Array, theta: Array) -> Array:
     short_tailed = likelihood.distribution.is_irregular(likelihood.shapes(start)).any(axis=1)
     if not short_tailed.any():
         return theta
-    here = likelihood.reach(start)
-    crossing = short_tailed & (here > _AT_THE_EDGE) & (likelihood.reach(theta) > 1)
+    here = likelihood.nearness(start)
+    crossing = short_tailed & (here > _AT_THE_EDGE) & (likelihood.nearness(theta) > 1)
     return likelihood.feasible(theta, np.where(crossing, 0.7 + 0.3 * here, np.inf))
 
 

@@ -41,7 +41,7 @@ _TOLERANCE, _TOLERANCE_WITH_Q = 3e-4, 1e-5
 # Steps are in standardised parameters. A small one cannot leave the support.
 _LONGEST_STEP, _SMALL_STEP = 0.35, 0.05
 # The share of the way to an endpoint within which the data are kept, at first and later.
-_FIRST_REACH, _LATER_REACH = 0.95, 0.98
+_FIRST_NEARNESS, _LATER_REACH = 0.95, 0.98
 # The Newton decrement below which Q is worth computing.
 _NEAR_PATH = 0.03
 # Added to R squared, so that the slope of the adjustment stays finite at the estimate.
@@ -123,8 +123,8 @@ def solve(
         np.append(_FIRST_SHARE * roots, np.tile([-GAP, GAP], len(nodes))),
     )
     likelihood, target = path.likelihood.take(series), path.target.take(series)
-    reach = take(path.likelihood.reach(path.origin.point.theta), series)
-    tasks.theta = likelihood.feasible(tasks.theta, np.maximum(reach, _FIRST_REACH))
+    nearness = take(path.likelihood.nearness(path.origin.point.theta), series)
+    tasks.theta = likelihood.feasible(tasks.theta, np.maximum(nearness, _FIRST_NEARNESS))
     adjustment = _Adjustment(path, inflation, count) if tem else None
     anchor = None if adjustment is None else adjustment.corrections.anchor.take(series)
     found, (low, high) = np.full(len(series), np.nan), path.bounds(series)

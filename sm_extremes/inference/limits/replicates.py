@@ -133,18 +133,18 @@ class Replicates:
         if known is None or not self._smooth:
             return self.everywhere(position)
         stale = np.ones(len(known.roots), bool)
-        reach = _FOLLOWS * abs(position.root[0] - known.observed)
+        drift_allowed = _FOLLOWS * abs(position.root[0] - known.observed)
         while self._smooth:
             critical = np.quantile(known.roots, share, method="weibull")
             gaps = np.abs(known.roots - critical) - known.drift
             near = np.sort(gaps)[:_FEWEST_REFITTED][-1] if stale.all() else -np.inf
-            if not (stale & (gaps <= max(reach, near))).any():
-                known.drift = np.where(stale, known.drift + reach, 0.0)
+            if not (stale & (gaps <= max(drift_allowed, near))).any():
+                known.drift = np.where(stale, known.drift + drift_allowed, 0.0)
                 known.observed = position.root[0]
                 return known.roots
             # A few more than are needed usually saves another pass.
-            moved = self._update(known, position, stale, gaps <= max(1.3 * reach, near))
-            reach = max(reach, _MARGIN * moved)
+            moved = self._update(known, position, stale, gaps <= max(1.3 * drift_allowed, near))
+            drift_allowed = max(drift_allowed, _MARGIN * moved)
         return self.everywhere(position)
 
     def _update(self, known: _Known, position: Position, stale: Mask, wanted: Mask) -> float:

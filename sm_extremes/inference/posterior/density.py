@@ -8,7 +8,8 @@ replaced by its log. A penalty is the log prior of the shape.
 **The wall.** The support ends at the least scale :math:`\sigma_0` that the data allow, which puts
 an endpoint on them. *Unfolded* points have :math:`\log(\sigma - \sigma_0)` in place of
 :math:`\log \sigma`, which moves that wall to infinity. With the likelihood's
-``reach`` :math:`= \sigma_0 / \sigma`, their density gains the factor :math:`1 - \sigma_0 / \sigma`.
+``nearness`` :math:`= \sigma_0 / \sigma`, their density gains the factor
+:math:`1 - \sigma_0 / \sigma`.
 
 **Groups.** The log likelihood is divided by the mean design effect :math:`\bar e`, which for groups
 of copies gives the posterior of one copy. That posterior is then stretched about its mean, by
@@ -129,7 +130,7 @@ class Density(Batched):
             step = max(_BLOCK // self.likelihood.width, 1)
             for begin in range(0, len(unfolded), step):
                 block = slice(begin, begin + step)
-                rise[block] = np.log1p(self.likelihood.reach(theta[block]))
+                rise[block] = np.log1p(self.likelihood.nearness(theta[block]))
             points = unfolded + rise[:, None] * self.lift
         theta = self.theta(points)
         log_density = self.likelihood.values(theta) / self.effect - rise
@@ -141,15 +142,15 @@ class Density(Batched):
         return theta, self._in_range(theta, log_density)
 
     def _log_room(self, points: Array, moving: Array) -> tuple[Array, Array]:
-        """Return ``log(1 - reach)``, and its gradient in the ``moving`` coordinates."""
+        """Return ``log(1 - nearness)``, and its gradient in the ``moving`` coordinates."""
         gradient = np.zeros(points.shape)
         if self.lift is None:
             return np.zeros(len(points)), gradient
-        reach = self.likelihood.reach(self.theta(points))
+        nearness = self.likelihood.nearness(self.theta(points))
         for j in moving:
             moved = points + _DIFFERENCE * (np.arange(points.shape[1]) == j)
-            gradient[:, j] = (reach - self.likelihood.reach(self.theta(moved))) / _DIFFERENCE
-        return np.log1p(-reach), gradient / (1 - reach[:, None])
+            gradient[:, j] = (nearness - self.likelihood.nearness(self.theta(moved))) / _DIFFERENCE
+        return np.log1p(-nearness), gradient / (1 - nearness[:, None])
 
     def unfold(self, points: Array, roots: Array, moving: Array) -> tuple[Array, Array]:
         """Unfold a point for each series, and a root (series, moving, moving) of a covariance."""

@@ -11,7 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from sm_extremes._arrays import Array
-from sm_extremes.inference.posterior.predictive import LEAST_EFFECTIVE
+from sm_extremes.inference.posterior.averaged_chance import LEAST_EFFECTIVE
 from sm_extremes.inference.posterior.rules import Rule
 
 # The largest standard error of the chance beyond a quantile, as a share of that chance.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sm_extremes._arrays import Array, Mask
-from sm_extremes.inputs.options import Option
+from sm_extremes.inputs.option_declaration import Option
 
 # A level is raw if it is this many times nearer to the raw values than to the response.
 NEARER = 2

@@ -30,7 +30,7 @@ from sm_extremes.inputs.formulas.syntax import (
     whole_factors,
 )
 from sm_extremes.inputs.matrix_recipe import side_by_side
-from sm_extremes.inputs.options import Option
+from sm_extremes.inputs.option_declaration import Option
 from sm_extremes.inputs.origin import read_origin
 from sm_extremes.inputs.reader import Designs, Reader, make_reader
 from sm_extremes.inputs.record import as_stored, record_frame

@@ -15,7 +15,7 @@ from sm_extremes._arrays import Array, RandomState
 from sm_extremes._validation import in_range, number, one_of
 from sm_extremes.diagnostics import residuals
 from sm_extremes.graphics import diagnostics as draw
-from sm_extremes.graphics.axes import new_figure
+from sm_extremes.graphics.canvas import new_figure
 from sm_extremes.graphics.climates import plot_climates, plot_covariate
 from sm_extremes.graphics.risk import plot_band
 from sm_extremes.inference.status import STATUS_NAMES, quietly

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sm_extremes._arrays import Array
-from sm_extremes.inference.posterior.predictive import Event
+from sm_extremes.inference.posterior.averaged_chance import Event
 from sm_extremes.inference.target import Target
 from sm_extremes.likelihood.jet import Jet
 from sm_extremes.risk.calculus.targets import ProbabilityTarget, QuantileTarget

@@ -21,7 +21,7 @@ from sm_extremes.series.declustering.stations import (
     decluster_stations,
 )
 from sm_extremes.series.gridded import Gridded
-from sm_extremes.series.stations import read_stations
+from sm_extremes.series.station_tables import read_stations
 from sm_extremes.storage.portable import Portable
 
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sm_extremes._arrays import Array
 from sm_extremes._optional import require
 from sm_extremes.batch.fit_many import fit_many
 from sm_extremes.inputs.containers.arrays import row_dims
@@ -19,12 +18,12 @@ from sm_extremes.inputs.containers.kinds import is_lazy
 from sm_extremes.inputs.origin import describe_extremes
 from sm_extremes.models.base import family_of
 from sm_extremes.series.declustering.cells import PeakRule, find_peaks
-from sm_extremes.series.declustering.lazy import find_peaks_lazily
-from sm_extremes.series.declustering.length import RecordLength, time_of_values, warn_of_length
+from sm_extremes.series.declustering.lazy_peaks import find_peaks_lazily
+from sm_extremes.series.declustering.length import RecordLength, cell_exposure, warn_of_length
 from sm_extremes.series.declustering.stations import Declustered
 from sm_extremes.series.gridded import CellTimes, Gridded
 from sm_extremes.series.time.dates import microseconds, years_of
-from sm_extremes.series.time.timeline import Timeline, find_timeline, read_stamps
+from sm_extremes.series.time.timeline import find_timeline, read_stamps
 from sm_extremes.storage.portable import Portable
 
 
@@ -61,14 +60,8 @@ class WatchedCells(Portable):
         grid = Gridded(peaks, self.dim, "peak")
         line = find_timeline(read_stamps(grid.index), self.step)
         observed = self.observed.transpose(*grid.array.dims).data
-        work = partial(_times_of_cell, len(line))
+        work = partial(cell_exposure, len(line))
         return grid.array.dims, CellTimes(line, self.step).apply_where(work, len(line), observed)
-
-
-def _times_of_cell(size: int, line: Timeline, rows: Array) -> Array:
-    times = np.full(size, np.nan)
-    times[rows] = time_of_values(line)
-    return times
 
 
 def decluster_grid(

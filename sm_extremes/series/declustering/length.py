@@ -69,3 +69,10 @@ def warn_of_length(lengths: Array) -> None:
 def time_of_values(line: Timeline) -> Array:
     """Return the time that each value stands for; a stray one outside the schedule has a little."""
     return np.maximum(line.schedule.years, LEAST_TIME * line.schedule.years.max())
+
+
+def cell_exposure(size: int, line: Timeline, rows: Array) -> Array:
+    """Return those times at the stamps of a grid, with NaN where the cell has no value."""
+    times = np.full(size, np.nan)
+    times[rows] = time_of_values(line)
+    return times

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,17 @@ import pandas as pd
 
 from sm_extremes.inputs.containers.kinds import is_xarray
 from sm_extremes.inputs.watched import Watched
+from sm_extremes.series.declustering import cells, lazy_peaks, length
 from sm_extremes.series.declustering.grid import WatchedCells
 from sm_extremes.series.declustering.stations import account_of_series
+
+# Lazy values of format 3 were saved as Dask graphs, which name their functions by these paths.
+for _name, _module in {
+    "grid_peaks": cells,
+    "lazy_peaks": lazy_peaks,
+    "record_length": length,
+}.items():
+    sys.modules[f"sm_extremes.series.{_name}"] = _module
 
 
 def upgrade_clusters(fields: dict[str, Any]) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from sm_extremes.inputs.origin import describe_extremes
 from sm_extremes.inputs.watched import Watched, add_up_to
 from sm_extremes.series.declustering.length import RecordLength, time_of_values, warn_of_length
 from sm_extremes.series.declustering.runs import Exceeded, peak_places, read_exceedances, run_starts
-from sm_extremes.series.stations import Stations
+from sm_extremes.series.station_tables import Stations
 from sm_extremes.series.time.timeline import Timeline
 
 _COLUMNS = ("date", "peak", "threshold", "start", "end", "size", "exposure")

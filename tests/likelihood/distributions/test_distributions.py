@@ -11,7 +11,7 @@ from scipy import integrate, optimize, stats
 import sm_extremes as sme
 from sm_extremes import risk
 from sm_extremes.likelihood.distributions.logistic import Logistic
-from sm_extremes.likelihood.distributions.normal import Gaussian
+from sm_extremes.likelihood.distributions.normal_laws import Gaussian
 
 Y = stats.fisk(6, 4, 6).rvs(60, random_state=3)
 LAWS = {

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from sm_extremes._labels import METHOD_LABELS
-from sm_extremes.graphics.axes import GUIDE, axes, finish, set_view, style, view_of
+from sm_extremes.graphics.canvas import GUIDE, axes, finish, set_view, style, view_of
 
 
 def plot_profile(
