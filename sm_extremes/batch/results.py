@@ -337,9 +337,9 @@ class BatchResults:
         ----------
         groups : str or array_like, optional
             The year of each row, or the name of its column. Series may share their storms within
-            a year, and the prior is widened for that. By default, it is a long table's column
-            "year" or else the years of its first dates. In an array, a wide table or a grid, it
-            is the year of each row's date, or else the row itself.
+            a year, and the prior is widened for that. By default, it is the column or variable
+            "year", or else the year of each row's date. Of a long table's columns of dates, the
+            most varied serves. Without dates, the rows of an array or a grid are the years.
 
         Returns
         -------

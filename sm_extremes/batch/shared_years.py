@@ -11,7 +11,7 @@ from sm_extremes._arrays import Array
 from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.inputs.containers.axes import DataAxes
 from sm_extremes.inputs.containers.columns import as_codes
-from sm_extremes.inputs.containers.frames import FrameAxes, NamedAxes
+from sm_extremes.inputs.containers.frames import DatasetAxes, FrameAxes, NamedAxes
 
 # More labels than this, as the undated days of a long series have, are merged into longer spells.
 _MOST_YEARS = 200
@@ -19,6 +19,11 @@ _MOST_YEARS = 200
 
 def shared_years(grid: DataAxes, groups: Any) -> Array:
     """Return the number of each row's year, laid on the grid."""
+    is_named = isinstance(grid, NamedAxes)
+    if isinstance(groups, str) and not is_named and groups in [axis.name for axis in grid.rows]:
+        groups = None
+    if groups is None and isinstance(grid, DatasetAxes) and grid.has("year"):
+        groups = "year"
     if groups is None and isinstance(grid, FrameAxes):
         groups = _years_of_table(grid.data)
     elif groups is None:
@@ -43,14 +48,20 @@ def _merged(codes: Array) -> Array:
 
 
 def _years_of_table(data: pd.DataFrame) -> Array:
-    """Return a long table's column "year", or else the years of its first dates."""
+    """Return a long table's column "year", or else the years of its most varied dates."""
     columns = [column for _, column in data.reset_index(allow_duplicates=True).items()]
     for column in columns:
         if str(column.name).lower() == "year":
             return column.to_numpy()
-    for column in columns:
-        if column.dtype.kind == "M":
-            return column.dt.year.to_numpy()
+    dated = [
+        pd.factorize(column)
+        for column in columns
+        if hasattr(column.iloc[0], "year") or column.dtype.kind == "M"
+    ]
+    if dated:
+        # Another column of dates may only say when each station opened.
+        codes, dates = max(dated, key=lambda found: len(found[1]))
+        return np.append([date.year for date in dates], np.nan)[codes]
     warn(
         "The table has neither dates nor a column 'year', so its series are taken to be "
         "independent. If they share their storms, the prior is too narrow. Name the column of the "

@@ -51,6 +51,8 @@ class Covariates(Batched):
         Each series' place among them.
     levels : dict
         For a batch, the values that the codes of each variable stand for; None for numbers.
+    thresholds : Series or None
+        The threshold of each station of a pool, if each has one.
     """
 
     columns: Columns
@@ -60,6 +62,7 @@ class Covariates(Batched):
     formulas: tuple[Formulas, ...] = ()
     which: Array = field(default_factory=lambda: np.zeros(1, int))
     levels: dict[str, Any] = field(default_factory=dict)
+    thresholds: pd.Series | None = None
 
     batched = ("which",)
 
@@ -167,6 +170,9 @@ class Covariates(Batched):
         for key in (self.threshold_name, "threshold"):
             if table is not None and key in table:
                 return as_numbers(table[key], repr(key))[None]
+        known = self.thresholds
+        if known is not None and table is not None and set(known.index.names) <= set(table):
+            return known.reindex(table.set_index(known.index.names).index).to_numpy()[None]
         if "loc" in self.columns:
             return None
         raise ValueError(f"The threshold varies, so {argument} must give {self.threshold_name!r}.")

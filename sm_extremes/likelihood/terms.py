@@ -13,6 +13,9 @@ Term             What was seen                      Contribution
 ``Probability``  A value between two levels         :math:`\log \Pr(a < Y < b)`
 ===============  =================================  =====================================
 
+``Density`` is ``Intensity`` for laws other than the GEV's, ``Tied`` is ``Probability`` for values
+that rounding has made equal, and ``Weighted`` repeats the rows of any term.
+
 Levels are standardised, and have the shape (series, rows). The parameters have that shape too, or
 1 along an axis on which they do not vary. A *stack* is (10, series, rows): each contribution with
 its derivatives in (loc, scale, shape), laid out as ``kernel.py`` says.
@@ -234,6 +237,7 @@ class Intensity(Term):
                 tail *= self.closing
             value -= tail
             stack[1:] *= slope + tail
+            # The second derivative of -exp(-h) adds -exp(-h) h' h' to the stack's Hessian.
             bend = first * -tail
             bend[2] -= weight
             add_outer(stack, first, bend)

@@ -21,7 +21,7 @@ from sm_extremes.storage.format_2 import upgrade_model_2
 from sm_extremes.storage.format_3 import upgrade_model_3
 from sm_extremes.storage.portable import portable
 
-_COVARIATES = ("columns", "ones", "ambiguous", "threshold_name")
+_COVARIATES = ("columns", "ones", "ambiguous", "threshold_name", "thresholds")
 _TABLE = (
     *("response", "response_names", "present", "exog", "options", "constants"),
     *("rows", "labels", "positions", "n_given", "n_missing", "stations"),

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from cases import ignoring
 from numpy.testing import assert_allclose
 from scipy import optimize, signal, stats
@@ -485,3 +486,34 @@ def test_an_empty_row_of_a_record_and_stations_that_are_text():
         sme.decluster(
             gusts()[["gust", "gust"]].set_axis(["10", "2"], axis=1), pd.Series({10: 4, 2: 4})
         )
+
+
+def test_a_lower_threshold_is_refused_in_every_form():
+    wide = pd.DataFrame({"A": gusts()["gust"], "B": gusts(1)["gust"]}).rename_axis(
+        columns="station"
+    )
+    own = pd.Series([4.0, 4.5], wide.columns)
+    table = sme.decluster(wide, own)
+    grid = sme.decluster(xr.DataArray(wide, dims=("time", "station")), own.to_xarray(), dim="time")
+    alone = sme.decluster(gusts().assign(low=3.8, high=4.2), 4, column="gust")
+    for clusters, form in ((table, dict), (table, np.array), (grid, pd.Series), (grid, np.array)):
+        clusters.model(sme.GP, threshold=form(own + 0.1))
+        with pytest.raises(ValueError, match="Call decluster again"):
+            clusters.model(sme.GP, threshold=form(own - [0, 0.1]))
+    for model in (sme.GP, sme.PoissonGP):
+        alone.model(model, threshold="high")
+        with pytest.raises(ValueError, match="Call decluster again"):
+            alone.model(model, threshold="low")
+    assert alone.model(sme.GP, "np.log(peak) ~ 1", threshold=np.log(4)).nobs == len(alone.peaks)
+
+
+@pytest.mark.parametrize("model", [sme.GP, sme.PoissonGP])
+def test_a_pool_knows_the_threshold_of_each_station(model):
+    wide = pd.DataFrame({"A": gusts()["gust"], "B": 2 * gusts(1)["gust"]})
+    pooled = sme.decluster(wide, {"A": 4, "B": 8}).model(
+        model, "peak ~ station", by=None, groups="year"
+    )
+    res, at = pickle.loads(pickle.dumps(pooled.fit())), {"station": ["B", "A"]}
+    levels = (risk.ReturnLevel(50, at=each) for each in (at, at | {"threshold": [8, 4]}))
+    assert_allclose(*(estimate(res, level) for level in levels))
+    assert_allclose(res.predict(at), res.predict(at | {"threshold": [8, 4]}))

@@ -19,7 +19,10 @@ Here :math:`g` is the number of groups. :math:`D_+` and :math:`D_-` are the desi
 residuals for the upper and the lower tail, which all the groups inform, and :math:`\nu` is the
 relative variance of :math:`D_+`. The share :math:`\tau` of the variance lies in the far tail, and
 vanishes as groups are added. :math:`c` is 1 if a group's rows all move the estimate the same way,
-and 0 for a contrast within groups.
+and 0 for a contrast within groups. In the code these are ``noise``, ``far_share`` and ``concord``.
+Where dependence grows from the lower tail to the upper, :math:`2 D_+ - D_-` carries that growth one
+step further. The added variance goes to the upper limit in the share ``rising`` by which large
+values raise the estimate, and the rest goes to the lower one.
 
 **Parameters that few rows of a group share.** :math:`R^* - R` is mostly a bias, to which each
 nuisance parameter adds its part. Dependence multiplies that part by the parameter's own design

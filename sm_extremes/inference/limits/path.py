@@ -12,6 +12,9 @@ The Lagrange multiplier :math:`\lambda` of the constraint is the slope of the pr
 :math:`dR/dt = -\lambda / R`. That slope, and the tangent :math:`d\hat\theta_t / dt`, come free
 with each maximum. They predict the next point, from which Newton's method needs few steps.
 
+The constraint is a ``Target``, whose ``speed`` converts its own unit to that of :math:`t`. It is
+``shaped`` if its working scale is known, as it is for every measure but a user's function.
+
 A long step could land on another branch of maxima. So ``plan`` shortens it, and a *trust* between
 0 and 1 shortens it further after each failure. The first axis of every array runs over the points
 that are being followed, and a second one, if any, over the parameters.
@@ -132,7 +135,8 @@ class Path:
     regular : ndarray
         Whether the origin is the estimate of a regular fit.
     shared_root : ndarray
-        For a path that has shrunk to one point for every finite ``t``, the root there.
+        For a path that has shrunk to one point for every finite ``t``, the root there. A ratio of
+        probabilities does so where both levels lie at their endpoints, and it is 0 / 0.
     """
 
     def __init__(self, likelihood: Likelihood, fit: Point, target: Target) -> None:

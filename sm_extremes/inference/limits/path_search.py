@@ -11,6 +11,9 @@ slope of :math:`R` is known, so Newton's step is
 with :math:`\rho = dS/dR` estimated from the last two points. Every point narrows a bracket about
 the solution, which is bisected if Newton's step would leave it or has just done little.
 
+Severini's likelihoods add the log of a determinant, and have a *pole* where that passes through 0.
+A search first looks for its limit before the pole, and only then beyond it.
+
 A step fails if its maximum is not found or its statistic is not defined. It is then tried again
 with less trust. When no trust is left, ``_give_up`` decides whether the limit is infinite, is the
 edge of the measure's range, or is unknown. Each array has one entry for each search.
@@ -47,6 +50,8 @@ _SLOW = 0.6
 # A search crosses a pole once its trust has fallen this low, and then trusts again.
 _LOW_TRUST = 0.03
 _FRESH_TRUST = 0.3
+# What multiplies the trust at a point that every constraint approaches.
+_DISTRUST = 0.03
 # Beyond this shape, a likelihood that rises again does so without bound.
 _HEAVY_SHAPE = 1.5
 # A change is nothing beside another if it is under this share of it.
@@ -195,7 +200,7 @@ def _advance(pivots: Pivots, search: _Search, wanted: Array) -> tuple[Array, Arr
     outward = wanted * search.goal < 0
     never_falls = shared & outward & is_profile & (np.abs(there.root) < np.abs(search.goal))
     answer[never_falls] = np.copysign(np.inf, wanted[never_falls])
-    search.trust[shared & ~is_profile] *= _LOW_TRUST
+    search.trust[shared & ~is_profile] *= _DISTRUST
     # A modified likelihood that reaches a pole without crossing goes on beyond it.
     crossing = (status == POLE) & (search.trust < _LOW_TRUST)
     search.past_pole |= crossing
@@ -234,13 +239,14 @@ def _edge(path: Path, here: Position, beyond: Array, wanted: Array) -> Array:
         return answer
     origin = path.origin.take(here.series)
     direction = np.sign(wanted)
-    steepness = origin.slope / here.slope
+    # How many times further t moves for a step in R than it did at the estimate.
+    speeding = origin.slope / here.slope
     travelled = np.abs(here.t - origin.t)
     # It has all but stopped changing: a probability at 0, or a turning point.
     flat = np.abs(1 / here.slope) < _NEGLIGIBLE * travelled
     answer = np.where(flat, np.where((beyond - here.t) * direction > 0, beyond, here.t), answer)
     # It changes far faster than at the estimate, as a function does beside a pole.
-    pole = (np.abs(steepness) > 1 / _NEGLIGIBLE) | (beyond * direction == np.inf)
+    pole = (np.abs(speeding) > 1 / _NEGLIGIBLE) | (beyond * direction == np.inf)
     return np.where(pole & ~flat, direction * np.inf, answer)
 
 

@@ -106,6 +106,8 @@ class ShapeAxis(Batched):
 class Ridge(Batched):
     """Normal approximations in the unfolded coordinates ``others``, at the nodes ``u``.
 
+    The unfolded coordinates are those of ``density.py``, in which the support has no edge.
+
     Attributes
     ----------
     modes : ndarray

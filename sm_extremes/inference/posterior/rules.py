@@ -142,6 +142,7 @@ class ProductRule(NamedTuple):
         """
         term, *others = fit.likelihood.terms
         if fit.penalty is not None and fit.penalty.is_normal:
+            # The penalty is the last term, and a normal one keeps the posterior smooth.
             others.pop()
         is_plain = isinstance(term, Intensity) and term.design.stationary and not others
         has_shape = fit.likelihood.distribution.has_shape

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sm_extremes._notebook import as_html
 from sm_extremes.inputs.containers.kinds import is_xarray
@@ -115,7 +117,11 @@ class Clusters(Portable):
         options["formula"] = formula
         options["eval_env"] = caller_scope(options.get("eval_env", 0))
         given = {name: self.options[name] for name in ("threshold", "minima")}
-        _refuse_lower_threshold(options.get("threshold"), **given)
+        if isinstance(options.get("threshold"), Mapping):
+            options["threshold"] = pd.Series(options["threshold"])
+        # The threshold of a transformed response cannot be compared with that of the peaks.
+        if options.get("threshold") is not None and formula.partition("~")[0].strip() == "peak":
+            self._refuse_lower_threshold(options["threshold"])
         if is_xarray(self.peaks):
             return fit_cells(self.peaks, given, self._watched, Model, options)
         stations = self._watched.station_columns
@@ -124,21 +130,31 @@ class Clusters(Portable):
         by = options.pop("by", stations) if stations else None
         network = Network.of(self.peaks, self._watched, Model, options)
         if by is None:
-            return network.model(given)
+            own = self.options["threshold"]
+            is_by_station = isinstance(own, pd.Series) and "threshold" not in options
+            return network.model(given, own if is_by_station else None)
         return network.fit_each(given, list(by) if isinstance(by, list | tuple) else [by])
 
-
-def _refuse_lower_threshold(wanted: Any, threshold: Any, minima: bool) -> None:
-    if wanted is None or isinstance(wanted, str) or isinstance(threshold, str):
-        return
-    if np.ndim(wanted) and np.ndim(threshold) and type(wanted) is not type(threshold):
-        return
-    rise = np.subtract(wanted, threshold)
-    if np.any((-rise if minima else rise) < 0):
-        raise ValueError(
-            "threshold= is short of the one at which the clusters were found, so the peaks "
-            "between the two are unknown. Call decluster again."
-        )
+    def _refuse_lower_threshold(self, wanted: Any) -> None:
+        own = self.options["threshold"]
+        is_table = not is_xarray(self.peaks)
+        if isinstance(wanted, str):
+            if wanted not in self.peaks:
+                return
+            wanted = self.peaks[wanted]
+        if is_table and (isinstance(own, str) or np.shape(wanted) == (len(self.peaks),)):
+            own = self.peaks["threshold"]
+        elif not is_table and isinstance(wanted, pd.Series):
+            wanted = wanted.to_xarray() if wanted.index.name else wanted.to_numpy()
+        sign = -1 if self.options["minima"] else 1
+        if is_table and np.ndim(wanted) and np.shape(wanted) != np.shape(own):
+            # It has a value for each time, which cannot be matched with the peaks here.
+            wanted, own = (sign * np.nanmin(np.multiply(sign, each)) for each in (wanted, own))
+        if np.any(sign * np.subtract(wanted, own) < 0):
+            raise ValueError(
+                "threshold= is short of the one at which the clusters were found, so the peaks "
+                "between the two are unknown. Call decluster again."
+            )
 
 
 def _as_clusters(found: Declustered, minima: bool) -> Clusters:

@@ -88,8 +88,8 @@ class Network:
         """Whether the model is to be told of the times without a peak."""
         return family_of(self.Model).counts_events and "record" not in self.options
 
-    def model(self, given: dict[str, Any]) -> Any:
-        """Return one model of all the stations."""
+    def model(self, given: dict[str, Any], thresholds: pd.Series | None) -> Any:
+        """Return one model of all the stations, given the threshold of each if it has one."""
         watched, used = self.watched, set(self._formulas.covariates)
         if self._needs_times and watched.station_columns:
             watched = self._merged(used)
@@ -106,7 +106,7 @@ class Network:
         uneven = not family_of(self.Model).models_rate and has_uneven_rate(watched, used)
         if not uneven and not watched.station_columns:
             return model
-        return with_account(model, watched.by_station(), uneven_rate=uneven)
+        return with_account(model, watched.by_station(), thresholds, uneven_rate=uneven)
 
     def fit_each(self, given: dict[str, Any], by: list[Any]) -> Any:
         """Return a fit for each series that the columns ``by`` name."""
