@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy import stats
 
 import sm_extremes as sme
@@ -256,6 +257,11 @@ HISTORIC = Case(
 )
 WITH_COVARIATES = [name for name, case in CASES.items() if case.at]
 LIKELIHOOD_METHODS = ("profile", "tem", "severini_tem", "severini_cov")
+
+
+def slow_except(names, *quick):
+    """Return parameters of which only some are in the quick tests, and the rest in the sweep."""
+    return [pytest.param(name, marks=[] if name in quick else pytest.mark.slow) for name in names]
 
 
 def values(interval):

@@ -25,6 +25,8 @@ from sm_extremes.likelihood.predictors import Exog, select_rows
 OF_STRETCHES = ("threshold", "ltrunc", "resolution", "groups")
 # Designs are compared to this many digits, since matrix products may differ in the last.
 _DIGITS = 10
+# A column ties events to stretches if more than this share of them have one of its values.
+_LEAST_SHARED = 0.05
 # Single precision moves a value by less than this share of itself.
 _SINGLE_PRECISION = 1.2e-7
 
@@ -100,9 +102,8 @@ class RecordReader:
         doubts = []
         if self.doubt is not None:
             doubts.append(Flag(np.ones(len(events), bool), self.doubt, "time"))
-        # A column that no event shares, such as a date, only has the same name by chance.
         outside = (events & (options.get("label", np.zeros((1, 1))) < 0)).sum(axis=1)
-        if (some := (outside > 0) & (2 * outside < events.sum(axis=1))).any():
+        if (some := outside > 0).any():
             message = (
                 f"{outside[some.argmax()]} events are in no stretch of record=, by the columns "
                 "that both have, so the rate is too high. Add their time, or leave them out."
@@ -138,15 +139,26 @@ def read_record(
         ):
             raise ValueError(f"{name} varies by row, so record= needs the column {column!r}.")
     covers_other_rows = True
-    if isinstance(grid, FrameAxes) and (
-        shared := [k for k in frame if k != "years" and grid.has(k)]
-    ):
+    if isinstance(grid, FrameAxes) and (shared := _shared_columns(frame, grid, given)):
         options["label"], labels = _codes(frame, grid, shared)
         variables["record", "label"] = labels[grid.chosen]
-        covers_other_rows = bool((np.delete(labels, grid.chosen) >= 0).any() or (labels < 0).all())
+        covers_other_rows = bool((np.delete(labels, grid.chosen) >= 0).any())
     owners = _owners(frame, grid, variables)
     doubt = _misnamed_series(frame, grid) if owners is None else None
     return RecordReader(account_of_record(frame), exog, options, owners, covers_other_rows, doubt)
+
+
+def _shared_columns(frame: pd.DataFrame, grid: FrameAxes, given: Mapping[str, Any]) -> list[Any]:
+    """Return the record's columns that label the events too, and not just by the same name."""
+    levels = [given[k] for k in ("threshold", "ltrunc") if isinstance(given.get(k), str)]
+    shared = []
+    for name in frame.columns.difference(["years", *levels], sort=False):
+        if grid.has(name) or grid.has_level(name):
+            own = grid.variable(name, "record=")
+            is_exact = "float32" not in (own.dtype.name, frame[name].dtype.name)
+            if is_exact and own.isin(frame[name]).mean() > _LEAST_SHARED:
+                shared.append(name)
+    return shared
 
 
 def _is_constant(option: Any) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -24,9 +24,9 @@ class RowTimes:
     step : float
         The usual years between successive dates, or NaN without dates.
     span : float
-        The years from the first to the last of one station's peaks, or NaN for other rows.
-    dates_repeat : bool
-        Whether rows share dates, so that they cannot take turns in time.
+        The years from the first date to the last, or NaN without dates.
+    is_pooled : bool
+        Whether the rows are known to come from several stations.
     is_subset : bool
         Whether ``subset=`` left out rows whose time still counts.
     is_padded : bool
@@ -35,27 +35,22 @@ class RowTimes:
 
     step: float = np.nan
     span: float = np.nan
-    dates_repeat: bool = False
+    is_pooled: bool = False
     is_subset: bool = False
     is_padded: bool = False
 
     @classmethod
     def of(cls, grid: DataAxes) -> RowTimes:
         """Read the facts from the data's axes."""
-        is_table = isinstance(grid, FrameAxes)
-        is_subset = isinstance(grid, FrameAxes) and len(grid.chosen) < len(grid.data)
-        is_padded = bool(grid.series) and not is_table
-        if (dates := _dates_of(grid)) is None:
-            return cls(np.nan, np.nan, False, is_subset, is_padded)
-        distinct = dates.dropna().unique()
-        first = np.asarray(distinct.sort_values()[:_GLANCE])
-        step = pd.TimedeltaIndex(np.diff(first)).median() / _YEAR if len(first) > 1 else np.nan
-        span = np.nan
-        if isinstance(grid, FrameAxes) and grid.data.attrs.keys() & {"extremes", "stations"} == {
-            "extremes"
-        }:
-            span = (distinct.max() - distinct.min()) / _YEAR
-        return cls(float(step), span, len(distinct) < dates.notna().sum(), is_subset, is_padded)
+        facts = cls(is_padded=bool(grid.series))
+        if isinstance(grid, FrameAxes):
+            is_subset = len(grid.chosen) < len(grid.data)
+            facts = cls(is_pooled="stations" in grid.data.attrs, is_subset=is_subset)
+        dates = _dates_of(grid)
+        if dates is None or len(dates := dates.dropna().unique().sort_values()) < 2:
+            return facts
+        step = pd.TimedeltaIndex(np.diff(np.asarray(dates[:_GLANCE]))).median()
+        return replace(facts, step=step / _YEAR, span=(dates[-1] - dates[0]) / _YEAR)
 
 
 def _dates_of(grid: DataAxes) -> pd.Index | None:

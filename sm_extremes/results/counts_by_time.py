@@ -13,7 +13,8 @@ from sm_extremes.diagnostics.counts import CountCheck, compare_counts
 from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.inference.limits.groups import group_sums
 from sm_extremes.inference.status import quietly
-from sm_extremes.inputs.containers.kinds import are_dates, is_model_calendar
+from sm_extremes.inputs.containers.kinds import are_dates, dimensions, is_model_calendar
+from sm_extremes.inputs.containers.labels import Axis, is_default
 from sm_extremes.inputs.table import Stretches, Table
 from sm_extremes.likelihood.process import Process
 from sm_extremes.problem import periods_and_years
@@ -107,14 +108,23 @@ def _by_row(table: Table, by: Any) -> tuple[Array, pd.Index]:
     elif by is not None:
         if np.shape(by) != (table.n_given,):
             raise ValueError(f"by must have a label for each of the {table.n_given} rows.")
-        if isinstance(by, pd.Series) and labels is not None and by.index.is_unique:
-            keys = pd.Index(by.reindex(labels))
+        order = None
+        if labels is not None and len(labels) == table.n_given:
+            order = Axis(len(labels), labels, of_rows=True).order(
+                dimensions(by, (len(by),))[0], "by"
+            )
+        if order is not None:
+            keys = pd.Index(by)[order]
+        elif isinstance(by, pd.Series) and not is_default(by.index) and by.index.is_unique:
+            keys = pd.Index(by if labels is None else by.reindex(labels))
         else:
             keys = pd.Index(by)[table.positions]
     elif "groups" in table.options:
         keys = pd.Index(table.group_codes()[0], name="group")
     else:
-        raise ValueError("The rows have no dates, so give by=, such as the year of each row.")
+        raise ValueError(
+            "The rows are not indexed by dates, so give by=, such as the year of each."
+        )
     codes, labels = keys.factorize(sort=True)
     if (missing := (codes < 0) & table.present).any():
         raise ValueError(f"by is missing in {table.name(missing)}.")

@@ -67,7 +67,7 @@ class Stations:
         if isinstance(argument, Mapping):
             if key not in argument:
                 labels = listing([*map(quoted, argument)])
-                raise ValueError(f"{name} has no value for the station {key!r}, only for {labels}.")
+                raise ValueError(f"{name} has no value for the station {key!r}. It has {labels}.")
             return argument[key]
         if np.ndim(argument) == 1 and len(argument) == len(self.dates):
             return argument[self.rows[key]]

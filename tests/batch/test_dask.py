@@ -41,6 +41,7 @@ def test_nothing_is_computed_early(store):
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
+@pytest.mark.slow
 def test_a_lost_worker_does_not_change_the_map(store, tmp_path):
     limits = sme.fit_many(sme.GEV, store, dim="year").interval(LEVEL, "tem").to_dataset()
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}

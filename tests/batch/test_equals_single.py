@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from cases import CASES, LEVEL_COLUMNS, LIKELIHOOD_METHODS, ignoring, values
+from cases import CASES, LEVEL_COLUMNS, LIKELIHOOD_METHODS, ignoring, slow_except, values
 from numpy.testing import assert_allclose
 
 import sm_extremes as sme
@@ -145,7 +145,7 @@ def single_fits(name):
 
 
 @pytest.mark.parametrize("route", [by_formula_from_a_table, by_formula_from_dask, by_arrays])
-@pytest.mark.parametrize("name", VARIANTS)
+@pytest.mark.parametrize("name", slow_except(VARIANTS, "gev", "poisson-gp", "gp-grouped"))
 def test_a_batch_equals_single_fits(name, route):
     case = VARIANTS[name]
     series = series_like(case)

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from cases import LIKELIHOOD_METHODS, gev_sample, ignoring, values
+from cases import LIKELIHOOD_METHODS, gev_sample, ignoring, slow_except, values
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sm_extremes as sme
@@ -26,7 +26,7 @@ def awkward_grid(model):
 
 @pytest.mark.parametrize("model", [sme.GEV, sme.GP, sme.RLargest])
 @pytest.mark.parametrize("exog", [None, EXOG])
-@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("sign", slow_except([1, -1], -1))
 def test_answers_equal_single_fits(model, exog, sign):
     grid, thresholds = sign * awkward_grid(model), sign * np.linspace(7, 9, 16)
     options = {"minima": sign < 0} | ({"obs_per_year": 2} if model is sme.GP else {})
@@ -61,6 +61,7 @@ def test_answers_equal_single_fits(model, exog, sign):
                 assert_allclose(values(interval)[:, i], values(single), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_chunks_and_jobs_do_not_matter():
     grid = gev_sample(0.0, (60, 20), 0)
     with ignoring(sme.FitWarning, sme.IntervalWarning):

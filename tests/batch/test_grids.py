@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from cases import gev_sample, ignoring, values
+from cases import gev_sample, ignoring, slow_except, values
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 from statsmodels.stats.multitest import multipletests
@@ -53,7 +53,7 @@ def never(*args, **kwargs):
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 @pytest.mark.parametrize("lazy", [False, True])
-@pytest.mark.parametrize("calendar", CALENDARS)
+@pytest.mark.parametrize("calendar", slow_except(CALENDARS, "noleap"))
 def test_each_cell_equals_its_series(calendar, lazy, request):
     grid = daily(calendar)
     threshold = xr.DataArray([12.0, 8, 4], {"lon": [3, 2, 1]})

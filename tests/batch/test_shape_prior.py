@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from cases import CASES, gev_sample, ignoring
+from cases import CASES, gev_sample, ignoring, slow_except
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
@@ -121,7 +121,9 @@ def test_groups_of_copies_within_a_series_count_once():
     assert_allclose(grouped.shape_prior().std(), expected[1], rtol=0.01)
 
 
-def test_every_model(case):
+@pytest.mark.parametrize("name", slow_except(CASES, "gev", "gp"))
+def test_every_model(name):
+    case = CASES[name]
     long = pd.concat(dict.fromkeys(range(5), case.data), names=["site", "year"]).reset_index()
     options = case.options | {"formula": case.formula, "by": "site"}
     with ignoring(sme.DataWarning):

@@ -482,7 +482,7 @@ def test_some_years_of_peaks_do_not_keep_all_the_years_in_silence(kept):
 def test_an_empty_row_of_a_record_and_stations_that_are_text():
     record = RECORD.reindex([*range(30), 99])
     assert events("size ~ 1", claims(), threshold=500, record=record).years == 30
-    with pytest.raises(ValueError, match="station '10', only for 10, 2"):
+    with pytest.raises(ValueError, match=r"station '10'\. It has 10, 2"):
         sme.decluster(
             gusts()[["gust", "gust"]].set_axis(["10", "2"], axis=1), pd.Series({10: 4, 2: 4})
         )
@@ -517,3 +517,49 @@ def test_a_pool_knows_the_threshold_of_each_station(model):
     levels = (risk.ReturnLevel(50, at=each) for each in (at, at | {"threshold": [8, 4]}))
     assert_allclose(*(estimate(res, level) for level in levels))
     assert_allclose(res.predict(at), res.predict(at | {"threshold": [8, 4]}))
+
+
+def test_repeated_dates_do_not_make_kinds_overlap():
+    days = gusts()
+    period = risk.ReturnPeriod(4 + 1e-9, across={"sector": ["N", "S", "W"]})
+    four_a_day = days.set_axis(DAYS[np.arange(len(days)) // 4]).reset_index(names="date")
+    for rows, per_year in ((pd.concat([days, days[:1]]), 365.25), (four_a_day, 1461)):
+        res = events("gust ~ 1", rows, threshold=4, rate="~ sector", obs_per_year=per_year).fit()
+        assert_allclose(estimate(res, period), len(rows) / per_year / res.nobs, 1e-6)
+
+
+@pytest.mark.parametrize("first", [3, 18])
+def test_events_outside_the_record_are_found_by_any_column_that_ties_them(first):
+    table, record = claims(), RECORD.assign(source="archive")
+    for rows in (table, table.assign(source="press"), table.set_index("year")):
+        with pytest.warns(sme.DataWarning, match="events are in no stretch"):
+            events("size ~ 1", rows, threshold=500, record=record[first:])
+        assert (
+            len(events("size ~ 1", rows, threshold=500, record=record).fit().check_counts().table)
+            == 30
+        )
+
+
+def test_the_advice_for_unknown_sizes_suits_minima():
+    sizes = -claims()["size"].mask(lambda size: size.index % 5 == 0)
+    with pytest.warns(sme.DataWarning, match="the size -inf, and the threshold in upper="):
+        sme.PoissonGP(sizes, threshold=-500, years=30, minima=True, missing="drop")
+
+
+def test_the_labels_of_counts_follow_the_rule_for_labels():
+    days = gusts()
+
+    def check(rows, by):
+        return (
+            events("gust ~ 1", rows, threshold=4, obs_per_year=365.25)
+            .fit()
+            .check_counts(by)
+            .statistic
+        )
+
+    numbered, expected = days.reset_index(drop=True), check(days, None)
+    assert_allclose([check(days, numbered["year"]), check(days, days["year"][::-1])], expected)
+    shuffled = numbered.sample(frac=1, random_state=0)
+    assert_allclose(check(shuffled, shuffled["year"]), expected)
+    with pytest.raises(ValueError, match="by"):
+        check(shuffled, shuffled["year"].reset_index(drop=True))

@@ -248,6 +248,7 @@ def test_a_billion_counts(model):
         res.residuals()
 
 
+@pytest.mark.slow
 def test_the_threshold_tools_take_weights():
     readings = np.round(np.random.default_rng(0).exponential(3, 3000))
     bins, counts = np.unique(readings, return_counts=True)

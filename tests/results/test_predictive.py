@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 import xarray as xr
-from cases import CASES, HISTORIC, gev_sample, ignoring, values
+from cases import CASES, HISTORIC, gev_sample, ignoring, slow_except, values
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
@@ -42,6 +42,7 @@ def test_the_normal_gives_students_t(n, model, back, sign):
 
 @pytest.mark.parametrize(("shape", "n", "seed"), [(0.2, 25, 1), (-0.4, 20, 6), (0.1, 50, 2)])
 @pytest.mark.parametrize("penalty", [None, stats.beta(9, 6, -0.5)])
+@pytest.mark.slow
 def test_the_gev_against_a_grid(shape, n, seed, penalty):
     y = gev_sample(shape, n, seed)
 
@@ -84,7 +85,9 @@ def test_exceedances_against_a_grid(model, shape):
     assert_allclose(1 - weights @ below, 0.05, TOLERANCE)
 
 
-def test_every_model(case):
+@pytest.mark.parametrize("name", slow_except(CASES, "gev", "gp", "poisson-gp"))
+def test_every_model(name):
+    case = CASES[name]
     res = case.fit()
     posterior, level = res.posterior(0), res.predictive(case.level(100))
     assert level == res.predictive(case.level(100)) == posterior.predictive(case.level(100))

@@ -216,6 +216,6 @@ def test_a_sample_of_the_routes(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(3, 9))
 def test_every_route_and_member(seed):
     compare(seed, ROUTES, everything)

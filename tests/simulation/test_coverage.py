@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cases import CASES
+from cases import CASES, slow_except
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -26,7 +26,9 @@ def test_rates_match_exact_theory_for_the_exponential():
     assert_allclose(table["width"], np.array(widths) / widths[1], rtol=1e-5)
 
 
-def test_r_star_has_its_error_rates_for_every_model(case):
+@pytest.mark.parametrize("name", slow_except(CASES, "gev", "gp"))
+def test_r_star_has_its_error_rates_for_every_model(name):
+    case = CASES[name]
     table = sme.coverage_study(
         case.fit(), case.level(), methods=["tem"], alpha=0.2, n_limits=10, **QUIET
     )
@@ -34,6 +36,7 @@ def test_r_star_has_its_error_rates_for_every_model(case):
     assert table["failed"].item() < 0.01
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_table_whatever_n_jobs():
     case = CASES["r-largest"]
     options = {"methods": ["profile", "bootstrap"], "n_boot": 39, "n_rep": 30, **QUIET}

@@ -61,7 +61,7 @@ def lost_events(table: Table, events: Mask) -> list[Flag]:
 def _too_short_a_span(table: Table) -> list[Flag]:
     """Find peaks whose dates lie in too small a part of their years for chance to explain."""
     span, years = table.row_times.span, table.constants["years"][:, 0]
-    if np.isnan(span):
+    if np.isnan(span) or table.origin.extremes != "clusters" or table.row_times.is_pooled:
         return []
     share = np.minimum(span / years, 1)
     return table.find(
@@ -87,14 +87,16 @@ def _unknown_sizes(table: Table, events: Mask, doubtful: Mask) -> list[Flag]:
     blank = inside & np.isnan(table.response[..., 0])
     count = blank.sum(axis=1)
     least = np.where(is_list, 0, RATE_TOLERANCE * table.count())
+    advice = "give them the threshold as their size, and mark them with censored="
+    if table.sign < 0:
+        advice = "give them the size -inf, and the threshold in upper="
     # Peaks may have been left on their days, with blanks between them.
     return table.find(
         doubtful & (count > least) & (count < present.sum(axis=1)),
         lambda i: (
             f"The response is blank in {table.name(blank, i)}. If those are events of unknown "
-            "size, leaving them out lowers the rate: give them the threshold as their size, and "
-            "mark them with censored= in a PoissonGP. If they are gaps, remove them, and count "
-            "only the time that was watched."
+            f"size, leaving them out lowers the rate: {advice} in a PoissonGP. If they are gaps, "
+            "remove them, and count only the time that was watched."
         ),
         "time",
     )

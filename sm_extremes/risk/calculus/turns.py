@@ -13,13 +13,20 @@ from sm_extremes._validation import listing
 from sm_extremes.exceptions import UnfittableError
 from sm_extremes.problem import Problem, periods_and_years
 
+# Series that were watched side by side add up to twice the span of their dates, or more.
+_SIDE_BY_SIDE = 1.5
+
 
 def kinds_take_turns(problem: Problem) -> bool:
     """Return whether a model's rows are one time after another, each of one kind."""
     if not problem.family.counts_events or problem.rates.time_from != "rows":
         return False
     # The pooled stations of ``decluster`` share their dates, but each has its own turns.
-    return problem.origin.extremes == "clusters" or not problem.data.table.row_times.dates_repeat
+    if problem.origin.extremes == "clusters":
+        return True
+    return not np.any(
+        np.asarray(problem.rates.years) > _SIDE_BY_SIDE * problem.data.table.row_times.span
+    )
 
 
 def shares_of_time(problem: Problem, rows: pd.DataFrame, across: Collection[Any]) -> Array:
