@@ -8,6 +8,9 @@ from pathlib import Path
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# Each worker has one core, so threads in the linear algebra would only compete.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # A folder with the reference analyses and their data, which are not distributed.
 REFERENCE = os.environ.get("SM_EXTREMES_REFERENCE")

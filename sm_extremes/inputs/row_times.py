@@ -50,7 +50,9 @@ class RowTimes:
         if dates is None or len(dates := dates.dropna().unique().sort_values()) < 2:
             return facts
         step = pd.TimedeltaIndex(np.diff(np.asarray(dates[:_GLANCE]))).median()
-        return replace(facts, step=step / _YEAR, span=(dates[-1] - dates[0]) / _YEAR)
+        # Each member of a pooled ensemble has all the dates.
+        members = grid.n_rows / len(dates) if len(grid.rows) > 1 else 1
+        return replace(facts, step=step / _YEAR, span=members * ((dates[-1] - dates[0]) / _YEAR))
 
 
 def _dates_of(grid: DataAxes) -> pd.Index | None:

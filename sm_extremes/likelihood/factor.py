@@ -85,9 +85,10 @@ class ScaledDesign(Design):
 
 
 def factor_start(values: Array, matrix: Array, held: Array | None) -> tuple[Array, Array]:
-    """Return rough coefficients (series, columns) of the factor, and its columns' means.
+    """Return rough coefficients (series, columns) of the factor, and its pivot.
 
-    They come from regressing the log of the values, where nearly all have one sign.
+    The pivot is each column's mean, or 0 for that of a category. The coefficients
+    come from regressing the log of the values, where nearly all have one sign.
     """
     present = values == values
     means = (present[:, None] @ matrix)[:, 0] / present.sum(axis=1, keepdims=True)
@@ -112,4 +113,6 @@ def factor_start(values: Array, matrix: Array, held: Array | None) -> tuple[Arra
         fitted = apply(np.linalg.pinv(columns * used[..., None]), logs * used)[:, 1:]
         one_sided = used.sum(axis=1) > _ONE_SIDED * present.sum(axis=1)
         coefficients[:, free] = fitted * one_sided[:, None]
-    return coefficients, means
+    # The limits with groups depend a little on the pivot, so a sparse and a dense design share it.
+    is_indicator = ((matrix == 0) | (matrix == 1) | ~present[..., None]).all(axis=1)
+    return coefficients, np.where(is_indicator, 0.0, means)

@@ -32,7 +32,7 @@ from sm_extremes.problem import FittedData, Problem, Rates, periods_and_years
 
 _NEEDS_EVERY_ROW = (
     "Groups, and cluster and HAC covariances, of a point process need the whole series, with the "
-    "rows below the threshold, or a record= with the groups. Without those, use GP."
+    "rows below the threshold, or a record= with the groups, as by station and year. Or use GP."
 )
 _TIME_OPTIONS = ("years", "obs_per_year", "exposure")
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from cases import LIKELIHOOD_METHODS, gev_sample, ignoring, slow_except, values
+from cases import LIKELIHOOD_METHODS, gev_sample, ignoring, values
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sm_extremes as sme
@@ -26,7 +26,8 @@ def awkward_grid(model):
 
 @pytest.mark.parametrize("model", [sme.GEV, sme.GP, sme.RLargest])
 @pytest.mark.parametrize("exog", [None, EXOG])
-@pytest.mark.parametrize("sign", slow_except([1, -1], -1))
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.slow
 def test_answers_equal_single_fits(model, exog, sign):
     grid, thresholds = sign * awkward_grid(model), sign * np.linspace(7, 9, 16)
     options = {"minima": sign < 0} | ({"obs_per_year": 2} if model is sme.GP else {})

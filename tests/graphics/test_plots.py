@@ -1,7 +1,7 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from cases import CASES, gev_sample, values
+from cases import CASES, gev_sample, slow_except, values
 from numpy.testing import assert_allclose
 
 import sm_extremes as sme
@@ -22,7 +22,11 @@ def line(figure, label):
     return next(item for item in figure.axes[0].lines if item.get_label().startswith(label))
 
 
-def test_diagnostic_plots_of_every_model(case):
+@pytest.mark.parametrize(
+    "name", slow_except(CASES, "gev", "r-largest", "censored-gp", "poisson-gp-censored")
+)
+def test_diagnostic_plots_of_every_model(name):
+    case = CASES[name]
     res = case.fit()
     assert finished(res.plot_diagnostics(at=case.at, **QUICK))
     _, (left, right) = plt.subplots(1, 2)

@@ -65,6 +65,7 @@ def test_the_gev_against_a_grid(shape, n, seed, penalty):
 
 @pytest.mark.parametrize("model", [sme.GP, sme.PoissonGP, sme.PointProcess])
 @pytest.mark.parametrize("shape", [0.1, -1.0])
+@pytest.mark.slow
 def test_exceedances_against_a_grid(model, shape):
     y = stats.genpareto.rvs(shape, size=30, random_state=5)
     # The point process's prior is flat in its own location, which is the scale times the others'.

@@ -261,6 +261,7 @@ def test_monthly_maxima_give_the_level_that_max_stability_implies():
 @pytest.mark.parametrize(
     "name", ["gev-covariates", "gev-factor", "gp-covariates", "process-covariates"]
 )
+@pytest.mark.slow
 def test_a_year_of_seasons_against_scipy(name):
     case, seasons = CASES[name], pd.DataFrame({"x": [-1, 0, 0.5, 1], "u": 11.0})
     res = case.build(**{"blocks_per_year": 4} if case.model is sme.GEV else {}).fit()

@@ -18,8 +18,7 @@ _STATION, _YEAR = ("pooling", "station"), ("pooling", "year")
 _IF_MEANT = "If this is meant, delete the data's attrs['stations']."
 _UNGROUPED = (
     "The stations have years in common, and so may share their storms, but the model takes its "
-    "rows as independent. Its limits may be far too narrow. Give it groups='year', which for "
-    "a Poisson model of lists also needs a record= by year."
+    "rows as independent. Its limits may be far too narrow. Give it groups='year'."
 )
 
 

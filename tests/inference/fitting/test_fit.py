@@ -10,6 +10,7 @@ import sm_extremes as sme
 
 @pytest.mark.parametrize("family", ["GEV", "GP"])
 @pytest.mark.parametrize("n", [20, 50])
+@pytest.mark.slow
 def test_no_fit_is_beaten_and_no_limit_fails_in_silence(family, n):
     with ignoring(sme.FitWarning, sme.IntervalWarning, sme.ReliabilityWarning):
         tally = survey(family, n, 30)

@@ -49,6 +49,7 @@ def test_each_answer_has_its_own_method():
 
 
 @pytest.mark.parametrize("number", [24, 69, 80, 91, 106])
+@pytest.mark.slow
 def test_limits_are_on_the_highest_branch(number):
     res, h = dozen(number), -np.log(-np.log(0.99))
 

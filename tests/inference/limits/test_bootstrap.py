@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from cases import CASES, assert_same_interval, ignoring, values
+from cases import CASES, assert_same_interval, ignoring, slow_except, values
 from numpy.testing import assert_allclose
 
 import sm_extremes as sme
@@ -9,7 +9,9 @@ from sm_extremes.inference.limits import replicates
 QUIET = {"method": "bootstrap", "progress": False}
 
 
-def test_bootstrap_agrees_with_r_star_for_every_model(case):
+@pytest.mark.parametrize("name", slow_except(CASES, "gev", "gp", "poisson-gp-censored"))
+def test_bootstrap_agrees_with_r_star_for_every_model(name):
+    case = CASES[name]
     profile = case.fit().profile(case.level())
     with ignoring(sme.ReliabilityWarning):
         limits = list(profile.conf_int(0.2, "tem"))
@@ -63,6 +65,7 @@ def test_progress_and_arguments(portpirie, capsys):
 
 
 @pytest.mark.parametrize("name", ["gev", "gp", "process", "r-largest", "gev-stopped"])
+@pytest.mark.slow
 def test_fitting_only_the_replicates_near_a_quantile_changes_nothing(name, monkeypatch):
     case, fitted = CASES[name], []
     roots = replicates.replicate_roots

@@ -205,6 +205,7 @@ def test_simulation_and_envelopes_keep_the_dependence():
         (sme.StoppedDesign(50, 100), risk.ReturnLevel(200)),
     ],
 )
+@pytest.mark.slow
 def test_error_rates(design, measure):
     parent = (
         stats.genpareto(0.1) if isinstance(design, sme.SeriesDesign) else stats.genextreme(-0.1)
