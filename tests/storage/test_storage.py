@@ -321,9 +321,10 @@ def test_format_3_still_opens():
 
 
 @pytest.mark.parametrize("again", [lambda thing: thing, through_pickle])
-def test_older_clusters_and_records_get_their_account(again):
-    # Made by the release of format 3, with what each object gave then. Never regenerate it.
-    packed = FORMAT_1.with_name("format_3_clusters.pickle.gz").read_bytes()
+@pytest.mark.parametrize("fixture", ["format_3_clusters", "format_4"])
+def test_saved_clusters_and_records_have_their_account(fixture, again):
+    # Each was made by its own format, with what each object gave then. Never regenerate them.
+    packed = FORMAT_1.with_name(f"{fixture}.pickle.gz").read_bytes()
     saved = again(pickle.loads(gzip.decompress(packed)))
     of_a_day = sme.risk.Quantile(0.999, at={"wet": True, "station": "A"})
     for name, (clusters, options, params, upper) in saved["clusters"].items():
@@ -332,6 +333,9 @@ def test_older_clusters_and_records_get_their_account(again):
             found = found.fit() if hasattr(found, "fit") else found
             assert_allclose(found.interval(of_a_day).upper, upper, 1e-5, err_msg=name)
         assert_allclose(found.params, params, 1e-6, err_msg=name)
+    if fixture == "format_4":
+        with ignoring(sme.ReliabilityWarning):
+            assert_allclose(saved["pool"][0].interval(of_a_day).upper, saved["pool"][1], 1e-5)
     res, counts = saved["record"]
     assert_allclose(res.check_counts("year").table, counts)
 
