@@ -92,33 +92,37 @@ def _by_stretch(table: Table, record: Stretches, by: Any) -> tuple[Array, pd.Ind
     return codes[rows], labels.set_names(keys.names)
 
 
-def _by_row(table: Table, by: Any) -> tuple[Array, pd.Index]:
-    """Return the place of each row of a whole series among the labels ``by``."""
+def _labels_of_rows(table: Table, by: Any) -> pd.Index:
+    """Return the labels ``by`` in the order of the rows, by the rule for all labelled input."""
+    if np.shape(by) != (table.n_given,):
+        raise ValueError(f"by must have a label for each of the {table.n_given} rows.")
     labels = table.labels
-    is_dated = labels is not None and (are_dates(labels) or is_model_calendar(labels))
-    known = table.covariate_values() if isinstance(by, str) else {}
+    if labels is not None and len(labels) == table.n_given:
+        order = Axis(len(labels), labels, of_rows=True).order(dimensions(by, (len(by),))[0], "by")
+        return pd.Index(by) if order is None else pd.Index(by)[order]
+    # The rows are a subset of those that were given.
     if (
         labels is not None
-        and is_dated
-        and (by is None or (isinstance(by, str) and by == "year" and by not in known))
+        and isinstance(by, pd.Series)
+        and not is_default(by.index)
+        and by.index.is_unique
     ):
-        keys = pd.Index(labels.year if are_dates(labels) else [x.year for x in labels], name="year")
-    elif isinstance(by, str):
-        keys = pd.Index(known[one_of("by", by, [*known, *["year"] * is_dated])][0], name=by)
+        return pd.Index(by.reindex(labels))
+    return pd.Index(by)[table.positions]
+
+
+def _by_row(table: Table, by: Any) -> tuple[Array, pd.Index]:
+    """Return the place of each row of a whole series among the labels ``by``."""
+    named = table.covariate_values() if isinstance(by, str) else {}
+    dates = table.labels
+    if dates is not None and (are_dates(dates) or is_model_calendar(dates)):
+        years = dates.year if are_dates(dates) else [date.year for date in dates]
+        named = {"year": np.asarray(years)[None]} | named
+        by = "year" if by is None else by
+    if isinstance(by, str):
+        keys = pd.Index(named[one_of("by", by, named)][0], name=by)
     elif by is not None:
-        if np.shape(by) != (table.n_given,):
-            raise ValueError(f"by must have a label for each of the {table.n_given} rows.")
-        order = None
-        if labels is not None and len(labels) == table.n_given:
-            order = Axis(len(labels), labels, of_rows=True).order(
-                dimensions(by, (len(by),))[0], "by"
-            )
-        if order is not None:
-            keys = pd.Index(by)[order]
-        elif isinstance(by, pd.Series) and not is_default(by.index) and by.index.is_unique:
-            keys = pd.Index(by if labels is None else by.reindex(labels))
-        else:
-            keys = pd.Index(by)[table.positions]
+        keys = _labels_of_rows(table, by)
     elif "groups" in table.options:
         keys = pd.Index(table.group_codes()[0], name="group")
     else:

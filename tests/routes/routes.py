@@ -57,7 +57,11 @@ class Truth:
         return found | self.options
 
     def decluster(self, data, **named):
-        return sme.decluster(data, self.threshold, self.run, minima=self.minima, **named)
+        threshold = self.threshold
+        if "by" in named:
+            # The other station has a threshold of its own, which must not reach the first.
+            threshold = {"A": threshold, "B": 1.05 * threshold}
+        return sme.decluster(data, threshold, self.run, minima=self.minima, **named)
 
     @property
     def alone(self):
@@ -143,6 +147,19 @@ def whole_series(truth):
     return Reached(truth.model.from_formula(data=days, **options, **truth.formulas()).fit())
 
 
+def subset_of_a_reversed_series(truth):
+    if truth.model is sme.GP:
+        return None
+    later = truth.alone.loc["2010":"2014"].shift(4000, "D")
+    days = pd.concat([truth.alone, later])[::-1]
+    chosen = pd.Series(days.index.year < 2020, days.index)
+    return Reached(
+        truth.decluster(days, column="value")
+        .model(truth.model, subset=chosen, **truth.formulas())
+        .fit()
+    )
+
+
 def pooled(truth):
     # A pooled GP has one rate, and a pool's groups span its stations.
     if truth.model is sme.GP or truth.options:
@@ -176,6 +193,7 @@ ROUTES = {
         grid_cell,
         event_list,
         whole_series,
+        subset_of_a_reversed_series,
         pooled,
         saved_clusters,
     )

@@ -173,6 +173,9 @@ def compare(seed, routes, names):
         for name, wanted in expected.items():
             if "list" in route and name in LISTS_DIFFER:
                 continue
+            # The mean size of a cluster is still that of the whole series.
+            if "subset" in route and name == "interval of a day":
+                continue
             if "pooled" in route and name in SIMULATED:
                 continue
             with ignoring(sme.ReliabilityWarning):

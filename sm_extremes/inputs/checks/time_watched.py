@@ -140,7 +140,8 @@ def unused_ends(table: Table, events: Mask) -> list[Flag]:
         years = np.bincount(alike, own.years[0], len(frame))
         if "ltrunc" in own.options:
             # Few events are expected beyond a mark.
-            years[rows[~np.isnan(own.options["ltrunc"][0] + 0 * rows)]] = 0
+            is_marked = np.broadcast_to(~np.isnan(own.options["ltrunc"][0]), rows.shape)
+            years[rows[is_marked]] = 0
         used = np.flatnonzero(years)
         for order in (used, used[::-1]):
             if length := _empty_start(years[order], counts[order]):

@@ -90,7 +90,8 @@ class Network:
 
     def model(self, given: dict[str, Any], thresholds: pd.Series | None) -> Any:
         """Return one model of all the stations, given the threshold of each if it has one."""
-        watched, used = self.watched, set(self._formulas.covariates)
+        watched = self.watched
+        used = set(self._formulas.covariates)
         if self._needs_times and watched.station_columns:
             watched = self._merged(used)
         data, more = self._arguments(watched, [])
@@ -127,7 +128,9 @@ class Network:
     def _arguments(self, watched: Watched, by: list[Any]) -> tuple[pd.DataFrame, dict[str, Any]]:
         """Return a model's rows, and its ``years`` and ``share`` for each series."""
         totals = watched.totals(by)
-        data, rows, years = self.peaks, totals["peaks"], totals["years"]
+        data = self.peaks
+        rows = totals["peaks"]
+        years = totals["years"]
         more: dict[str, Any] = {}
         if not watched.has_years or "record" in self.options:
             years = None
@@ -136,11 +139,13 @@ class Network:
             rows = replace(watched, amounts=watched.amounts.assign(values=1)).totals(by)["values"]
             if watched.has_years:
                 # The rows bring their own years, which then go with any that are left out.
-                more["exposure"], years = "exposure", None
+                more["exposure"] = "exposure"
+                years = None
         # A model multiplies ``share`` by the share of its own rows that are peaks.
         share = totals["exceedances"] / totals["values"] * rows / totals["peaks"].clip(1)
         if not by:
-            share, years = share.item(), None if years is None else years.item()
+            share = share.item()
+            years = None if years is None else years.item()
         return data, more | {"years": years, "share": share}
 
     def _rows(self, watched: Watched) -> pd.DataFrame:
