@@ -229,6 +229,7 @@ def test_bootstrap_of_the_parameters(case):
 
 
 @pytest.mark.parametrize("method", ["newton", "bfgs", "lbfgs", "nm", "powell", "cg"])
+@pytest.mark.slow
 def test_other_optimisers_and_starts(case, method):
     expected = case.fit().params
     start = expected * np.where(expected.index.str.startswith("shape"), -3, 0.9)

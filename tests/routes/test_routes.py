@@ -167,7 +167,10 @@ def compare(seed, routes, names):
     with ignoring(sme.ReliabilityWarning):
         expected = {name: answer(name, first) for name in names(first.res)}
     for route in routes:
-        if (reached := ROUTES[route](truth)) is None:
+        # A batch gives at once the cautions that a single fit gives with its limits.
+        with ignoring(sme.ReliabilityWarning):
+            reached = ROUTES[route](truth)
+        if reached is None:
             continue
         question = Question(truth, reached)
         for name, wanted in expected.items():

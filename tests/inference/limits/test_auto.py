@@ -72,6 +72,7 @@ def test_limits_are_on_the_highest_branch(number):
             assert res.llf + best > stats.chi2.ppf(0.95, 1) / 2 - 0.01
 
 
+@pytest.mark.slow
 def test_a_batch_gives_what_single_fits_do():
     grid = stats.genpareto.rvs(0.1, size=(3, 60), random_state=2)
     grid[0, 20:], grid[1, :35] = np.nan, np.nan

@@ -117,6 +117,7 @@ def test_pvalues_invert_the_limits(case, method):
 
 
 @pytest.mark.parametrize(("factor", "shift"), [(1e-6, 0), (1e7, 0), (1, 1e6)])
+@pytest.mark.slow
 def test_limits_follow_the_units(case, factor, shift):
     if shift and ("factor" in case.options or case.model is sme.LogNormal):
         pytest.skip("a factor or a log acts about the data's origin, so a shift changes the model")

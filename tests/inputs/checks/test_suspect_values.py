@@ -89,6 +89,7 @@ def test_coarse_rounding_near_a_threshold(model, threshold):
 @pytest.mark.parametrize("shape", [-0.4, 0.0, 0.5, 1.2])
 @pytest.mark.parametrize("n", [15, 60, 1000])
 @pytest.mark.parametrize("step", [1e-9, 0.02, 0.1])
+@pytest.mark.slow
 def test_ordinary_data_raise_no_alarm(shape, n, step):
     def rounded(law):
         return np.round(law.rvs((500, n), random_state=1) / step) * step
