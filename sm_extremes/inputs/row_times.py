@@ -44,8 +44,7 @@ class RowTimes:
         """Read the facts from the data's axes."""
         facts = cls(is_padded=bool(grid.series))
         if isinstance(grid, FrameAxes):
-            is_subset = len(grid.chosen) < len(grid.data)
-            facts = cls(is_pooled="stations" in grid.data.attrs, is_subset=is_subset)
+            facts = cls(is_pooled="stations" in grid.data.attrs, is_subset=grid.is_subset)
         dates = _dates_of(grid)
         if dates is None or len(dates := dates.dropna().unique().sort_values()) < 2:
             return facts

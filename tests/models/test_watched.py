@@ -563,3 +563,11 @@ def test_the_labels_of_counts_follow_the_rule_for_labels():
     assert_allclose(check(shuffled, shuffled["year"]), expected)
     with pytest.raises(ValueError, match="by"):
         check(shuffled, shuffled["year"].reset_index(drop=True))
+
+
+@pytest.mark.parametrize("time", [{"record": {"years": 30}}, {"years": 30}])
+def test_an_empty_row_of_a_long_table_is_no_subset(time):
+    table, options = claims(), {"formula": "size ~ 1", "by": "peril", "threshold": 500}
+    padded = table.reindex([*table.index, len(table)])
+    fits = sme.fit_many(sme.PoissonGP, padded, **options, **time)
+    assert_allclose(fits.params["rate"], table["peril"].value_counts().sort_index() / 30)

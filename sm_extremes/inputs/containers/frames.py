@@ -130,6 +130,7 @@ class FrameAxes(NamedAxes):
             self.chosen = pd.Series(self.chosen, index=data.index).loc[subset].to_numpy()
         if not len(self.chosen):
             raise ValueError("There are no rows to fit.")
+        self.is_subset = len(self.chosen) < len(data)
         self._all = subset is None and by is None
         is_coordinate = is_xarray(self._given) and bool(self._given.indexes)
         layout = [Axis(len(data), data.index, data.index.name, is_coordinate, of_rows=True)]
