@@ -57,7 +57,7 @@ def rates(model: str, k: int, name: str) -> list[tuple[Any, ...]]:
     kept, rows = found.params()[:, -1] > -0.5, []
     for label in ("return_level", "maximum_mean"):
         measure, truth = targets[label]
-        analysis = analyse(measure, context, found.likelihood)
+        analysis = analyse(measure, context, found)
         analysis.wald_scale = "log"
         ours = analysis.statistics(METHODS, np.full(len(kept), truth))[0]
         expected = np.column_stack([expected_wald(model, k, found, analysis, truth), ours[:, 1:]])

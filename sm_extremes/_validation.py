@@ -101,3 +101,9 @@ def name_rows(labels: Any, mask: Mask) -> str:
     chosen = np.flatnonzero(mask) if labels is None else labels[mask]
     noun = "rows" if len(chosen) > 1 else "row"
     return f"{noun} {listing(chosen)}"
+
+
+def refuse_rows(labels: Any, mask: Mask, problem: str) -> None:
+    """Raise an error that names the rows that have a problem, if any do."""
+    if mask.any():
+        raise ValueError(f"{problem} in {name_rows(labels, mask)}.")

@@ -7,7 +7,7 @@ from typing import Any
 
 from sm_extremes._optional import require
 from sm_extremes.inputs.containers.kinds import is_xarray
-from sm_extremes.likelihood.distributions.base import Distribution
+from sm_extremes.problem import Problem
 from sm_extremes.risk.function import Parameter
 from sm_extremes.risk.wording import units_of
 
@@ -32,9 +32,7 @@ def described(values: Any, long_name: str, units: str | None = None) -> Any:
     return values.assign_attrs({"long_name": long_name} | ({"units": units} if units else {}))
 
 
-def fits_dataset(
-    fits: Any, response: tuple[str, str | None], distribution: Distribution, attrs: dict[str, Any]
-) -> Any:
+def fits_dataset(fits: Any, problem: Problem, attrs: dict[str, Any]) -> Any:
     """Return every result, and each parameter under a name that netCDF accepts."""
     if not is_xarray(fits.llf):
         raise TypeError("to_dataset() is for fit_many on xarray input.")
@@ -45,9 +43,12 @@ def fits_dataset(
         if name in variables or name in fits.llf.coords:
             name += f"_{j}"
         values = fits.params.isel({along: j}, drop=True)
-        units = units_of(Parameter(parameter), response[1], transformed=distribution.is_transformed)
-        variables[name] = described(values, f"{parameter} of {response[0]}", units)
-    attrs = attrs | {"method": "maximum likelihood", "comment": distribution.shape_note}
+        units = units_of(Parameter(parameter), problem)
+        variables[name] = described(values, f"{parameter} of {problem.variable}", units)
+    attrs = attrs | {
+        "method": "maximum likelihood",
+        "comment": problem.family.distribution.shape_note,
+    }
     return require("xarray", "xarray").Dataset(
         variables, attrs={k: v for k, v in attrs.items() if v}
     )

@@ -13,7 +13,6 @@ from sm_extremes.diagnostics.goodness import anderson_darling_statistics
 from sm_extremes.diagnostics.residuals import random_residuals, refits
 from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inference.fitting.estimation import Estimation, estimate, restore
-from sm_extremes.inference.limits.analysis import Analysis
 from sm_extremes.inference.limits.bootstrap import Bootstrap, seed_from
 from sm_extremes.inference.posterior.shape_prior import NODES, shape_evidence
 from sm_extremes.inference.status import BOUNDARY, EMPTY, INVALID, OK, quietly
@@ -94,7 +93,7 @@ class Job:
 
     def reliability(self, problem: Problem) -> Reliability:
         """Return the methods that the fits have, and the cautions about them."""
-        return Reliability.of(problem, self.fixed or {}, penalised=self.penalty is not None)
+        return Reliability(problem, self.fixed or {}, penalised=self.penalty is not None)
 
     def _accepted(self, table: Table) -> tuple[tuple[Problem, Array | None] | None, Array]:
         sound = np.ones(len(table), bool)
@@ -139,9 +138,7 @@ class Job:
                     found.point.status,
                 ]
             )
-            screening[good, LOWEST_SHAPE] = self.family.distribution.steepest(
-                found.likelihood.shapes(found.point.theta)
-            )
+            screening[good, LOWEST_SHAPE] = found.steepest_shape()
         return np.hstack([screening, packed])
 
     @quietly
@@ -161,7 +158,7 @@ class Job:
         def work(restored: _Restored) -> Array:
             problem, size = restored.problem, measure._size()
             values, status = find_predictive(measure, restored.context, restored.fits)
-            cautions = self.reliability(problem).of_limits(problem, measure, NO_METHOD, 0.0)
+            cautions = self.reliability(problem).of_limits(measure, NO_METHOD, 0.0)
             found = np.zeros((len(values), ANSWER_SIZE))
             found[:, ESTIMATE], found[:, LIMIT_STATUS] = values, status
             found[:, UNRELIABLE] = cautions.repeat(size)
@@ -213,17 +210,17 @@ class Job:
     def _answers(self, measure: Measure, request: Request, restored: _Restored) -> Array:
         problem, size = restored.problem, measure._size()
 
-        def bootstraps(entries: Array) -> Iterator[Bootstrap]:
-            for series, element in zip(*np.divmod(entries, size), strict=True):
-                alone = self._alone(restored, series)
-                analysis = _analysis(measure, alone.context, alone.fits).take(np.array([element]))
-                yield Bootstrap(alone.fits, analysis, request.n_boot, request.seed, int)
+        def bootstraps(entries: Array) -> Iterator[tuple[Array, Bootstrap]]:
+            for entry in entries[:, None]:
+                alone = self._alone(restored, entry // size)
+                analysis = analyse(measure, alone.context, alone.fits).take(entry % size)
+                yield entry, Bootstrap(alone.fits, analysis, request.n_boot, request.seed)
 
-        analysis = _analysis(measure, restored.context, restored.fits)
+        analysis = analyse(measure, restored.context, restored.fits)
         (found,) = find_limits(analysis, np.repeat(problem.nobs, size), request, bootstraps)
         lost = found.n_failed.reshape(-1, size).max(axis=1) / max(request.n_boot, 1)
         used = found.method.reshape(-1, size)
-        unreliable = self.reliability(problem).of_limits(problem, measure, used, lost)
+        unreliable = self.reliability(problem).of_limits(measure, used, lost)
         columns = found.values, found.status, found.method, found.n_failed, unreliable.repeat(size)
         return np.column_stack(columns).reshape(-1, size, ANSWER_SIZE)
 
@@ -254,9 +251,8 @@ class Job:
                 result[some, 1:] = larger.mean() if usable else np.nan, failed
         return result
 
-    def _alone(self, restored: _Restored, series: int) -> _Restored:
+    def _alone(self, restored: _Restored, own: Array) -> _Restored:
         """Return one series without padding or weights, which draws what a single fit would."""
-        own = np.array([series])
         table = restored.problem.data.table.take(own).repeated()
         return self._restore(table, restored.packed[own], restored.context.take(own).own)
 
@@ -273,12 +269,6 @@ class Job:
             raise ValueError(_CHANGED)
         context = replace(Context.of(problem, found, is_batch=True), own=own)
         return _Restored(problem, context, found, packed)
-
-
-def _analysis(measure: Measure, context: Context, found: Estimation) -> Analysis:
-    grouping = context.grouping
-    robust = None if grouping is None else grouping.covariance(found.working_covariance())
-    return analyse(measure, context, found.likelihood, robust)
 
 
 def _screening(table: Table, posed: tuple[Problem, Array | None] | None, good: Array) -> Array:

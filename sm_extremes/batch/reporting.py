@@ -86,7 +86,7 @@ def warn_of_limits(
     outline, reliability = plan.outline, plan.job.reliability(plan.outline)
     if is_lazy(answers):
         for kind in kinds_in(of_blocks(outline).max(initial=0)) if measure._in_years else []:
-            warn(reliability.message(kind, outline, Sizes()), ReliabilityWarning)
+            warn(reliability.message(kind, Sizes()), ReliabilityWarning)
         return
     answers = answers.reshape(-1, *answers.shape[-2:])
     screening, packed = (each.reshape(len(answers), each.shape[-1]) for each in (screening, packed))
@@ -102,7 +102,7 @@ def warn_of_limits(
         series = np.flatnonzero(flags & int(kind))
         i = series[0]
         sizes = packed[i, NOBS], screening[i, N_GROUPS], answers[i, :, N_FAILED].max()
-        _warn_of_series(plan, series, reliability.message(kind, outline, Sizes(*map(int, sizes))))
+        _warn_of_series(plan, series, reliability.message(kind, Sizes(*map(int, sizes))))
 
 
 def _warn_of_series(plan: Plan, series: Array, message: str) -> None:

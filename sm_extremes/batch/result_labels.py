@@ -23,8 +23,10 @@ def looked_up(names: Array, codes: Any) -> Any:
     return codes.map_blocks(look, dtype=names.dtype) if is_lazy(codes) else look(codes)
 
 
-def apart_from_grid(grid: DataAxes, last: pd.Index) -> pd.Index:
+def apart_from_grid(grid: DataAxes, last: pd.Index | None) -> Any:
     """Rename the levels that label a measure's answers where the grid has their names."""
+    if last is None:
+        return None
     taken = {*_FIELDS, *grid.coordinates}
     for axis in grid.series:
         taken |= {axis.name, *([] if axis.labels is None else axis.labels.names)}
@@ -43,9 +45,9 @@ def label(grid: DataAxes, values: Any, last: pd.Index | None, name: str) -> Any:
         return values
     if grid.container == "pandas":
         keys = grid.series[0].labels
-        return (
-            pd.Series(values, keys, name=name) if last is None else pd.DataFrame(values, keys, last)
-        )
+        if last is None:
+            return pd.Series(values, keys, name=name)
+        return pd.DataFrame(values, keys, last)
     dims, levels = [axis.name for axis in grid.series], {}
     if last is not None:
         dims.append(last.name or apart_from_grid(grid, pd.Index([], name="measure")).name)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -107,10 +107,10 @@ class BatchResults:
         if arguments.get("penalty") is not None:
             arguments = arguments | {"penalty": saved_penalty(arguments["penalty"])}
         self._model_class, self._call = Model, {"data": data, "arguments": arguments}
-        self._scope = _Noted(scope or {})
-        plan = plan_fits(Model, data, arguments, self._scope)
+        noted = _Noted(scope or {})
+        plan = plan_fits(Model, data, arguments, noted)
         self._job, self._grid, self._variables, self._runner, self._outline = self._plan = plan
-        self._scope.close()
+        self._scope = dict(noted)
         self.param_names = list(self._outline.names)
         if packed is None:
             size = len(self.param_names)
@@ -137,7 +137,7 @@ class BatchResults:
         saved = {
             "format": _storage.FORMAT,
             "class": saved_class(self._model_class),
-            "namespace": Namespace(self._scope.used).saved(),
+            "namespace": Namespace(self._scope).saved(),
             "fits": found[0],
             "screening": found[1],
         }
@@ -146,13 +146,13 @@ class BatchResults:
     def __deepcopy__(self, memo: dict[int, Any]) -> BatchResults:
         # Unlike a pickle, a copy can keep any function that a formula uses.
         data, arguments, packed = copy.deepcopy((*self._call.values(), self._packed), memo)
-        return BatchResults(self._model_class, data, arguments, packed, scope=self._scope.used)
+        return BatchResults(self._model_class, data, arguments, packed, scope=self._scope)
 
     def __repr__(self) -> str:
         return f"<BatchResults of {self.param_names} on a grid of shape {self._grid.shape}>"
 
     def _repr_html_(self) -> str:
-        text = f"{self._job.family.title} fits of {self._response[0]}"
+        text = f"{self._job.family.title} fits of {self._outline.variable}"
         text += f" on a grid of shape {self._grid.shape}"
         if is_lazy(self._packed):
             return as_html(f"{text}, not yet computed.\nParameters: {', '.join(self.param_names)}")
@@ -395,10 +395,6 @@ class BatchResults:
             )
         return stats.norm(*learn_shapes(evidence))
 
-    @cached_property
-    def _response(self) -> tuple[str, str | None]:
-        return self._outline.variable, self._outline.origin.units
-
     def to_dataset(self) -> Any:
         """Return the fits of xarray input as a Dataset, still lazy if they were.
 
@@ -426,12 +422,20 @@ class BatchResults:
             "penalty": job.penalty and penalty_name(job.penalty),
             "tail": "lower" if self._outline.sign < 0 else "upper",
         }
-        return fits_dataset(self, self._response, job.family.distribution, attrs)
+        return fits_dataset(self, self._outline, attrs)
 
-    def _try_out(self, measure: Measure, own: Variables) -> None:
-        """Make a mistake in a measure an error now, and not later on a worker."""
+    def _answers(
+        self, work: Any, measures: list[Measure], own: Variables, method: str, *, slow: bool
+    ) -> Any:
+        """Return the columns of each series' answers, given the ``own`` arguments of each."""
+        size = sum(measure._size() for measure in measures)
         if not own:
-            quietly(measure._bind)(Context.unfitted(self._outline).for_each(measure._size())[0])
+            # A mistake in a measure is then an error now, and not later on a worker.
+            context = Context.unfitted(self._outline).for_each(measures[0]._size())[0]
+            quietly(measures[0]._bind)(context)
+        table = self._apply(work, (size, ANSWER_SIZE), own | {FITS: self._packed}, slow=slow)
+        warn_of_limits(self._plan, measures[0], method, self._screening, self._packed, table)
+        return table
 
     def predictive(self, measure: Measure) -> Any:
         """Return a measure under each series' predictive distribution.
@@ -461,17 +465,13 @@ class BatchResults:
         own: Variables = {}
         measure = as_measure(measure)._on_grid(self._grid, own)
         require_event(measure)
-        self._try_out(measure, own)
-        index = measure._index()
-        index = None if index is None else apart_from_grid(self._grid, index)
-        work, shape = partial(self._job.predictive, measure), (measure._size(), ANSWER_SIZE)
-        table = self._apply(work, shape, own | {FITS: self._packed}, slow=True)
-        warn_of_limits(self._plan, measure, "predictive", self._screening, self._packed, table)
+        index = apart_from_grid(self._grid, measure._index())
+        work = partial(self._job.predictive, measure)
+        table = self._answers(work, [measure], own, "predictive", slow=True)
         values = table[..., 0, ESTIMATE] if index is None else table[..., ESTIMATE]
-        name, units = self._response
-        words = in_words(measure, name, minima=self._outline.sign < 0)
         labelled = label(self._grid, values, index, "predictive")
-        return described(labelled, f"{words}, predictive", units_of(measure, units))
+        words = f"{in_words(measure, self._outline)}, predictive"
+        return described(labelled, words, units_of(measure, self._outline))
 
     def interval(
         self,
@@ -510,17 +510,14 @@ class BatchResults:
         own: Variables = {}
         given = self.param_names if func is None else [func]
         measures = [as_measure(each)._on_grid(grid, own) for each in given]
-        index = self._parameters if func is None else measures[0]._index()
-        index = None if index is None else apart_from_grid(grid, index)
-        self._try_out(measures[0], own)
-        shape = (1 if index is None else len(index), ANSWER_SIZE)
+        index = self._parameters if func is None else apart_from_grid(grid, measures[0]._index())
         slow = method == "bootstrap"
         if method == "auto" and not is_lazy(self._packed):
             status, counts = self._packed[..., STATUS], self._packed[..., NOBS]
             slow = any_of(request.available.prefers_bootstrap(status, counts))
-        work = partial(job.limits, measures, request)
-        table = self._apply(work, shape, own | {FITS: self._packed}, slow=slow)
-        warn_of_limits(self._plan, measures[0], method, self._screening, self._packed, table)
+        table = self._answers(
+            partial(job.limits, measures, request), measures, own, method, slow=slow
+        )
         unreliable = table[..., UNRELIABLE].max(axis=-1)
         table = table[..., 0, :] if index is None else table
         columns = {"estimate": ESTIMATE, "lower": LOWER, "upper": UPPER}
@@ -532,26 +529,17 @@ class BatchResults:
             fields["n_failed"] = table[..., N_FAILED].astype(int)
         labelled = {name: label(grid, values, index, name) for name, values in fields.items()}
         labelled.setdefault("method", method)
-        name, units = self._response
-        words = (
-            in_words(measures[0], name, minima=self._outline.sign < 0)
-            if func is not None
-            else f"Parameters of {name}"
-        )
-        units = (
-            None
-            if func is None
-            else units_of(measures[0], units, transformed=job.family.distribution.is_transformed)
-        )
+        words, units = f"Parameters of {self._outline.variable}", None
+        if func is not None:
+            words = in_words(measures[0], self._outline)
+            units = units_of(measures[0], self._outline)
         labelled["estimate"] = described(labelled["estimate"], words, units)
         for side in ("lower", "upper"):
             limit = f"{words}, {side} {100 * (1 - alpha):g}% limit"
             labelled[side] = described(labelled[side], limit, units)
         labelled["status"] = described(labelled["status"], "status of the limits")
-        conditional = measures[0]._is_conditional(self._job.family, self._outline.rates)
-        family, rates = job.family, self._outline.rates
-        steady = assumes_constant_rate(self._outline) and measures[0]._uses_rate(family, rates)
-        labelled["_constant_rate"] = steady
+        conditional = measures[0]._is_conditional(self._outline)
+        labelled["_constant_rate"] = assumes_constant_rate(self._outline, measures[0])
         if grid.container == "xarray":
             flags = self._screening[..., CAUTION_BITS] + unreliable * 2 ** len(CAUTIONS)
             labelled["_cautions"] = described(self._cautions(flags), CAUTIONS_NAME)
@@ -559,26 +547,17 @@ class BatchResults:
         return Interval(**labelled, alpha=alpha, _index=index, _conditional=conditional)
 
 
-class _Noted(Mapping[str, Any]):
-    """The caller's names, of which only those that a formula has used are kept."""
+class _Noted(dict[str, Any]):
+    """The caller's names, of which those that a formula asks for are kept."""
 
     def __init__(self, scope: Mapping[str, Any]) -> None:
-        self._scope, self.used = scope, dict[str, Any]()
-
-    def close(self) -> None:
-        self._scope = self.used
+        self._scope = scope
 
     def __contains__(self, name: object) -> bool:
         return name in self._scope
 
-    def __getitem__(self, name: str) -> Any:
-        return self.used.setdefault(name, self._scope[name])
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.used)
-
-    def __len__(self) -> int:
-        return len(self.used)
+    def __missing__(self, name: str) -> Any:
+        return self.setdefault(name, self._scope[name])
 
 
 def load_batch(saved: dict[str, Any]) -> BatchResults:

@@ -42,21 +42,21 @@ class Target(Batched, ABC):
     def working(self, theta: Array) -> Jet:
         """Return ``t`` as a function of the parameters."""
 
-    @abstractmethod
     def value(self, theta: Array) -> Jet:
-        """Return psi as a function of the parameters."""
+        """Return psi as a function of the parameters. By default it is ``t`` itself."""
+        return self.working(theta)
 
-    @abstractmethod
     def to_value(self, t: Array) -> Array:
         """Return psi at ``t``; an infinite ``t`` gives the edge of psi's range."""
+        return t
 
-    @abstractmethod
     def to_working(self, value: Array) -> Array:
         """Return ``t`` at psi."""
+        return value
 
-    @abstractmethod
     def orientation(self) -> float:
         """Return 1 if psi increases with ``t``, and -1 if it decreases."""
+        return 1.0
 
     def position(self, theta: Array) -> Array:
         """Return ``t`` without its derivatives."""
@@ -134,7 +134,3 @@ class Linear(Target):
     def to_working(self, value: Array) -> Array:
         """Return ``t`` at a value of the function."""
         return (value - self.origin) / self.unit
-
-    def orientation(self) -> float:
-        """Return 1: the unit is positive."""
-        return 1.0

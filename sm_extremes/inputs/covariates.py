@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array, Batched
-from sm_extremes._validation import name_rows
+from sm_extremes._validation import refuse_rows
 from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inputs.containers.columns import as_numbers
 from sm_extremes.inputs.formulas.patsy_state import Columns, Formulas
@@ -194,9 +194,6 @@ class Covariates(Batched):
         wrong = np.zeros((1, len(table)), bool) if threshold is None else ~np.isfinite(threshold)
         for matrix in exog.values():
             wrong = wrong if matrix is None else wrong | ~np.isfinite(matrix).all(axis=2)
-        if wrong.any():
-            raise ValueError(
-                f"{argument}= has a value that is missing, infinite or outside what the formula "
-                f"covers in {name_rows(table.index, wrong.any(axis=0))}."
-            )
+        problem = "has a value that is missing, infinite or outside what the formula covers"
+        refuse_rows(table.index, wrong.any(axis=0), f"{argument}= {problem}")
         return NewDesigns(exog, threshold)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array, Mask
-from sm_extremes._validation import name_rows, number, one_of
+from sm_extremes._validation import name_rows, number, one_of, refuse_rows
 from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inputs.checks.pooled_stations import Pooling
 from sm_extremes.inputs.checks.untransformed_levels import looks_raw
@@ -269,8 +269,8 @@ def make_reader(
         elif value is not None and not (isinstance(value, int) and value == option.default):
             laid = _lay_option(option, value, grid)
             # Lists of several series are padded with NaN, but a single one has no need.
-            if option.varies == "list" and not grid.series and np.isnan(laid).any():
-                raise ValueError(f"{name} is missing in {name_rows(None, np.isnan(laid))}.")
+            if option.varies == "list" and not grid.series:
+                refuse_rows(None, np.isnan(laid), f"{name} is missing")
             if laid.shape[-1]:
                 variables["option", name] = laid
                 varying.append(option)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array, Mask, take_rows, to_front
-from sm_extremes._validation import listing, name_rows
+from sm_extremes._validation import listing, refuse_rows
 from sm_extremes.inputs.containers.axes import DataAxes
 from sm_extremes.inputs.containers.chunks import Chunk, Variables
 from sm_extremes.inputs.containers.columns import as_numbers
@@ -46,13 +46,10 @@ def record_frame(record: Any, covariates: Any = ()) -> pd.DataFrame:
             "with its length in 'years' and the columns that the formulas name."
         )
     for name in covariates:
-        if frame[name].hasnans:
-            rows = name_rows(frame.index, frame[name].isna())
-            raise ValueError(f"{name!r} in record= is missing in {rows}.")
+        refuse_rows(frame.index, frame[name].isna(), f"{name!r} in record= is missing")
     years = as_numbers(frame["years"], "'years' in record=")
-    if (wrong := ~((years >= 0) & np.isfinite(years))).any():
-        rows = name_rows(frame.index, wrong)
-        raise ValueError(f"'years' in record= is missing, negative or infinite in {rows}.")
+    wrong = ~((years >= 0) & np.isfinite(years))
+    refuse_rows(frame.index, wrong, "'years' in record= is missing, negative or infinite")
     return frame
 
 
@@ -121,9 +118,8 @@ def read_record(
 ) -> RecordReader:
     """Return the reader of a record, and add to ``variables`` what ties the events to it."""
     for matrix in (x for x in exog.values() if x is not None):
-        if (wrong := ~np.isfinite(matrix[0]).all(axis=1)).any():
-            rows = name_rows(frame.index, wrong)
-            raise ValueError(f"A covariate in record= is missing or infinite in {rows}.")
+        wrong = ~np.isfinite(matrix[0]).all(axis=1)
+        refuse_rows(frame.index, wrong, "A covariate in record= is missing or infinite")
     options = {}
     for name in (name for name in OF_STRETCHES if ("option", name) in variables):
         column = given[name] if isinstance(given[name], str) else name
@@ -131,12 +127,10 @@ def read_record(
             options[name], variables["option", name] = _groups(frame, grid, given[name])
         elif column in frame:
             options[name] = as_numbers(frame[column], f"{column!r} in record=")[None]
-            if name != "ltrunc" and (wrong := np.isnan(options[name][0])).any():
-                rows = name_rows(frame.index, wrong)
-                raise ValueError(f"{column!r} in record= is missing in {rows}.")
-        elif variables["option", name].shape[-1] > 1 and not _is_constant(
-            variables["option", name]
-        ):
+            if name != "ltrunc":
+                wrong = np.isnan(options[name][0])
+                refuse_rows(frame.index, wrong, f"{column!r} in record= is missing")
+        elif not _is_constant(variables["option", name]):
             raise ValueError(f"{name} varies by row, so record= needs the column {column!r}.")
     covers_other_rows = True
     if isinstance(grid, FrameAxes) and (shared := _shared_columns(frame, grid, given)):
@@ -163,8 +157,7 @@ def _shared_columns(frame: pd.DataFrame, grid: FrameAxes, given: Mapping[str, An
 
 def _is_constant(option: Any) -> bool:
     """Return whether an option that has a value for each row is the same in all of them."""
-    values = np.asarray(option)
-    return bool((values == values[..., :1]).all())
+    return option.shape[-1] == 1 or bool((option == option[..., :1]).all())
 
 
 def _groups(frame: pd.DataFrame, grid: DataAxes, column: Any) -> tuple[Array, Any]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from sm_extremes._arrays import Array, Batched, apply, dot
 from sm_extremes.likelihood.categories import Structure, structure_of
-from sm_extremes.likelihood.design import Design, Layout, Parameters, make_layout
+from sm_extremes.likelihood.design import Design, Layout, Parameters, consecutive, make_layout
 from sm_extremes.likelihood.distributions.base import Distribution
 from sm_extremes.likelihood.factor import ScaledDesign
 from sm_extremes.likelihood.kernel import Triple
@@ -49,11 +49,8 @@ def column_counts(exog: Exog) -> dict[str, int]:
 
 def held_by_predictor(exog: Exog, fixed: Array | None) -> dict[str, Array | None]:
     """Split the fixed values, which are NaN for a free parameter, among the predictors."""
-    held, begin = {}, 0
-    for name, count in column_counts(exog).items():
-        held[name] = None if fixed is None else fixed[begin : begin + count]
-        begin += count
-    return held
+    places = consecutive(column_counts(exog))
+    return {name: None if fixed is None else fixed[own] for name, own in places.items()}
 
 
 def _logged(exog: Exog) -> frozenset[str]:
@@ -155,11 +152,7 @@ class Coordinates(Batched):
     @cached_property
     def rows(self) -> dict[str, slice]:
         """Where each predictor's coefficients are among the reported ones, fixed or not."""
-        rows, begin = {}, 0
-        for name, basis in self.bases.items():
-            rows[name] = slice(begin, begin + basis.shape[1])
-            begin += basis.shape[1]
-        return rows
+        return consecutive({name: basis.shape[1] for name, basis in self.bases.items()})
 
     @cached_property
     def affine(self) -> tuple[Array, Array]:
@@ -168,12 +161,11 @@ class Coordinates(Batched):
         origin = np.empty((len(self.unit), size))
         jacobian = np.zeros((len(self.unit), size, self.layout.size))
         for name, rows in self.rows.items():
-            basis, origin[:, rows] = self.bases[name], self.origins[name]
+            basis = self.bases[name]
+            origin[:, rows] = self.origins[name]
             if name == "loc":
-                basis, origin[:, rows] = (
-                    self.sign * self.unit[..., None] * basis,
-                    self.sign * origin[:, rows],
-                )
+                basis = self.sign * self.unit[..., None] * basis
+                origin[:, rows] *= self.sign
             elif name == "scale" and name not in self.layout.logged:
                 basis = self.unit[..., None] * basis
             jacobian[:, rows, self.layout.slices[name]] = basis

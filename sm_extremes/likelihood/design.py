@@ -6,6 +6,7 @@ import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from itertools import accumulate
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -14,7 +15,6 @@ from sm_extremes._arrays import Array, Batched, all_of, apply
 from sm_extremes.likelihood import sparse_design
 from sm_extremes.likelihood.categories import Categorical
 from sm_extremes.likelihood.distributions.base import Distribution
-from sm_extremes.likelihood.jet import Jet
 from sm_extremes.likelihood.kernel import FIRST, SCALE, SECOND, VALUE, Triple
 from sm_extremes.likelihood.predictors import has_covariates
 
@@ -52,13 +52,17 @@ class Layout:
         return max(self.sizes.values()) > 1
 
 
+def consecutive(sizes: dict[str, int]) -> dict[str, slice]:
+    """Return where each predictor's coefficients are, when they follow one another."""
+    ends = accumulate(sizes.values())
+    return {name: slice(end - sizes[name], end) for name, end in zip(sizes, ends, strict=True)}
+
+
 @cache
 def make_layout(sizes: tuple[tuple[str, int], ...], logged: frozenset[str]) -> Layout:
     """Return the layout for the given predictors and their numbers of free coefficients."""
-    counts = [count for _, count in sizes]
-    ends = np.cumsum(counts).tolist()
-    slices = {name: slice(end - k, end) for (name, k), end in zip(sizes, ends, strict=True)}
-    owner = np.repeat(np.arange(len(sizes)), counts)
+    slices = consecutive(dict(sizes))
+    owner = np.repeat(np.arange(len(sizes)), [count for _, count in sizes])
     kernel = owner[owner < len(Parameters._fields)]
     return Layout(dict(sizes), logged, slices, owner, kernel + 1, SECOND[np.ix_(kernel, kernel)])
 
@@ -69,6 +73,7 @@ def _ones(count: int) -> Array:
     return np.ones(count)
 
 
+@dataclass(eq=False)
 class Design(Batched):
     """A distribution's predictors on a set of rows.
 
@@ -81,19 +86,18 @@ class Design(Batched):
         For each predictor, an array that broadcasts to (series, rows), or None.
     """
 
+    distribution: Distribution
+    layout: Layout
+    matrices: dict[str, Any]
+    offsets: dict[str, Array | None]
+
     batched: ClassVar[tuple[str, ...]] = ("matrices", "offsets")
 
-    def __init__(
-        self,
-        distribution: Distribution,
-        layout: Layout,
-        matrices: dict[str, Any],
-        offsets: dict[str, Array | None],
-    ) -> None:
-        self.distribution, self.layout = distribution, layout
-        self.matrices, self.offsets = matrices, offsets
-        self.stationary = not layout.logged and not self.has_covariates
-        self.is_sparse = any(isinstance(x, Categorical) for x in matrices.values())
+    def __post_init__(self) -> None:
+        # Whether the coefficients are the kernel's parameters themselves.
+        self.stationary = len(self.matrices) == len(Parameters._fields)
+        self.stationary &= not self.layout.logged and not self.has_covariates
+        self.is_sparse = any(isinstance(x, Categorical) for x in self.matrices.values())
 
     def rows(self, columns: Array) -> Design:
         """Select rows, the same ones in every series."""
@@ -143,11 +147,6 @@ class Design(Batched):
     def has_covariates(self) -> bool:
         """Whether any predictor has a design matrix."""
         return has_covariates(self.matrices)
-
-    def jets(self, predictors: dict[str, Jet]) -> tuple[Jet, Jet, Jet]:
-        """Return loc, scale and shape with their derivatives, given those of the predictors."""
-        scale = predictors["scale"].exp() if "scale" in self.layout.logged else predictors["scale"]
-        return predictors["loc"], scale, predictors["shape"]
 
     def expand(self, first: Array, parameters: Parameters) -> Array:
         """Turn derivatives in (loc, scale, shape) into (series, coefficients, rows)."""

@@ -13,7 +13,7 @@ from sm_extremes.likelihood.distributions.extreme_value import GP_DISTRIBUTION
 from sm_extremes.likelihood.kernel import level_at, variate
 from sm_extremes.likelihood.moments import gp_start
 from sm_extremes.likelihood.predictors import SCALE, SHAPE, Exog, without_covariates
-from sm_extremes.likelihood.sample import Sample, present_rows, typical_value
+from sm_extremes.likelihood.sample import Sample, between, typical_value
 from sm_extremes.likelihood.simulated_censoring import record
 from sm_extremes.likelihood.terms import Intensity, Probability, Term
 
@@ -40,11 +40,6 @@ class Exceedances(Sample):
 
     distribution = GP_DISTRIBUTION
     batched = ("values", "threshold", "exog", "upper", "floor", "ceiling", "follow_up", "weights")
-
-    @property
-    def n_units(self) -> int:
-        """The number of exceedances."""
-        return self.values.shape[1]
 
     @property
     def counts(self) -> Array:
@@ -95,20 +90,15 @@ class Exceedances(Sample):
         terms: list[Term] = [Intensity(design, exact, units, floor=floor, ceiling=ceiling)]
         if floor is not None:
             lower = np.where(np.isnan(level), np.nan, floor) if np.isnan(level).any() else floor
-            terms.append(Probability(design, lower, ceiling, units, truncation=True))
+            upper = np.full((1, 1), np.inf) if ceiling is None else ceiling
+            terms.append(Probability(design, lower, upper, units, truncation=True))
         if self.upper is not None:
             censored = np.where(self.values == self.upper, np.nan, level)
-            rows, lower, upper, low, high = present_rows(
-                censored, coordinates.level(self.upper), floor, ceiling
-            )
-            if len(rows):
-                terms.append(
-                    Probability(
-                        design.rows(rows), lower, upper, units[rows], floor=low, ceiling=high
-                    )
-                )
-            if len(rows) == self.n_units and np.isnan(exact).all():
-                return [terms[-1], *terms[1:-1]]
+            ends = [censored, coordinates.level(self.upper), floor, ceiling]
+            partly_known = between(design, units, ends)
+            if np.isnan(exact).all() and partly_known and partly_known[0].width == self.n_units:
+                return partly_known + terms[1:]
+            terms += partly_known
         return terms
 
     def _window(self, coordinates: Coordinates, theta: Array) -> tuple[Parameters, Array, Array]:

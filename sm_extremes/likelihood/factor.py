@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,7 @@ import numpy as np
 from sm_extremes._arrays import Array, apply
 from sm_extremes.likelihood.categories import structure_of
 from sm_extremes.likelihood.design import Design, Parameters
-from sm_extremes.likelihood.jet import Jet
-from sm_extremes.likelihood.kernel import FIRST
+from sm_extremes.likelihood.mixed_design import Change, MixedDesign
 
 # The share of the values that must have one sign for their logs to give a start.
 _ONE_SIDED = 0.9
@@ -22,18 +22,17 @@ class _Scaled(Parameters):
     factor: Array
 
 
-class ScaledDesign(Design):
+@dataclass(eq=False)
+class ScaledDesign(MixedDesign):
     """A design with a further predictor, the log of the factor.
 
     ``zero`` (series, 1) is the data's own origin, about which the factor acts, as a
     standardised level.
     """
 
-    batched = (*Design.batched, "zero")
+    zero: Array
 
-    def __init__(self, *design: Any, zero: Array) -> None:
-        super().__init__(*design)
-        self.zero, self.stationary = zero, False
+    batched = (*Design.batched, "zero")
 
     def parameters(self, theta: Array) -> Parameters:
         """Return loc, scale and shape."""
@@ -44,44 +43,17 @@ class ScaledDesign(Design):
         scaled.factor = factor
         return scaled
 
-    def jets(self, predictors: dict[str, Jet]) -> tuple[Jet, Jet, Jet]:
-        """Return loc, scale and shape with their derivatives."""
-        loc, scale, shape = super().jets(predictors)
-        factor, zero = predictors["factor"].exp(), self.zero[:, 0]
-        return (loc - zero) * factor + zero, scale * factor, shape
-
-    def _slopes(self, parameters: Any) -> tuple[Array, ...]:
-        """Return the derivatives of loc and scale in their own predictors, then in the factor's."""
+    def _changes(self, parameters: Any) -> tuple[list[Change], dict[tuple[int, int], Change]]:
         loc, scale, _ = parameters
-        by_scale = scale if "scale" in self.layout.logged else parameters.factor
-        return parameters.factor, by_scale, loc - self.zero, scale
-
-    def _first(self, first: Array, parameters: Parameters) -> list[Array]:
-        factor, by_scale, loc, scale = self._slopes(parameters)
-        both = loc * first[0] + scale * first[1]
-        return [factor * first[0], by_scale * first[1], first[2] + 0 * both, both]
-
-    def _both(self, stack: Array, parameters: Parameters) -> tuple[Any, Any]:
-        factor, by_scale, loc, scale = self._slopes(parameters)
-        first = self._first(stack[FIRST], parameters)
-        loc_loc, loc_scale, loc_shape, scale_scale, scale_shape, shape_shape = stack[4:]
-        with_loc = loc * loc_loc + scale * loc_scale + stack[1]
-        with_scale = loc * loc_scale + scale * scale_scale + stack[2]
-        twice = by_scale * by_scale * scale_scale + (
-            first[1] if "scale" in self.layout.logged else 0
-        )
-        second = [
-            [
-                factor**2 * loc_loc,
-                factor * by_scale * loc_scale,
-                factor * loc_shape,
-                factor * with_loc,
-            ],
-            [None, twice, by_scale * scale_shape, by_scale * with_scale],
-            [None, None, shape_shape, loc * loc_shape + scale * scale_shape],
-            [None, None, None, loc * with_loc + scale * with_scale],
-        ]
-        return first, second
+        is_logged = "scale" in self.layout.logged
+        by_loc = parameters.factor, None, None
+        by_scale = None, scale if is_logged else parameters.factor, None
+        by_factor = loc - self.zero, scale, None
+        # The factor's log is linear, so a further derivative in it changes nothing.
+        bends: dict[tuple[int, int], Change] = {(0, 3): by_loc, (1, 3): by_scale, (3, 3): by_factor}
+        if is_logged:
+            bends[1, 1] = by_scale
+        return [by_loc, by_scale, (None, None, 1.0), by_factor], bends
 
 
 def factor_start(values: Array, matrix: Array, held: Array | None) -> tuple[Array, Array]:

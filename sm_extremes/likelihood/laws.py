@@ -10,21 +10,31 @@ import numpy as np
 from sm_extremes._arrays import Array, Batched, outer, take_rows
 from sm_extremes.likelihood.design import Design, Parameters
 from sm_extremes.likelihood.jet import Jet
-from sm_extremes.likelihood.kernel import LOC, LOC_SECOND, VALUE, Triple, compose, growth
+from sm_extremes.likelihood.kernel import (
+    LOC,
+    LOC_SECOND,
+    SCALE,
+    SHAPE,
+    VALUE,
+    Triple,
+    compose,
+    growth,
+)
 
 Jets = tuple[Jet, Jet, Jet]
 
 
-def _slopes(design: Design, rows: int) -> Array:
-    """Return the gradients of the predictors, (series, rows, predictors, coefficients)."""
-    series = max(1 if matrix is None else len(matrix) for matrix in design.matrices.values())
-    units = np.eye(len(design.matrices))[:, :, None, None] * np.ones((series, rows))
-    return np.stack([design.spread(unit) for unit in units], axis=1).transpose(0, 3, 1, 2)
+def _jets(design: Design, theta: Array, row: Array) -> Jets:
+    """Return loc, scale and shape in the one row that is marked True in ``row`` (series, rows)."""
+    parameters = design.parameters(theta)
 
+    def jet(entry: int, values: Array) -> Jet:
+        stack = np.zeros((10, len(theta), row.shape[1]))
+        stack[VALUE] = np.where(row, values, 0.0)
+        stack[entry] = row
+        return Jet(*design.total(stack, parameters))
 
-def _jets(design: Design, predictors: list[Array], slopes: Array) -> Jets:
-    pairs = enumerate(zip(design.matrices, predictors, strict=True))
-    return design.jets({name: Jet.linear(each, slopes[:, j]) for j, (name, each) in pairs})
+    return jet(LOC, parameters.loc), jet(SCALE, parameters.scale), jet(SHAPE, parameters.shape)
 
 
 def _by_level(design: Design, stack: Array, parameters: Parameters) -> Triple:
@@ -64,17 +74,15 @@ class OneRow(Batched):
     With ``threshold`` it is that of a point process's exceedances of it.
     """
 
-    batched = ("design", "slopes", "threshold")
+    batched = ("design", "threshold")
     rows = 1
 
     def __init__(self, design: Design, threshold: Array | None = None) -> None:
         self.design, self.threshold = design, threshold
-        self.slopes = _slopes(design, 1)[:, 0]
 
     def parameters(self, theta: Array) -> Jets:
         """Return loc, scale and shape."""
-        predictors = [self.design.predictor(name, theta)[:, 0] for name in self.design.matrices]
-        loc, scale, shape = _jets(self.design, predictors, self.slopes)
+        loc, scale, shape = _jets(self.design, theta, np.ones((1, 1), bool))
         if self.threshold is None:
             return loc, scale, shape
         return loc * 0.0 + self.threshold, scale + shape * (self.threshold - loc), shape
@@ -85,11 +93,8 @@ class OneRow(Batched):
             loc, scale, shape = self.parameters(theta)
             return loc + scale * shape.chain(*growth(h, shape.value))
         parameters = self.design.parameters(theta)
-        return Jet(
-            *self.design.total(
-                self.design.distribution.level_stack(h[:, None], *parameters), parameters
-            )
-        )
+        stack = self.design.distribution.level_stack(h[:, None], *parameters)
+        return Jet(*self.design.total(stack, parameters))
 
     def heaviest_shape(self, theta: Array) -> Jet:
         """Return the shape."""
@@ -135,11 +140,11 @@ class DesignLife(Batched):
     (series, rows), with one column if the rows share them.
     """
 
-    batched = ("design", "slopes", "weight")
+    batched = ("design", "weight")
 
     def __init__(self, design: Design, rows: int, weight: Array, *, binomial: bool) -> None:
         self.design, self.rows, self.binomial = design, rows, binomial
-        self.slopes, self.weight = _slopes(design, rows), weight
+        self.weight = weight
 
     def _hazards(self, h: Array) -> tuple[Array, Array, Array]:
         """Return each row's part of K, and its derivatives in the row's variate."""
@@ -213,12 +218,7 @@ class DesignLife(Batched):
 
     def row(self, theta: Array, index: Array) -> Jets:
         """Return loc, scale and shape in one row for each series."""
-        series = np.arange(len(theta))
-        predictors = [
-            (self.design.predictor(name, theta) + np.zeros(self.rows))[series, index]
-            for name in self.design.matrices
-        ]
-        return _jets(self.design, predictors, self.slopes[series % len(self.slopes), index])
+        return _jets(self.design, theta, np.arange(self.rows) == index[:, None])
 
     def quantile(self, theta: Array, h: Array) -> Jet:
         """Return the level at ``h``."""

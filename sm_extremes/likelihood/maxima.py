@@ -16,9 +16,9 @@ from sm_extremes.likelihood.distributions.base import Distribution, gumbel_varia
 from sm_extremes.likelihood.distributions.extreme_value import GEV_DISTRIBUTION
 from sm_extremes.likelihood.factor import factor_start
 from sm_extremes.likelihood.predictors import LOC, SCALE, SHAPE, Exog, without_covariates
-from sm_extremes.likelihood.sample import Draw, Sample, present_rows, rounded, typical_value
+from sm_extremes.likelihood.sample import Draw, Sample, between, rounded, typical_value
 from sm_extremes.likelihood.simulated_censoring import record
-from sm_extremes.likelihood.terms import Density, Intensity, Probability, Term, Tied
+from sm_extremes.likelihood.terms import Density, Intensity, Term, Tied
 
 
 @dataclass(frozen=True)
@@ -44,11 +44,6 @@ class Maxima(Sample):
     weights: Array | None = None
     distribution: Distribution = GEV_DISTRIBUTION
     batched = ("values", "exog", "upper", "resolution", "stopping_level", "weights")
-
-    @property
-    def n_units(self) -> int:
-        """The number of blocks."""
-        return self.values.shape[1]
 
     @property
     def counts(self) -> Array:
@@ -140,34 +135,18 @@ class Maxima(Sample):
         if floor is not None and ceiling is not None:
             floor, ceiling = coordinates.level(floor), coordinates.level(ceiling)
             bounded = self.present & (np.isfinite(floor) | np.isfinite(ceiling))
-            rows, low, high = present_rows(np.where(bounded, floor, np.nan), ceiling)
-            terms.append(
-                Probability(
-                    design.rows(rows), low, high, units[rows], of_maximum=True, truncation=True
-                )
-            )
+            bounds = [np.where(bounded, floor, np.nan), ceiling]
+            terms = between(design, units, bounds, of_maximum=True, truncation=True)
         if self.upper is not None:
             exact = self.values[..., 0] == self.upper
-            rows, lower, upper, low, high = present_rows(
-                np.where(exact, np.nan, level), coordinates.level(self.upper), floor, ceiling
-            )
-            bounds: dict[str, Any] = {"floor": low, "ceiling": high}
-            if len(rows):
-                terms.insert(
-                    0,
-                    Probability(
-                        design.rows(rows), lower, upper, units[rows], of_maximum=True, **bounds
-                    ),
-                )
-            if len(rows) == blocks and not exact.any():
+            ends = [np.where(exact, np.nan, level), coordinates.level(self.upper), floor, ceiling]
+            partly_known = between(design, units, ends, of_maximum=True)
+            terms = partly_known + terms
+            if not exact.any() and partly_known and partly_known[0].width == blocks:
                 return terms
             level = np.where(exact, level, np.nan)
-        closing = np.ones((1, 1))
         exact_term = Intensity if self.distribution.is_extreme_value else Density
-        return [
-            exact_term(design, level, units, closing=closing, floor=floor, ceiling=ceiling),
-            *terms,
-        ]
+        return [exact_term(design, level, units, np.ones((1, 1)), floor, ceiling), *terms]
 
     def _is_last(self) -> Array:
         """Return which value is the smallest of its block."""
@@ -185,11 +164,12 @@ class Maxima(Sample):
         ties = rank - np.maximum.accumulate(first, axis=2) + 1.0
         smallest = np.fmin.reduce(values, axis=2, keepdims=True)
         last = values < smallest + half
-        ends = [coordinates.level((smallest + side * half)[..., 0]) for side in (-1, 1)]
-        closing = Tied(design, *ends, units, of_maximum=True, ties=np.maximum(last.sum(axis=2), 1))
+        low, high = (coordinates.level((smallest + side * half)[..., 0]) for side in (-1, 1))
+        closing = Tied(design, low, high, units, of_maximum=True, ties=last.sum(axis=2).clip(1))
         others, rows = np.where(last, np.nan, values), np.repeat(np.arange(blocks), r)
-        ends = [coordinates.level((others + side * half).reshape(series, -1)) for side in (-1, 1)]
-        return [closing, Tied(design.rows(rows), *ends, units[rows], ties=ties.reshape(series, -1))]
+        low, high = (coordinates.level((others + x * half).reshape(series, -1)) for x in (-1, 1))
+        inner = Tied(design.rows(rows), low, high, units[rows], ties=ties.reshape(series, -1))
+        return [closing, inner]
 
     def uncensored(self) -> Maxima:
         """Return a sample that simulates values without censoring them."""

@@ -126,14 +126,14 @@ class Barrier(Penalty):
 
     def __call__(self, shape: Array) -> Triple:
         """Return the penalty and its two derivatives."""
-        value, first, second = np.log1p(shape), 1 / (1 + shape), -1 / (1 + shape) ** 2
-        if self.both_sides:
-            value, first, second = (
-                value + np.log1p(-shape),
-                first - 1 / (1 - shape),
-                second - 1 / (1 - shape) ** 2,
-            )
-        return self.strength * value, self.strength * first, self.strength * second
+        sides = (1, -1) if self.both_sides else (1,)
+        slopes = np.array([side / (1 + side * shape) for side in sides])
+        value = np.sum([np.log1p(side * shape) for side in sides], axis=0)
+        return (
+            self.strength * value,
+            self.strength * slopes.sum(0),
+            -self.strength * (slopes**2).sum(0),
+        )
 
 
 class PenaltyTerm(Term):

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from sm_extremes._arrays import Array, Batched
 from sm_extremes.likelihood.coordinates import Coordinates, Start
+from sm_extremes.likelihood.design import Design
 from sm_extremes.likelihood.distributions.base import Distribution
 from sm_extremes.likelihood.predictors import Exog
-from sm_extremes.likelihood.terms import Term, Weighted
+from sm_extremes.likelihood.terms import Probability, Term
 from sm_extremes.likelihood.total import Likelihood
 
 # Each call gives new standard exponential values (series, units).
@@ -37,9 +38,9 @@ class Sample(Batched, ABC):
     weights: Array | None
 
     @property
-    @abstractmethod
     def n_units(self) -> int:
         """The number of independent units, absent ones included."""
+        return self.values.shape[1]
 
     @property
     @abstractmethod
@@ -122,26 +123,28 @@ class Sample(Batched, ABC):
         """Simulate as ``simulate`` does, but given the number of units."""
         return self.simulate(coordinates, theta, count, rng)
 
+    @abstractmethod
     def uncensored(self) -> Sample:
         """Return a sample that simulates values without censoring them."""
-        return self
 
     def likelihood(self, coordinates: Coordinates) -> Likelihood:
         """Return the log likelihood of the standardised data."""
-        terms, weights = self.terms(coordinates), self.weights
-        if weights is not None:
-            terms = [t if t.units is None else Weighted(t, weights[:, t.units]) for t in terms]
-        return Likelihood(terms, coordinates.lifts, self.n_units, self.counts, weights)
+        terms = self.terms(coordinates)
+        for term in terms:
+            if self.weights is not None and term.units is not None:
+                term.repeats = self.weights[:, term.units]
+        return Likelihood(terms, coordinates.lifts, self.n_units, self.counts, self.weights)
 
 
-def present_rows(level: Array, *others: Array | None) -> list[Array]:
-    """Return the rows in which any series has a level, and the arrays cut to them."""
-    columns = np.flatnonzero(~np.isnan(level).all(axis=0))
-    arrays = [
-        array if array is None or array.shape[1] == 1 else array[:, columns]
-        for array in (level, *others)
-    ]
-    return [columns, *arrays]  # type: ignore[list-item]
+def between(design: Design, units: Array, levels: Sequence[Any], **kind: Any) -> list[Term]:
+    """Return the ``Probability`` of the rows in which any series has a lower end, if there are any.
+
+    The ``levels`` are the two ends, and then any floor and ceiling.
+    """
+    rows = np.flatnonzero(~np.isnan(levels[0]).all(axis=0))
+    lower, upper, *bounds = (x if x is None or x.shape[1] == 1 else x[:, rows] for x in levels)
+    term = Probability(design.rows(rows), lower, upper, units[rows], *bounds, **kind)
+    return [term] if len(rows) else []
 
 
 def typical_value(lower: Array, upper: Array | None) -> Array:

@@ -13,8 +13,8 @@ Term             What was seen                      Contribution
 ``Probability``  A value between two levels         :math:`\log \Pr(a < Y < b)`
 ===============  =================================  =====================================
 
-``Density`` is ``Intensity`` for laws other than the GEV's, ``Tied`` is ``Probability`` for values
-that rounding has made equal, and ``Weighted`` repeats the rows of any term.
+``Density`` is ``Intensity`` for laws other than the GEV's, and ``Tied`` is ``Probability`` for
+values that rounding has made equal.
 
 Levels are standardised, and have the shape (series, rows). The parameters have that shape too, or
 1 along an axis on which they do not vary. A *stack* is (10, series, rows): each contribution with
@@ -28,7 +28,7 @@ product of the two is the term's part of :math:`\varphi(\theta)`.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import special
@@ -73,11 +73,14 @@ class Term(Batched, ABC):
         where the rows belong to no unit.
     width : int
         The number of rows.
+    repeats : ndarray or None
+        How many times each row (series, rows) counts. The methods describe one repeat.
     """
 
     design: Design
     units: Array | None
     width: int
+    repeats: Array | None = None
 
     @abstractmethod
     def stack(self, loc: Array, scale: Array, shape: Array) -> Array:
@@ -152,6 +155,7 @@ def _moving_level(
     return drift / -at_level[LOC]
 
 
+@dataclass(eq=False)
 class Intensity(Term):
     r"""The log density of exact values of a GEV, a GP or a process.
 
@@ -174,37 +178,30 @@ class Intensity(Term):
     Each row adds :math:`-(1 + \xi) h - \log \sigma - c e^{-h}`.
     """
 
-    batched = ("design", "level", "ends", "weight", "closing", "floor", "ceiling")
+    design: Design
+    level: Array
+    units: Array
+    closing: Array | None = None
+    floor: Array | None = None
+    ceiling: Array | None = None
 
-    def __init__(
-        self,
-        design: Design,
-        level: Array,
-        units: Array,
-        *,
-        closing: Array | None = None,
-        floor: Array | None = None,
-        ceiling: Array | None = None,
-    ) -> None:
-        self.design = design
-        self.units = units
-        self.width = level.shape[1]
-        absent = np.isnan(level)
+    batched = ("design", "level", "ends", "weight", "repeats", "closing", "floor", "ceiling")
+
+    def __post_init__(self) -> None:
+        self.width = self.level.shape[1]
+        absent = np.isnan(self.level)
         self.weight: Array | None = None
         if absent.any():
-            level = np.where(absent, 0.0, level)
+            self.level = np.where(absent, 0.0, self.level)
             self.weight = 1.0 - absent
-            if closing is not None:
-                closing = closing * self.weight
-        self.level = level
-        self.closing = closing
-        self.floor, self.ceiling = floor, ceiling
-        self.is_iid = design.stationary and all(
-            offset is None or offset.shape[-1] == 1 for offset in design.offsets.values()
+            if self.closing is not None:
+                self.closing = self.closing * self.weight
+        self.is_iid = self.design.stationary and all(
+            offset is None or offset.shape[-1] == 1 for offset in self.design.offsets.values()
         )
         self.ends = None
-        if self.is_iid and self.weight is None and len(level) > 1 and level.size:
-            self.ends = np.stack([level.min(axis=1), level.max(axis=1)], axis=1)
+        if self.is_iid and self.weight is None and len(self.level) > 1 and self.width:
+            self.ends = np.stack([self.level.min(axis=1), self.level.max(axis=1)], axis=1)
 
     def _residual(self, loc: Array) -> Array:
         # An absent row sits at the location, which is always in the support.
@@ -292,8 +289,8 @@ class Density(Intensity):
     It is ``log p(h) - shape * h - log(scale)``, with ``p`` the density of ``h``.
     """
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
+    def __post_init__(self) -> None:
+        super().__post_init__()
         self.is_iid = False
 
     def values(self, loc: Array, scale: Array, shape: Array) -> Array:
@@ -316,6 +313,7 @@ class Density(Intensity):
         return stack if self.weight is None else stack * self.weight
 
 
+@dataclass(eq=False)
 class Exposure(Term):
     r"""Minus the expected number of events, :math:`-t \Lambda(u)`, in each period of a process.
 
@@ -326,14 +324,15 @@ class Exposure(Term):
     :math:`m = t \Lambda(u)`, times :math:`\log m`.
     """
 
+    design: Design
+    level: Array
+    years: Array
+
+    units = None
     batched = ("design", "level", "years")
 
-    def __init__(self, design: Design, level: Array, years: Array) -> None:
-        self.design = design
-        self.units = None
-        self.width = years.shape[1]
-        self.level = level
-        self.years = years
+    def __post_init__(self) -> None:
+        self.width = self.years.shape[1]
 
     def _variate(self, loc: Array, scale: Array, shape: Array) -> Array:
         residual = self.level - loc + np.zeros_like(self.years)
@@ -364,6 +363,7 @@ class Exposure(Term):
         return np.maximum(shape, 0) * (loc - self.level)
 
 
+@dataclass(eq=False)
 class Probability(Term):
     r"""The log of the probability, or the tail measure, between two levels.
 
@@ -381,42 +381,27 @@ class Probability(Term):
     which keeps its digits for a narrow interval and far out in a tail.
     """
 
-    batched: ClassVar[tuple[str, ...]] = (
-        "design",
-        "lower",
-        "upper",
-        "absent",
-        "bounded",
-        "floor",
-        "ceiling",
-    )
+    design: Design
+    lower: Array
+    upper: Array
+    units: Array
+    floor: Array | None = None
+    ceiling: Array | None = None
+    of_maximum: bool = False
+    truncation: bool = False
 
-    def __init__(
-        self,
-        design: Design,
-        lower: Array,
-        upper: Array | None,
-        units: Array,
-        *,
-        of_maximum: bool = False,
-        truncation: bool = False,
-        floor: Array | None = None,
-        ceiling: Array | None = None,
-    ) -> None:
-        self.design = design
-        self.units = units
-        self.width = lower.shape[1]
-        absent = np.isnan(lower)
+    batched = ("design", "lower", "upper", "absent", "bounded", "repeats", "floor", "ceiling")
+
+    def __post_init__(self) -> None:
+        self.width = self.lower.shape[1]
+        absent = np.isnan(self.lower)
         self.absent = absent if absent.any() else None
-        self.lower = np.where(absent, -np.inf, lower)
-        self.upper = np.where(absent, np.inf, np.inf if upper is None else upper)
+        self.lower = np.where(absent, -np.inf, self.lower)
+        self.upper = np.where(absent, np.inf, self.upper)
         self.bounded = np.isfinite(self.lower) & np.isfinite(self.upper)
-        if ceiling is not None:
-            self.upper = np.minimum(self.upper, ceiling)
-        self.two_sided = of_maximum or bool(np.isfinite(self.upper).any())
-        self.of_maximum = of_maximum
-        self.truncation = truncation
-        self.floor, self.ceiling = floor, ceiling
+        if self.ceiling is not None:
+            self.upper = np.minimum(self.upper, self.ceiling)
+        self.two_sided = self.of_maximum or bool(np.isfinite(self.upper).any())
 
     def stack(self, loc: Array, scale: Array, shape: Array) -> Array:
         """Return each row's contribution and its derivatives."""
@@ -479,6 +464,7 @@ class Probability(Term):
         return np.where(np.isfinite(binding), shape * (loc - binding), 0.0)
 
 
+@dataclass(eq=False)
 class Tied(Probability):
     r"""An interval into which several of a block's rounded values fall.
 
@@ -490,11 +476,9 @@ class Tied(Probability):
     the ``ties``-th in its interval, and adds :math:`\log(g / \text{ties})`.
     """
 
-    batched = (*Probability.batched, "ties")
+    ties: Array = field(kw_only=True)
 
-    def __init__(self, *args: Any, ties: Array, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.ties = ties
+    batched = (*Probability.batched, "ties")  # type: ignore[assignment]
 
     def _between(self, gap: Array) -> Triple:
         if not self.of_maximum:
@@ -504,35 +488,6 @@ class Tied(Probability):
         log_density = special.xlogy(self.ties - 1, gap) - gap - special.gammaln(self.ties)
         first = np.where(gap == np.inf, 0.0, np.exp(log_density - value))
         return value, first, first * ((self.ties - 1) / gap - 1 - first)
-
-
-class Weighted(Term):
-    """Another term, each of whose rows counts ``weights`` (series, rows) times."""
-
-    batched = ("term", "design", "weights")
-
-    def __init__(self, term: Term, weights: Array) -> None:
-        self.term = term
-        self.weights = weights
-        self.design = term.design
-        self.units = term.units
-        self.width = term.width
-
-    def stack(self, *parameters: Array) -> Array:
-        """Return each row's contribution and its derivatives."""
-        return self.term.stack(*parameters) * self.weights
-
-    def values(self, *parameters: Array) -> Array:
-        """Return each row's contribution alone."""
-        return self.term.values(*parameters) * self.weights
-
-    def directions(self, *parameters: Array) -> Array | None:
-        """Return V, which the repeats of a row share."""
-        return self.term.directions(*parameters)
-
-    def least_scale(self, loc: Array, shape: Array) -> Array:
-        """Return for each row the scale below which the likelihood is zero."""
-        return self.term.least_scale(loc, shape)
 
 
 def _tail(h: Array) -> Array:

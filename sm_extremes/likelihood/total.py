@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from sm_extremes._arrays import Array, Batched, Index, any_of, take
+from sm_extremes._arrays import Array, Batched, any_of, take
 from sm_extremes.likelihood import iid_sums
 from sm_extremes.likelihood.design import Parameters, as_array
-from sm_extremes.likelihood.kernel import FIRST, VALUE, Triple
+from sm_extremes.likelihood.kernel import FIRST, VALUE
 from sm_extremes.likelihood.penalty import Penalty, PenaltyTerm
-from sm_extremes.likelihood.terms import Intensity, Term, Weighted
+from sm_extremes.likelihood.terms import Intensity, Term
 
 # Series are swept in groups of about this many values: enough to hide the cost
 # of a NumPy call, and few enough to stay in cache.
@@ -21,17 +21,7 @@ _SWEEP_SIZE = 24000
 Sums = tuple[Any, ...]
 
 
-class Anchor(NamedTuple):
-    """What is held at the estimate: V for each term, and each unit's score."""
-
-    directions: list[Array | None]
-    scores: Array | None
-
-    def take(self, index: Index) -> Anchor:
-        """Select series."""
-        return Anchor([take(v, index) for v in self.directions], take(self.scores, index))
-
-
+@dataclass(eq=False)
 class Likelihood(Batched):
     """The log likelihoods of a batch of series, in working coordinates.
 
@@ -47,41 +37,41 @@ class Likelihood(Batched):
         The number of recorded values in each series.
     weights : ndarray, optional
         How many times each unit (series, units) occurred.
+    directions : list, optional
+        Each term's V at the estimate, from ``anchored``.
     """
 
-    batched = ("terms", "lifts", "counts", "weights")
+    terms: list[Term]
+    lifts: dict[str, Array]
+    n_units: int
+    counts: Array
+    weights: Array | None = None
+    directions: list[Array | None] | None = None
 
-    def __init__(
-        self,
-        terms: list[Term],
-        lifts: dict[str, Array],
-        n_units: int,
-        counts: Array,
-        weights: Array | None = None,
-    ) -> None:
-        self.terms, self.lifts, self.n_units, self.counts = terms, lifts, n_units, counts
-        self.weights = weights
-        self.layout, self.distribution = terms[0].design.layout, terms[0].design.distribution
-        self.width = sum(term.width for term in terms)
+    batched = ("terms", "lifts", "counts", "weights", "directions")
+
+    def __post_init__(self) -> None:
+        self.layout = self.terms[0].design.layout
+        self.distribution = self.terms[0].design.distribution
+        self.width = sum(term.width for term in self.terms)
 
     def penalised(self, penalty: Penalty | None) -> Likelihood:
         """Return the likelihood with a penalty on the shape added."""
         if penalty is None:
             return self
-        terms = [*self.terms, PenaltyTerm(self.terms[0], penalty)]
-        return Likelihood(terms, self.lifts, self.n_units, self.counts, self.weights)
+        return replace(self, terms=[*self.terms, PenaltyTerm(self.terms[0], penalty)])
 
-    def evaluate(self, theta: Array, anchor: Anchor | None = None) -> tuple[Array, ...]:
+    def evaluate(self, theta: Array) -> tuple[Array, ...]:
         """Return the value, gradient and Hessian; not finite off the support.
 
-        With an ``anchor``, phi and its Jacobian follow.
+        If the likelihood is ``anchored``, phi and its Jacobian follow.
         """
-        totals = [
-            _total(term, theta, anchor and anchor.directions[j], anchor is not None)
-            for j, term in enumerate(self.terms)
-        ]
-        if len(totals) == 1:
-            return totals[0]
+        totals = []
+        for j, term in enumerate(self.terms):
+            sums = _total(term, theta, None if self.directions is None else self.directions[j])
+            if self.directions is not None and self.directions[j] is None:
+                sums += np.zeros_like(sums[1]), np.zeros_like(sums[2])
+            totals.append(sums)
         return tuple(sum(part[1:], part[0]) for part in zip(*totals, strict=True))
 
     def values(self, theta: Array) -> Array:
@@ -91,7 +81,7 @@ class Likelihood(Batched):
             step = max(_SWEEP_SIZE // term.width, 1)
             for begin in range(0, len(theta), step):
                 parameters = term.design.parameters(theta[begin : begin + step])
-                totals[begin : begin + step] += term.values(*parameters).sum(axis=1)
+                totals[begin : begin + step] += _repeated(term, term.values(*parameters)).sum(1)
         return totals
 
     def by_unit(self, theta: Array, *, share: bool = True) -> tuple[Array, Array]:
@@ -102,8 +92,7 @@ class Likelihood(Batched):
         """
         totals = np.zeros((len(theta), 1 + theta.shape[1], self.n_units))
         count = self.n_units if self.weights is None else self.weights.sum(axis=1)[:, None, None]
-        for each in self.terms:
-            term = each.term if isinstance(each, Weighted) else each
+        for term in self.terms:
             parameters = term.design.parameters(theta)
             stack = term.stack(*parameters)
             scores = term.design.expand(stack[FIRST], parameters)
@@ -122,8 +111,7 @@ class Likelihood(Batched):
     def predictor_scores(self, theta: Array) -> Array:
         """Return the derivatives (predictors, units) of a single series' units, one repeat each."""
         totals = np.zeros((len(self.layout.sizes), self.n_units))
-        for each in self.terms:
-            term = each.term if isinstance(each, Weighted) else each
+        for term in self.terms:
             if term.units is not None:
                 parameters = term.design.parameters(theta)
                 first = term.stack(*parameters)[FIRST]
@@ -131,33 +119,14 @@ class Likelihood(Batched):
                 _add_by_unit(totals, rows[0], term.units)
         return totals
 
-    def anchor(self, theta: Array, *, scores: bool) -> Anchor:
-        """Return V, and the scores of the units if asked, at the estimate."""
+    def anchored(self, theta: Array) -> Likelihood:
+        """Return the likelihood that holds V at the estimate ``theta``, and so has a phi."""
         directions = []
         for term in self.terms:
             parameters = term.design.parameters(theta)
             rows = term.directions(*parameters)
             directions.append(None if rows is None else term.design.directions(rows, parameters))
-        return Anchor(directions, self.by_unit(theta, share=False)[1] if scores else None)
-
-    def canonical(self, theta: Array, anchor: Anchor) -> tuple[Array, ...]:
-        """Return phi, its Jacobian and the cross-product of the units' scores."""
-        return _sweep(Likelihood._canonical, self, theta, anchor)
-
-    def _canonical(self, theta: Array, anchor: Anchor) -> Triple:
-        count, size = theta.shape
-        phi = np.zeros((count, size))
-        jacobian, cross = np.zeros((2, count, size, size))
-        for term, directions in zip(self.terms, anchor.directions, strict=True):
-            parameters = term.design.parameters(theta)
-            stack = term.stack(*parameters)
-            parts = _phi(term, stack, parameters, directions)
-            phi += parts[0]
-            jacobian += parts[1]
-            if anchor.scores is not None and term.units is not None:
-                scores = term.design.expand(stack[FIRST], parameters)
-                cross += anchor.scores[..., term.units] @ scores.swapaxes(1, 2)
-        return phi, jacobian, cross
+        return replace(self, directions=directions)
 
     def shapes(self, theta: Array) -> Array:
         """Return the shape of each row, or one column if all share it."""
@@ -218,54 +187,44 @@ class Likelihood(Batched):
         return theta
 
 
-def _sweep(work: Callable[..., Sums], whole: Any, theta: Array, other: Any) -> Sums:
-    """Return ``work(whole, theta, other)`` for a term or a likelihood, a group at a time."""
-    step = max(_SWEEP_SIZE // whole.width, 1)
-    if len(theta) <= step + step // 2:
-        return work(whole, theta, other)
-    select = Anchor.take if isinstance(other, Anchor) else take
-    groups = (slice(begin, begin + step) for begin in range(0, len(theta), step))
-    parts = [work(whole.take(group), theta[group], select(other, group)) for group in groups]
-    return tuple(np.concatenate(part) for part in zip(*parts, strict=True))
+def _repeated(term: Term, rows: Array) -> Array:
+    return rows if term.repeats is None else rows * term.repeats
 
 
 def _by_rows(term: Term, theta: Array, directions: Array | None) -> Sums:
-    """Return a term's sums from the stacks of its rows."""
+    """Return a term's sums from the stacks of its rows, a group of series at a time."""
+    step = max(_SWEEP_SIZE // term.width, 1)
+    if len(theta) > step + step // 2:
+        groups = (slice(begin, begin + step) for begin in range(0, len(theta), step))
+        parts = [_by_rows(term.take(own), theta[own], take(directions, own)) for own in groups]
+        return tuple(np.concatenate(part) for part in zip(*parts, strict=True))
     parameters = term.design.parameters(theta)
     # NumPy is twice as quick with a scalar as with an array to broadcast.
-    stack = term.stack(*[p[0, 0] if p.size == 1 else p for p in parameters])
-    canonical = () if directions is None else _phi(term, stack, parameters, directions)
-    return (*term.design.total(stack, parameters), *canonical)
+    stack = _repeated(term, term.stack(*[p[0, 0] if p.size == 1 else p for p in parameters]))
+    phi: Sums = ()
+    if directions is not None:
+        phi = term.design.canonical(directions, *term.sensitivity(stack, parameters), parameters)
+    return (*term.design.total(stack, parameters), *phi)
 
 
-def _total(term: Term, theta: Array, directions: Array | None, canonical: bool) -> Sums:
-    """Return a term's value, gradient and Hessian, and if asked its phi and Jacobian."""
-    if canonical and directions is None:
-        return (*_total(term, theta, None, False), 0.0, 0.0)
-    if not (isinstance(term, Intensity) and term.is_iid and len(term.level) <= len(theta)):
-        return _sweep(_by_rows, term, theta, directions)
+def _total(term: Term, theta: Array, directions: Array | None) -> Sums:
+    """Return a term's value, gradient and Hessian, and with ``directions`` phi and its Jacobian."""
+    is_iid = isinstance(term, Intensity) and term.is_iid and len(term.level) <= len(theta)
+    if not is_iid or term.repeats is not None:
+        return _by_rows(term, theta, directions)
     parameters, layout = term.design.parameters(theta), term.design.layout
     (near,) = (np.abs(parameters.shape[:, 0]) < iid_sums.LEAST_SHAPE).nonzero()
     if len(near) == len(theta):
-        return _sweep(_by_rows, term, theta, directions)
+        return _by_rows(term, theta, directions)
+    assert isinstance(term, Intensity)
     stack, *rest = iid_sums.total(term, *parameters, directions)
     sums: Sums = stack[:, VALUE], stack[:, layout.first], stack[:, layout.second]
     sums += (rest[0], rest[1][..., layout.owner]) if rest else ()
     if len(near):
-        exact = _sweep(_by_rows, term.take(near), theta[near], take(directions, near))
+        exact = _by_rows(term.take(near), theta[near], take(directions, near))
         for whole, part in zip(sums, exact, strict=True):
             whole[near] = part
     return sums
-
-
-def _phi(
-    term: Term, stack: Array, parameters: Parameters, directions: Array | None
-) -> tuple[Any, Any]:
-    """Return a term's part of phi and of its Jacobian."""
-    if directions is None:
-        return 0.0, 0.0
-    factor, slopes = term.sensitivity(stack, parameters)
-    return term.design.canonical(directions, factor, slopes, parameters)
 
 
 def _add_by_unit(totals: Array, rows: Array, units: Array) -> None:

@@ -480,19 +480,10 @@ class ExtremeValueModel(GenericLikelihoodModel):
         >>> res.status, res.params.round(3).tolist()
         ('ok', [3.869, 0.195, 0.0])
         """
-        return self._results_of(
-            fit_problem(
-                self._problem,
-                start_params,
-                method,
-                maxiter,
-                fixed,
-                cov_type,
-                cov_kwds,
-                use_t,
-                penalty,
-            )
+        fit = fit_problem(
+            self._problem, start_params, method, maxiter, fixed, cov_type, cov_kwds, use_t, penalty
         )
+        return self._results_of(fit)
 
 
 def family_of(Model: Any) -> Family:

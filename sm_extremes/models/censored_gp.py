@@ -9,7 +9,7 @@ import numpy as np
 
 from sm_extremes._arrays import Array, Mask
 from sm_extremes._choices import Missing
-from sm_extremes.inputs.table import Flag, Table
+from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.distributions.extreme_value import GP_DISTRIBUTION
 from sm_extremes.likelihood.exceedances import Exceedances
 from sm_extremes.likelihood.predictors import (
@@ -17,8 +17,6 @@ from sm_extremes.likelihood.predictors import (
     SHAPE,
 )
 from sm_extremes.models.censoring import (
-    astride_threshold,
-    censoring_notes,
     check_intervals,
     interval_ends,
     oriented,
@@ -40,7 +38,6 @@ from sm_extremes.models.threshold import (
     ThresholdFamily,
     ThresholdModel,
     oriented_threshold,
-    passing_level,
     reference_level,
 )
 from sm_extremes.problem import FittedData, Problem, Rates
@@ -51,14 +48,6 @@ class _CensoredGPFamily(ThresholdFamily):
     options = (*THRESHOLD_OPTIONS, LTRUNC, RTRUNC, CENSORED, UPPER, FOLLOW_UP, RATE, EXTREMAL_INDEX)
     distribution, predictors = GP_DISTRIBUTION, (SCALE, SHAPE)
     conditional = True
-
-    def fitted_rows(self, table: Table) -> Mask:
-        threshold = oriented_threshold(table)
-        lower, upper = oriented(*interval_ends(table), table.sign)
-        starts_at_threshold = np.isinf(lower) | ((lower == threshold) & np.isfinite(upper))
-        return table.present & (
-            (lower > passing_level(table)) | (starts_at_threshold & (upper > threshold))
-        )
 
     def build(self, table: Table) -> tuple[FittedData, Rates]:
         check_intervals(table)
@@ -92,17 +81,10 @@ class _CensoredGPFamily(ThresholdFamily):
         share = np.where(hidden, np.nan, rates.share)  # type: ignore[arg-type]
         return FittedData(table, units, sample), replace(rates, share=share, incomplete=incomplete)
 
-    def cautions(self, problem: Problem) -> list[Flag]:
-        table = problem.data.table
-        upper = oriented(*interval_ends(table), table.sign)[1]
-        # One who left a study below the threshold says nothing of the sizes beyond it.
-        left_out = ~self.fitted_rows(table) & np.isfinite(upper)
-        return astride_threshold(table, left_out) + super().cautions(problem)
-
     def notes(self, problem: Problem) -> list[str]:
         units = problem.data.units
         truncated = f"Truncated rows: {units.count(_truncated(units))[0]}."
-        return [*super().notes(problem), *censoring_notes(units), truncated]
+        return [*super().notes(problem), truncated]
 
 
 class CensoredGP(ThresholdModel):

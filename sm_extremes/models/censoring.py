@@ -28,6 +28,11 @@ def interval_ends(table: Table) -> tuple[Array, Array]:
     return lower, upper
 
 
+def oriented_ends(table: Table) -> tuple[Array, Array]:
+    """Return those ends as they are for an upper tail."""
+    return oriented(*interval_ends(table), table.sign)
+
+
 def recorded_ends(table: Table) -> tuple[Array, Array]:
     """Return the ends of each response, with an exact one widened by its rounding."""
     lower, upper = interval_ends(table)
@@ -61,7 +66,7 @@ def refuse_one_sided(units: Table) -> None:
 
 def astride_threshold(table: Table, left_out: Mask) -> list[Flag]:
     """Find the rows, among some that are not fitted, that may have passed the threshold."""
-    upper = oriented(*interval_ends(table), table.sign)[1]
+    upper = oriented_ends(table)[1]
     astride = table.present & left_out & (upper > table.sign * table.options["threshold"])
     return table.find(
         astride.any(axis=1),
@@ -75,6 +80,8 @@ def astride_threshold(table: Table, left_out: Mask) -> list[Flag]:
 
 def censoring_notes(units: Table) -> list[str]:
     """Count the kinds of censoring."""
+    if not is_censored(units):
+        return []
     lower, upper = interval_ends(units)
     right, left = np.isinf(upper), np.isinf(lower)
     kinds = {"right": right, "left": left, "interval": (upper > lower) & ~right & ~left}

@@ -14,8 +14,7 @@ from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.distributions.extreme_value import GP_DISTRIBUTION
 from sm_extremes.likelihood.predictors import RATE, SCALE, SHAPE
 from sm_extremes.models.censoring import (
-    interval_ends,
-    oriented,
+    oriented_ends,
 )
 from sm_extremes.models.options import CENSORED, EXPOSURE, LTRUNC, RECORD, UPPER
 from sm_extremes.models.periods import edges_of
@@ -54,7 +53,7 @@ class _PoissonGPFamily(ProcessFamily):
         """Return the table in which each row's edge is the level from which events were noted."""
         mark = np.nan_to_num(table.sign * table.options["ltrunc"], nan=-np.inf, posinf=np.inf)
         table.refuse(mark == np.inf, "ltrunc is infinite")
-        lower, upper = oriented(*interval_ends(table), table.sign)
+        lower, upper = oriented_ends(table)
         table.refuse(
             self.fitted_rows(table) & np.where(upper > lower, upper <= mark, lower < mark),
             "Events were noted only from ltrunc, but one falls short of it",

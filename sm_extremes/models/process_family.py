@@ -17,17 +17,14 @@ from sm_extremes.inputs.table import Flag, Table
 from sm_extremes.likelihood.predictors import select_rows
 from sm_extremes.likelihood.process import Process
 from sm_extremes.models.censoring import (
-    astride_threshold,
-    censoring_notes,
     check_intervals,
-    interval_ends,
     is_censored,
-    oriented,
+    oriented_ends,
     refuse_one_sided,
 )
 from sm_extremes.models.periods import edges_of, merge_rows
 from sm_extremes.models.rounding import centres
-from sm_extremes.models.threshold import ThresholdFamily, oriented_threshold, passing_level
+from sm_extremes.models.threshold import ThresholdFamily
 from sm_extremes.problem import FittedData, Problem, Rates, periods_and_years
 
 _NEEDS_EVERY_ROW = (
@@ -42,16 +39,6 @@ class ProcessFamily(ThresholdFamily):
 
     counts_events = True
     model_name: str
-
-    def fitted_rows(self, table: Table) -> Mask:
-        """Return the events."""
-        if not is_censored(table):
-            return super().fitted_rows(table)
-        # An event counts in the rate even if all that is known is that it passed the threshold.
-        lower, upper = oriented(*interval_ends(table), table.sign)
-        threshold = oriented_threshold(table)
-        from_threshold = (np.isinf(lower) | (lower == threshold)) & (upper > threshold)
-        return table.present & ((lower > passing_level(table)) | from_threshold)
 
     def watched(self, given: Table) -> tuple[Table, Table, Rates]:
         """Return the rows that make up the time that was watched, the events, and their rate.
@@ -132,7 +119,7 @@ class ProcessFamily(ThresholdFamily):
             weights=units.weights,
             distribution=self.distribution,
         )
-        lower, upper = oriented(*interval_ends(units), units.sign)
+        lower, upper = oriented_ends(units)
         if (censored := upper > lower).any():
             refuse_one_sided(units)
             noted_from = take_rows(sample.threshold, sample.periods)
@@ -157,8 +144,6 @@ class ProcessFamily(ThresholdFamily):
     def cautions(self, problem: Problem) -> list[Flag]:
         """Return what is doubtful about the data, such as a list that is taken for a series."""
         found, table = super().cautions(problem), problem.data.table
-        if is_censored(table):
-            found += astride_threshold(table, ~self.fitted_rows(table))
         if table.record is not None:
             return found + unused_ends(table, self.fitted_rows(table))
         if problem.rates.time_from == "years":
@@ -166,10 +151,6 @@ class ProcessFamily(ThresholdFamily):
             rows = table if "resolution" in table.options else problem.data.watched
             return found + possible_lists(table, self.varies(rows))
         return found
-
-    def notes(self, problem: Problem) -> list[str]:
-        """Return the threshold, the time and the censoring."""
-        return [*super().notes(problem), *censoring_notes(problem.data.units)]
 
     def rank_advice(self, data: FittedData, series: int) -> str:
         """Name a category that was watched but had no events, and say how to fit the others."""

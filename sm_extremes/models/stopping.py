@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from sm_extremes._arrays import Array
 from sm_extremes.inputs.table import Table
-from sm_extremes.models.censoring import interval_ends, oriented
+from sm_extremes.models.censoring import oriented_ends
 
 
 def check_stopping(table: Table, level: Array | None) -> None:
@@ -14,7 +14,7 @@ def check_stopping(table: Table, level: Array | None) -> None:
         if conditioning != "none":
             raise ValueError(f"conditioning={conditioning!r} needs a stopping_level.")
         return
-    lower, upper = oriented(*interval_ends(table), table.sign)
+    lower, upper = oriented_ends(table)
     level = table.sign * level
     passed = table.present & ((lower > level) | ((lower == level) & (upper > level)))
     table.refuse_series(

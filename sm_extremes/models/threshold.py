@@ -11,6 +11,12 @@ from sm_extremes.inputs.checks import suspect_values, time_watched
 from sm_extremes.inputs.rounding_edges import TOLERANCE
 from sm_extremes.inputs.table import Flag, Table
 from sm_extremes.models.base import ExtremeValueModel
+from sm_extremes.models.censoring import (
+    astride_threshold,
+    censoring_notes,
+    is_censored,
+    oriented_ends,
+)
 from sm_extremes.models.options import COMMON, OBS_PER_YEAR, SHARE, THRESHOLD, YEARS
 from sm_extremes.models.rounding import first_edge, rounding_notes, with_intervals
 from sm_extremes.problem import Family, Problem, Rates
@@ -44,7 +50,18 @@ class ThresholdFamily(Family):
 
     def fitted_rows(self, table: Table) -> Mask:
         """Return the exceedances."""
-        return table.present & (table.sign * table.response[..., 0] > passing_level(table))
+        if not is_censored(table):
+            return table.present & (table.sign * table.response[..., 0] > passing_level(table))
+        lower, upper = oriented_ends(table)
+        threshold = oriented_threshold(table)
+        at_threshold = (lower == threshold) & self._is_informative(upper)
+        from_threshold = (np.isinf(lower) | at_threshold) & (upper > threshold)
+        return table.present & ((lower > passing_level(table)) | from_threshold)
+
+    def _is_informative(self, upper: Array) -> Mask:
+        """Return which intervals that begin at the threshold, or short of it, bear on the fit."""
+        # One without an end says nothing of the sizes, but an event counts in the rate.
+        return np.isfinite(upper) | self.counts_events
 
     def exceedances(self, table: Table) -> tuple[Table, Table, Rates]:
         """Return all rows, the fitted ones and how often those come, or refuse an empty tail.
@@ -104,7 +121,11 @@ class ThresholdFamily(Family):
             beyond = table.sign * units.exact() - marks
             rounding = suspect_values.coarse_rounding(units, representative(beyond, units.weights))
         lost = time_watched.lost_events(table, self.fitted_rows(table))
-        return [*super().cautions(problem), *rounding, *lost]
+        found = [*super().cautions(problem), *rounding, *lost]
+        if is_censored(table):
+            informative = self._is_informative(oriented_ends(table)[1])
+            found += astride_threshold(table, informative & ~self.fitted_rows(table))
+        return found
 
     def notes(self, problem: Problem) -> list[str]:
         """Return the threshold and the rate."""
@@ -123,6 +144,7 @@ class ThresholdFamily(Family):
             f"Threshold: {_shown(low, high)}; {count} of {rows} rows are {_side(table)} it.",
             self.rate_note(problem),
             *others,
+            *censoring_notes(problem.data.units),
         ]
 
     def rate_note(self, problem: Problem) -> str:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sm_extremes._arrays import Array
+from sm_extremes._arrays import Array, RandomState
+from sm_extremes._choices import Method
 from sm_extremes._labels import method_label
 from sm_extremes._validation import number
 from sm_extremes.inputs.containers.kinds import as_table
@@ -23,6 +24,7 @@ from sm_extremes.risk.base import Measure, with_parts
 from sm_extremes.risk.combined import Difference, Ratio
 from sm_extremes.risk.equivalent import EquivalentLevel
 from sm_extremes.risk.maximum import ReturnLevel, ReturnPeriod
+from sm_extremes.risk.refusals import ONE_CLIMATE, refusing
 from sm_extremes.risk.wording import covariates_in_words
 
 Row = tuple[str, Measure, Callable[[Array], Array]]
@@ -117,77 +119,119 @@ def _of_period(
     ]
 
 
-def attribution(
-    profile_of: Callable[[Measure], Profile],
-    fit: Fit,
-    level: float | None,
-    period: float | None,
-    climates: tuple[Any, Any],
-    year: dict[str, Any],
-    method: str,
-    alpha: float,
-    **options: Any,
-) -> AttributionSummary:
-    """Return the table of an event, given by its level or by its period in the first climate."""
-    if (level is None) == (period is None):
-        raise ValueError("Give the event's level or its period=, but not both.")
-    fit.require_estimates()
-    at, reference = one_climate(climates[0], "at"), one_climate(climates[1], "reference")
-    problem = fit.problem
-    designs = []
-    for table, argument in ((at, "at"), (reference, "reference")):
-        for name, parts in year.items():
-            table = with_parts(table, argument, as_table(parts, name), name)
-        exog, threshold = problem.rows_at(table, argument)
-        designs.append([*exog.values(), None if problem.family.has_loc else threshold])
-    if all(np.array_equal(a, b) for a, b in zip(*designs, strict=True)):
-        raise ValueError("at and reference give the same distribution: no covariate differs.")
-    if level is None:
-        rows = _of_period(number("period", period, 0), at, reference, year)
-        title = f"The {period:g}-year level of {problem.variable}"
-    else:
-        rows = _of_level(number("level", level), at, reference, year)
-        title = f"An event with {problem.variable} = {level:g}"
+class AttributionMethods:
+    """The method by which results attribute an event. They supply these members."""
 
-    found: dict[Measure, Any] = {}
-    lines: dict[str, Any] = {}
-    codes = []
-    cautions = Cautions()
-    if period is None:
-        period = float(profile_of(rows[0][1]).estimate)
-    # A location describes every level, but a rate says nothing of those under its threshold.
-    is_short = (
-        not problem.family.has_loc and period <= shortest_period(fit, at=reference, **year)[0]
-    )
-    for key, measure, transform in rows:
-        if is_short and key in ("change", "percent_change"):
-            lines[key] = *[np.nan] * 4, found[rows[0][1]][1].method, "undefined"
-            continue
-        if measure not in found:
-            profile = profile_of(measure)
-            (interval,), status, own = profile._find([method], alpha, **options)
-            found[measure] = profile.estimate, interval
-            cautions |= own
-            if np.isnan([*interval]).any():
-                codes.append(status[0])
-        mle, interval = found[measure]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            mle, estimate, *limits = transform(np.array([mle, interval.estimate, *interval]))
-        falling = isinstance(measure, EquivalentLevel) and (key == "change" or (level or 0) > 0)
-        lower, upper = limits[::-1] if falling else limits
-        lines[key] = mle, estimate, lower, upper, interval.method, str(interval.status)
-    columns = ["mle", "estimate", "lower", "upper", "method", "status"]
-    frame = pd.DataFrame.from_dict(lines, "index", columns=columns)
-    warn_of_failures(np.array(codes, int), "the limits of the attribution")
-    notes = [f"Climate: {covariates_in_words(at)}. Reference: {covariates_in_words(reference)}."]
-    notes += [
-        *basis_notes(problem, rows[0][1]),
-        *_explanations(frame, fit),
-        *[_UNDER_THRESHOLD] * int(is_short),
-        *status_notes(fit),
-        *for_a_table(cautions),
-    ]
-    return AttributionSummary(frame, title, alpha, notes)
+    _fit: Fit
+    profile: Callable[[Measure], Profile]
+
+    @refusing(ONE_CLIMATE)
+    def attribution_summary(
+        self,
+        level: float | None = None,
+        *,
+        period: float | None = None,
+        at: Any,
+        reference: Any,
+        method: Method = "auto",
+        alpha: float = 0.05,
+        n_boot: int | None = None,
+        rng: RandomState = None,
+        within: Any = None,
+        across: Any = None,
+    ) -> AttributionSummary:
+        r"""Return how much likelier and larger an event is in one climate than in another.
+
+        With :math:`T` the event's return period, the probability ratio is
+        :math:`T_{\text{reference}} / T_{\text{at}}`. The change in size compares the
+        event with the level that is as rare in the reference climate.
+
+        Parameters
+        ----------
+        level, period : float
+            The event, by its size or else by its return period at ``at``.
+        at, reference : dict or DataFrame
+            The covariates of the two climates, one row each.
+        within, across : dict or DataFrame, optional
+            The parts of one year, and the kinds of event, as for ``ReturnLevel``.
+        method, alpha, n_boot, rng
+            As in :meth:`interval`.
+
+        Returns
+        -------
+        Summary
+            As text, HTML, LaTeX or CSV. Its ``summary_frame()`` has the numbers.
+
+        Examples
+        --------
+        >>> import sm_extremes as sme
+        >>> res = sme.GEV.from_formula("r1 ~ year", sme.datasets.load_venice()).fit()
+        >>> table = res.attribution_summary(160, at={"year": 1981}, reference={"year": 1931})
+        >>> table.summary_frame().loc["probability_ratio", "mle"].round(1).item()
+        8.1
+        """
+        if (level is None) == (period is None):
+            raise ValueError("Give the event's level or its period=, but not both.")
+        fit, year = self._fit, {"within": within, "across": across}
+        fit.require_estimates()
+        at, reference = one_climate(at, "at"), one_climate(reference, "reference")
+        problem = fit.problem
+        designs = []
+        for table, argument in ((at, "at"), (reference, "reference")):
+            for name, parts in year.items():
+                table = with_parts(table, argument, as_table(parts, name), name)
+            exog, threshold = problem.rows_at(table, argument)
+            designs.append([*exog.values(), None if problem.family.has_loc else threshold])
+        if all(np.array_equal(a, b) for a, b in zip(*designs, strict=True)):
+            raise ValueError("at and reference give the same distribution: no covariate differs.")
+        if level is None:
+            rows = _of_period(number("period", period, 0), at, reference, year)
+            title = f"The {period:g}-year level of {problem.variable}"
+        else:
+            rows = _of_level(number("level", level), at, reference, year)
+            title = f"An event with {problem.variable} = {level:g}"
+
+        found: dict[Measure, Any] = {}
+        lines: dict[str, Any] = {}
+        codes = []
+        cautions = Cautions()
+        if period is None:
+            period = float(self.profile(rows[0][1]).estimate)
+        # A location describes every level, but a rate says nothing of those under its threshold.
+        is_short = (
+            not problem.family.has_loc and period <= shortest_period(fit, at=reference, **year)[0]
+        )
+        for key, measure, transform in rows:
+            if is_short and key in ("change", "percent_change"):
+                lines[key] = *[np.nan] * 4, found[rows[0][1]][1].method, "undefined"
+                continue
+            if measure not in found:
+                profile = self.profile(measure)
+                (interval,), status, own = profile._find([method], alpha, n_boot, rng)
+                found[measure] = profile.estimate, interval
+                cautions |= own
+                if np.isnan([*interval]).any():
+                    codes.append(status)
+            mle, interval = found[measure]
+            with np.errstate(divide="ignore", invalid="ignore"):
+                mle, estimate, *limits = transform(np.array([mle, interval.estimate, *interval]))
+            falling = isinstance(measure, EquivalentLevel) and (key == "change" or (level or 0) > 0)
+            lower, upper = limits[::-1] if falling else limits
+            lines[key] = mle, estimate, lower, upper, interval.method, str(interval.status)
+        columns = ["mle", "estimate", "lower", "upper", "method", "status"]
+        frame = pd.DataFrame.from_dict(lines, "index", columns=columns)
+        warn_of_failures(np.array(codes, int), "the limits of the attribution")
+        notes = [
+            f"Climate: {covariates_in_words(at)}. Reference: {covariates_in_words(reference)}."
+        ]
+        notes += [
+            *basis_notes(problem, rows[0][1]),
+            *_explanations(frame, fit),
+            *[_UNDER_THRESHOLD] * int(is_short),
+            *status_notes(fit),
+            *for_a_table(cautions),
+        ]
+        return AttributionSummary(frame, title, alpha, notes)
 
 
 def _explanations(frame: pd.DataFrame, fit: Fit) -> list[str]:

@@ -13,7 +13,7 @@ from sm_extremes.diagnostics.counts import CountCheck, compare_counts
 from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.inference.limits.groups import group_sums
 from sm_extremes.inference.status import quietly
-from sm_extremes.inputs.containers.kinds import are_dates, dimensions, is_model_calendar
+from sm_extremes.inputs.containers.kinds import dimensions, years_of
 from sm_extremes.inputs.containers.labels import Axis, is_default
 from sm_extremes.inputs.table import Stretches, Table
 from sm_extremes.likelihood.process import Process
@@ -114,10 +114,8 @@ def _labels_of_rows(table: Table, by: Any) -> pd.Index:
 def _by_row(table: Table, by: Any) -> tuple[Array, pd.Index]:
     """Return the place of each row of a whole series among the labels ``by``."""
     named = table.covariate_values() if isinstance(by, str) else {}
-    dates = table.labels
-    if dates is not None and (are_dates(dates) or is_model_calendar(dates)):
-        years = dates.year if are_dates(dates) else [date.year for date in dates]
-        named = {"year": np.asarray(years)[None]} | named
+    if table.labels is not None and (years := years_of(table.labels)) is not None:
+        named = {"year": years[None]} | named
         by = "year" if by is None else by
     if isinstance(by, str):
         keys = pd.Index(named[one_of("by", by, named)][0], name=by)

@@ -49,7 +49,7 @@ def predictive_values(fit: Fit, measure: Measure) -> tuple[Array, Array]:
 
 
 def _warn_of_cautions(fit: Fit, measure: Measure) -> None:
-    found = fit.reliability.of_limits(fit.problem, measure, NO_METHOD, 0.0)
+    found = fit.reliability.of_limits(measure, NO_METHOD, 0.0)
     for caution in fit.cautions(found, {"posterior"}).values():
         warn(caution, ReliabilityWarning)
 
@@ -177,7 +177,7 @@ class Posterior:
         estimate, lower, upper, names = (
             each[0].item() if index is None else each for each in (*values.T, STATUS_NAMES[status])
         )
-        conditional = measures[0]._is_conditional(problem.family, problem.rates)
+        conditional = measures[0]._is_conditional(problem)
         return Interval(estimate, lower, upper, "posterior", alpha, names, None, index, conditional)
 
     def predictive(self, measure: Measure) -> Any:

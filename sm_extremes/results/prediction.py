@@ -10,7 +10,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from sm_extremes._arrays import Array
+from sm_extremes._choices import Prediction
 from sm_extremes._validation import in_range, one_of
+from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.inference.status import quietly
 from sm_extremes.inputs.containers.columns import as_numbers
 from sm_extremes.inputs.containers.kinds import as_table, dimensions, is_pandas, unwrap
@@ -19,8 +21,13 @@ from sm_extremes.inputs.matrix_recipe import design_arguments
 from sm_extremes.likelihood.design import Design, Parameters
 from sm_extremes.likelihood.predictors import Exog
 from sm_extremes.problem import Problem
+from sm_extremes.results.fitted.state import Fit
 from sm_extremes.results.interval import normal_quantiles
+from sm_extremes.results.limits.methods import METHODS
 from sm_extremes.storage.portable import Portable
+
+# A quantile beyond this is a rare event, for which Wald limits are unreliable.
+_RARE = 0.9
 
 
 class _NewRows(NamedTuple):
@@ -121,11 +128,8 @@ def _matrices(problem: Problem, given: dict[str, Any]) -> tuple[Exog, int, pd.In
 
 def _new_rows(problem: Problem, given: dict[str, Any], transform: bool) -> _NewRows:
     given = {name: unwrap(value) for name, value in given.items() if value is not None}
-    covariates, exog, threshold = (
-        problem.covariates,
-        given.get("exog"),
-        problem.rates.thresholds(None),
-    )
+    covariates, exog = problem.covariates, given.get("exog")
+    threshold = problem.rates.thresholds(None)
     if not given:
         units = problem.by_repeat.data.units
         designs, count, labels = units.exog, problem.nobs[0], units.row_labels()
@@ -189,14 +193,6 @@ def _parameters_of(problem: Problem) -> list[str]:
     return [each.name for each in problem.family.predictors if each.has_intercept]
 
 
-def frozen_at(problem: Problem, params: ArrayLike, at: Any) -> Any:
-    """Return the distribution at some covariates, frozen for SciPy."""
-    design = problem.coordinates.design(*problem.rows_at(as_table(at, "at"))).of_one_value()
-    found = design.parameters(problem.theta(params))
-    loc, scale, shape = (np.squeeze(parameter)[()] for parameter in found)
-    return problem.family.distribution.frozen(loc, scale, shape, problem.sign)
-
-
 @quietly
 def predict(
     problem: Problem,
@@ -222,26 +218,143 @@ def predict(
     return values[:, 0] if rows.labels is None else pd.Series(values[:, 0], rows.labels, name=which)
 
 
-@quietly
-def predict_with_errors(
-    problem: Problem,
-    params: ArrayLike,
-    covariance: Array,
-    given: dict[str, Any],
-    which: str,
-    q: float | None,
-    transform: bool,
-    row_labels: Any,
-) -> PredictionResults:
-    """Return one prediction a row with its standard error."""
-    names = _parameters_of(problem)
-    one_of("which", which, ("median", "quantile", *names))
-    probability, rows = _probabilities(which, q), _new_rows(problem, given, transform)
-    if probability.ndim:
-        raise ValueError("get_prediction takes a single q.")
-    theta = problem.theta(params)
-    value, slopes = _evaluate(problem, rows, theta, which, float(probability))
-    gradient = slopes * problem.signs[:, None]
-    error = np.sqrt((gradient * (covariance @ gradient)).sum(axis=0))
-    labels = rows.labels if row_labels is None else row_labels
-    return PredictionResults(value, np.where(np.isnan(value), np.nan, error), labels)
+class PredictionMethods:
+    """The methods by which results describe the fitted distribution. They supply these members."""
+
+    _fit: Fit
+    params: Any
+    cov_params_default: Array
+
+    def predict(
+        self,
+        exog: Any = None,
+        transform: bool = True,
+        *,
+        which: Prediction = "median",
+        q: ArrayLike | None = None,
+        exog_scale: Any = None,
+        exog_shape: Any = None,
+        exog_factor: Any = None,
+        exog_rate: Any = None,
+    ) -> Any:
+        """Return parameters or quantiles of the fitted distribution.
+
+        That is the distribution of a block's maximum, of an exceedance, or for a
+        point process of the annual maximum, without censoring or truncation.
+
+        Parameters
+        ----------
+        exog : DataFrame, dict or array_like, optional
+            New covariates; by default the fitted rows. An incomplete row gives NaN.
+        transform : bool
+            False if ``exog`` is already the main design matrix.
+        which : {"median", "quantile", "params", "loc", "scale", "shape"}
+            "params" gives a DataFrame with all the parameters.
+        q : float or array_like, optional
+            For "quantile", the probability of a value less extreme.
+        exog_scale, exog_shape, exog_factor : array_like, optional
+            The other design matrices, when ``exog`` is one.
+        exog_rate : array_like, optional
+            A ready design matrix for the rate, for a model that was built from arrays.
+
+        Returns
+        -------
+        Series, DataFrame or ndarray
+
+        Examples
+        --------
+        >>> import sm_extremes as sme
+        >>> res = sme.GEV.from_formula("r1 ~ year", sme.datasets.load_venice()).fit()
+        >>> res.predict({"year": [1931, 1981]}, which="quantile", q=0.99).round().tolist()
+        [161.0, 189.0]
+        """
+        given = {"exog": exog, "exog_scale": exog_scale, "exog_shape": exog_shape}
+        given |= {"exog_factor": exog_factor, "exog_rate": exog_rate}
+        return predict(self._fit.problem, self.params, given, which, q, transform)
+
+    @quietly
+    def get_prediction(
+        self,
+        exog: Any = None,
+        transform: bool = True,
+        *,
+        which: Prediction = "median",
+        q: float | None = None,
+        exog_scale: Any = None,
+        exog_shape: Any = None,
+        row_labels: Any = None,
+        exog_factor: Any = None,
+        exog_rate: Any = None,
+    ) -> PredictionResults:
+        """Return what :meth:`predict` does, with standard errors and Wald limits.
+
+        Parameters
+        ----------
+        exog : DataFrame, dict or array_like, optional
+            New covariates, or a design matrix for the main formula. By default, the fitted rows.
+        transform : bool
+            Whether ``exog`` holds covariates to pass through the formulas, and not a ready
+            design.
+        which : str
+            What to predict: "median", "quantile", or a parameter such as "loc", "scale", "shape"
+            or "rate".
+        q : float, optional
+            The probability below the quantile, for ``which="quantile"``.
+        exog_scale : array_like, optional
+            A ready design matrix for the scale, for a model that was built from arrays.
+        exog_shape : array_like, optional
+            A ready design matrix for the shape, for a model that was built from arrays.
+        row_labels : array_like, optional
+            Labels for the rows of the result.
+        exog_factor : array_like, optional
+            A ready design matrix for the factor, for a model that was built from arrays.
+        exog_rate : array_like, optional
+            A ready design matrix for the rate, for a model that was built from arrays.
+        """
+        problem, given = self._fit.problem, {"exog": exog, "exog_factor": exog_factor}
+        given |= {"exog_scale": exog_scale, "exog_shape": exog_shape, "exog_rate": exog_rate}
+        names = _parameters_of(problem)
+        one_of("which", which, ("median", "quantile", *names))
+        probability, rows = _probabilities(which, q), _new_rows(problem, given, transform)
+        if probability.ndim:
+            raise ValueError("get_prediction takes a single q.")
+        theta = problem.theta(self.params)
+        value, slopes = _evaluate(problem, rows, theta, which, float(probability))
+        gradient = slopes * problem.signs[:, None]
+        error = np.sqrt((gradient * (self.cov_params_default @ gradient)).sum(axis=0))
+        labels = rows.labels if row_labels is None else row_labels
+        prediction = PredictionResults(value, np.where(np.isnan(value), np.nan, error), labels)
+        wald, of_risk = np.array([[METHODS.index("wald")]]), q is not None and q > _RARE
+        found = self._fit.reliability.of_methods(wald, of_risk=of_risk)
+        for note in self._fit.cautions(found, ["wald"]).values():
+            warn(note, ReliabilityWarning)
+        return prediction
+
+    def to_scipy(self, at: Any = None) -> Any:
+        """Return the distribution that :meth:`predict` describes, frozen for SciPy.
+
+        Parameters
+        ----------
+        at : dict or DataFrame, optional
+            Covariates, required if the model has any. Several rows give vectors
+            of parameters.
+
+        Returns
+        -------
+        rv_frozen
+            ``genextreme`` with ``c = -shape``, or ``genpareto`` with ``c = shape``
+            and the threshold as its location. For minima, their reflections.
+
+        Examples
+        --------
+        >>> import sm_extremes as sme
+        >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
+        >>> round(float(res.to_scipy().ppf(0.99)), 3)
+        4.688
+        """
+        self._fit.require_estimates()
+        problem = self._fit.problem
+        design = problem.coordinates.design(*problem.rows_at(as_table(at, "at"))).of_one_value()
+        found = design.parameters(problem.theta(self.params))
+        loc, scale, shape = (np.squeeze(parameter)[()] for parameter in found)
+        return problem.family.distribution.frozen(loc, scale, shape, problem.sign)

@@ -11,7 +11,6 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
 from sm_extremes import _storage
 from sm_extremes._arrays import Array, RandomState
@@ -29,7 +28,7 @@ from sm_extremes.results.interval import Interval, normal_quantiles, warn_of_fai
 from sm_extremes.results.limits.constant_rate import assumes_constant_rate
 from sm_extremes.results.limits.methods import METHODS, method_names
 from sm_extremes.results.limits.reliability import Unreliable
-from sm_extremes.results.limits.request import Limits, Request, find_limits
+from sm_extremes.results.limits.request import Limits, Request, find_limits, find_tails
 from sm_extremes.results.posterior import predictive_values
 from sm_extremes.results.reports.basis import basis_notes
 from sm_extremes.results.reports.summary import risk_summary
@@ -96,9 +95,6 @@ class Profile:
         self._portions = self._fit.portions(measure._size())
         self._first = self._fit.analysis(measure, self._portions[0])
         self._available = self._fit.reliability.available
-        self._conditional = measure._is_conditional(
-            self._fit.problem.family, self._fit.problem.rates
-        )
 
     def __repr__(self) -> str:
         return f"<Profile of {self._measure!r}>"
@@ -110,14 +106,6 @@ class Profile:
     def _analysis(self) -> Analysis:
         return self._first if len(self._portions) == 1 else self._fit.analysis(self._measure)
 
-    def _analysis_of(self, elements: range | None) -> Analysis:
-        """Return the analysis of a run of the measure's values, or of them all."""
-        if elements is None:
-            return self._analysis
-        if elements == self._portions[0]:
-            return self._first
-        return self._fit.analysis(self._measure, elements)
-
     def _analyses(self, progress: bool | None) -> Iterator[tuple[range, Analysis]]:
         """Yield the measure's values in runs, showing the progress if there are several."""
         if len(self._portions) == 1:
@@ -125,13 +113,12 @@ class Profile:
             return
         with progress_bar(self._measure._size(), "values", progress) as bar:
             for elements in self._portions:
-                yield elements, self._analysis_of(elements)
+                yield elements, self._fit.analysis(self._measure, elements)
                 bar.update(len(elements))
 
     @property
     def _words(self) -> str:
-        problem = self._fit.problem
-        return in_words(self._measure, problem.variable, minima=problem.sign < 0)
+        return in_words(self._measure, self._fit.problem)
 
     def _shaped(self, values: Array) -> Any:
         return values[0].item() if self._index is None else values
@@ -142,20 +129,19 @@ class Profile:
         return self._shaped(np.hstack([each.estimate() for _, each in self._analyses(False)]))
 
     def _bootstrap(
-        self, request: Request, progress: bool | None, entries: Array, elements: range | None = None
-    ) -> Iterator[Bootstrap]:
-        """Yield the bootstrap of some of the measure's values, showing its progress."""
-        fit = self._fit.by_repeat
-        if fit is self._fit:
-            analysis = self._analysis_of(elements)
-        else:
-            analysis = fit.analysis(self._measure, elements)
+        self, request: Request, progress: bool | None, elements: Array, entries: Array
+    ) -> Iterator[tuple[Array, Bootstrap]]:
+        """Yield the bootstrap of some entries, which stand for ``elements`` of the measure."""
+        fit, wanted = self._fit.by_repeat, elements[entries]
+        first = wanted.min()
+        analysis = fit.analysis(self._measure, range(first, wanted.max() + 1)).take(wanted - first)
         # A test has no alpha and one answer, and an interval has an estimate and two limits.
         total = len(entries) * (1 if np.isnan(request.alpha) else 3)
         with progress_bar(total, "answers", progress) as bar:
-            yield Bootstrap(
-                fit.estimation, analysis.take(entries), request.n_boot, request.seed, bar.update
+            bootstrap = Bootstrap(
+                fit.estimation, analysis, request.n_boot, request.seed, bar.update
             )
+            yield entries, bootstrap
 
     def _find(
         self,
@@ -169,38 +155,30 @@ class Profile:
         request = Request.of(self._available, methods, alpha, n_boot, rng)
         runs = []
         for elements, analysis in self._analyses(progress):
-            bootstraps = partial(self._bootstrap, request, progress, elements=elements)
+            bootstraps = partial(self._bootstrap, request, progress, np.array(elements))
             runs.append(find_limits(analysis, self._fit.problem.nobs, request, bootstraps))
-        found = runs[0] if len(runs) == 1 else [*map(Limits.joined, zip(*runs, strict=True))]
-        problem, intervals = self._fit.problem, []
-        steady = assumes_constant_rate(problem) and self._measure._uses_rate(
-            problem.family, problem.rates
-        )
-        for limits in found:
-            estimate, lower, upper = map(self._shaped, limits.values.T)
-            used, status = method_names(limits.method), self._shaped(STATUS_NAMES[limits.status])
-            n_failed = self._shaped(limits.n_failed) if "bootstrap" in np.ravel(used) else None
-            interval = Interval(estimate, lower, upper, used, alpha, status, n_failed)
-            intervals.append(
-                replace(
-                    interval,
-                    _index=self._index,
-                    _conditional=self._conditional,
-                    _constant_rate=steady,
-                )
-            )
-        used, n_failed = (
-            np.hstack([each.method for each in found]),
-            max(x.n_failed.max() for x in found),
-        )
-        cautions = self._cautions(used, n_failed, request)
-        return FoundIntervals(intervals, np.array([limits.status for limits in found]), cautions)
+        found = [*map(Limits.joined, zip(*runs, strict=True))]
+        return self._report([self._interval(limits, alpha) for limits in found], found, request)
 
-    def _cautions(self, used: Array, n_failed: int, request: Request) -> Cautions:
-        """Return the cautions for the methods, by their places, that were used."""
-        fit, lost = self._fit, n_failed / max(request.n_boot, 1)
-        found = fit.reliability.of_limits(fit.problem, self._measure, used[None], lost)
-        return fit.cautions(found, {METHODS[place] for place in used.tolist()}, n_failed)
+    def _interval(self, limits: Limits, alpha: float) -> Interval:
+        estimate, lower, upper = map(self._shaped, limits.values.T)
+        used, status = method_names(limits.method), self._shaped(STATUS_NAMES[limits.status])
+        n_failed = self._shaped(limits.n_failed) if "bootstrap" in np.ravel(used) else None
+        conditional = self._measure._is_conditional(self._fit.problem)
+        steady = assumes_constant_rate(self._fit.problem, self._measure)
+        return Interval(
+            estimate, lower, upper, used, alpha, status, n_failed, self._index, conditional, steady
+        )
+
+    def _report(
+        self, intervals: list[Interval], found: list[Limits], request: Request
+    ) -> FoundIntervals:
+        """Return some intervals with the statuses and the cautions of what was ``found``."""
+        _, status, used, n_failed = Limits.joined(found)
+        lost = n_failed.max() / max(request.n_boot, 1)
+        kinds = self._fit.reliability.of_limits(self._measure, used[None], lost)
+        cautions = self._fit.cautions(kinds, {METHODS[place] for place in used}, n_failed.max())
+        return FoundIntervals(intervals, status, cautions)
 
     def conf_int(
         self,
@@ -273,27 +251,10 @@ class Profile:
         values = values + np.zeros(size)
         elements = np.arange(len(values)) % size
         analysis = self._analysis.take(elements) if len(values) > size else self._analysis
-        n_failed = np.zeros(len(values), int)
-
-        def tails(method: str, entries: Array) -> tuple[Array, Array]:
-            if method == "bootstrap":
-                for bootstrap in self._bootstrap(request, progress, elements[entries]):
-                    *pair, status = bootstrap.tails(values[entries])
-                    n_failed[entries] = bootstrap.n_failed
-            else:
-                part = analysis if len(entries) == len(values) else analysis.take(entries)
-                statistic, status = (x[:, 0] for x in part.statistics([method], values[entries]))
-                pair = [special.ndtr(statistic), special.ndtr(-statistic)]
-            return np.column_stack(pair), status[:, None]
-
-        if method == "auto":
-            pairs, status, used = self._available.choose(analysis, self._fit.problem.nobs, tails)
-        else:
-            pairs, status = tails(method, np.arange(len(values)))
-            used = np.array([METHODS.index(method)])
-        smaller, larger = pairs.T
-        found = FoundIntervals([], status, self._cautions(used, n_failed.max(), request))
-        found.warn(f"the {method} p-values for {self._measure!r}")
+        bootstraps = partial(self._bootstrap, request, progress, elements)
+        found = find_tails(analysis, values, self._fit.problem.nobs, request, bootstraps)
+        self._report([], found, request).warn(f"the {method} p-values for {self._measure!r}")
+        smaller, larger = found[0].values.T
         both = np.minimum(2 * np.minimum(smaller, larger), 1.0)
         pvalues = {"smaller": smaller, "larger": larger, "two-sided": both}[alternative]
         return pvalues if np.ndim(value) else self._shaped(pvalues)
@@ -338,9 +299,7 @@ class Profile:
         further = predictive_values(self._fit, self._measure) if predictive else None
         if "auto" in methods:
             best = found.intervals[methods.index("auto")].method
-        elif self._available.prefers_bootstrap(
-            self._fit.estimation.point.status, self._fit.problem.nobs
-        )[0]:
+        elif self._fit.prefers_bootstrap:
             # The bootstrap is too slow to run unasked.
             best = "bootstrap"
         else:

@@ -9,50 +9,43 @@ from functools import cached_property
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 from statsmodels.base import wrapper
-from statsmodels.base.model import GenericLikelihoodModelResults
 from statsmodels.iolib.smpickle import save_pickle
-from statsmodels.stats.contrast import WaldTestResults
 
 from sm_extremes import _storage
 from sm_extremes._arrays import Array, RandomState
-from sm_extremes._choices import Method, Optimiser, Prediction
+from sm_extremes._choices import Method
 from sm_extremes._validation import number, one_of
-from sm_extremes.diagnostics import goodness, residuals
-from sm_extremes.diagnostics.counts import CountCheck
-from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.problem import Problem
-from sm_extremes.results import checks, resampling
-from sm_extremes.results.attribution import AttributionSummary, attribution
-from sm_extremes.results.counts_by_time import check_counts
+from sm_extremes.results.attribution import AttributionMethods
+from sm_extremes.results.checks import CheckMethods
 from sm_extremes.results.fitted.run import fit_problem
 from sm_extremes.results.fitted.sandwich import from_scores
 from sm_extremes.results.fitted.state import Fit
 from sm_extremes.results.interval import Interval
-from sm_extremes.results.limits.methods import METHODS
+from sm_extremes.results.level_plots import LevelPlots
 from sm_extremes.results.nested import LikelihoodRatioTest, likelihood_ratio
-from sm_extremes.results.plot_methods import PlotMethods
 from sm_extremes.results.posterior import Posterior, predictive_of
-from sm_extremes.results.prediction import (
-    PredictionResults,
-    frozen_at,
-    predict,
-    predict_with_errors,
-)
+from sm_extremes.results.prediction import PredictionMethods
 from sm_extremes.results.profile import Profile, parameter_intervals
-from sm_extremes.results.reports.summary import fit_summary, frame_summary
-from sm_extremes.results.tables import FrameSummary, Summary
-from sm_extremes.results.wald import in_standard_errors, tests_of_terms
+from sm_extremes.results.reports.fit_summary import SummaryMethods
+from sm_extremes.results.resampling import ResamplingMethods
+from sm_extremes.results.tables import Summary
+from sm_extremes.results.wald import WaldTests
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.function import MeasureLike, as_measure
-from sm_extremes.risk.refusals import IN_THE_MEASURE, ONE_CLIMATE, refusing
-
-# A quantile beyond this is a rare event, for which Wald limits are unreliable.
-_RARE = 0.9
+from sm_extremes.risk.refusals import IN_THE_MEASURE, refusing
 
 
-class ExtremeValueResults(PlotMethods, GenericLikelihoodModelResults):
+class ExtremeValueResults(
+    LevelPlots,
+    CheckMethods,
+    PredictionMethods,
+    ResamplingMethods,
+    AttributionMethods,
+    SummaryMethods,
+    WaldTests,
+):
     """A fitted extreme value model, from any model's ``fit``.
 
     Attributes
@@ -101,9 +94,6 @@ class ExtremeValueResults(PlotMethods, GenericLikelihoodModelResults):
             "fopt": -record.llf / model.nobs,
         }
         self._cache: dict[str, Any] = {}
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
 
     @property
     def endog(self) -> Any:
@@ -188,64 +178,6 @@ class ExtremeValueResults(PlotMethods, GenericLikelihoodModelResults):
 
     # Tests
 
-    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
-        """Test linear hypotheses one by one, such as ``"shape = 0"``; see statsmodels.
-
-        Parameters
-        ----------
-        r_matrix : str, array_like or tuple
-            The linear hypotheses, such as ``"loc_year = 0"``, or their matrix.
-        cov_p : array_like, optional
-            A covariance to use in place of the fit's.
-        use_t : bool, optional
-            Whether to use Student's t in place of the normal distribution.
-        """
-        result = super().t_test(r_matrix, cov_p=cov_p, use_t=use_t)
-        if np.any(result.sd == 0):
-            raise ValueError("A hypothesis involves only fixed parameters, so it has no test.")
-        return result
-
-    def wald_test(
-        self, r_matrix: Any, cov_p: Any = None, invcov: Any = None, *args: Any, **kwargs: Any
-    ) -> Any:
-        """Test linear hypotheses jointly, whatever the response's units; see statsmodels.
-
-        Parameters
-        ----------
-        r_matrix : str, array_like or tuple
-            The linear hypotheses, such as ``"loc_year = 0"``, or their matrix.
-        cov_p : array_like, optional
-            A covariance to use in place of the fit's.
-        invcov : array_like, optional
-            The inverse of the covariance of the restrictions, if it is known.
-        """
-        if invcov is None:
-            covariance = self.cov_params_default if cov_p is None else np.asarray(cov_p)
-            r_matrix = in_standard_errors(r_matrix, self._fit.problem.names, covariance)
-        return super().wald_test(r_matrix, cov_p, invcov, *args, **kwargs)
-
-    def wald_test_terms(
-        self,
-        skip_single: bool = False,
-        extra_constraints: list[tuple[str, Any]] | None = None,
-        combine_terms: list[str] | None = None,
-        scalar: bool = True,
-    ) -> WaldTestResults:
-        """Test each term of each parameter's formula, leaving out fixed parameters.
-
-        Parameters
-        ----------
-        skip_single : bool
-            Whether to leave out the terms that have one coefficient.
-        extra_constraints : list of tuple, optional
-            Further tests, each a name and a matrix.
-        combine_terms : list of str, optional
-            Each text gives one joint test of all the terms whose names hold it.
-        scalar : bool
-            Accepted as statsmodels accepts it. The statistics are always numbers.
-        """
-        return tests_of_terms(self, self._fit, skip_single, extra_constraints, combine_terms)
-
     @cached_property
     def _null(self) -> Fit:
         problem = self._fit.problem
@@ -295,55 +227,6 @@ class ExtremeValueResults(PlotMethods, GenericLikelihoodModelResults):
         0.62
         """
         return likelihood_ratio(self._fit, restricted._fit)
-
-    # Summaries
-
-    def summary(
-        self,
-        yname: str | None = None,
-        xname: Sequence[str] | None = None,
-        title: str | None = None,
-        alpha: float = 0.05,
-    ) -> Summary:
-        """Return the model, its status and its estimates, as text, HTML or LaTeX.
-
-        Parameters
-        ----------
-        yname : str, optional
-            The name to show for the response.
-        xname : list of str, optional
-            The names to show for the parameters.
-        title : str, optional
-            The title of the table.
-        alpha : float
-            One less the confidence level: 0.05 gives 95% limits.
-        """
-        return fit_summary(self, self._fit, yname, xname, title, alpha)
-
-    def summary2(
-        self,
-        yname: str | None = None,
-        xname: Sequence[str] | None = None,
-        title: str | None = None,
-        alpha: float = 0.05,
-        float_format: str = "%.4f",
-    ) -> FrameSummary:
-        """Return the same as :meth:`summary`, with DataFrames for tables.
-
-        Parameters
-        ----------
-        yname : str, optional
-            The name to show for the response.
-        xname : list of str, optional
-            The names to show for the parameters.
-        title : str, optional
-            The title of the table.
-        alpha : float
-            One less the confidence level: 0.05 gives 95% limits.
-        float_format : str
-            The format of the numbers.
-        """
-        return frame_summary(self, self._fit, yname, xname, title, alpha, float_format)
 
     # Intervals
 
@@ -554,54 +437,6 @@ class ExtremeValueResults(PlotMethods, GenericLikelihoodModelResults):
             methods, alpha, n_boot=n_boot, rng=rng, progress=progress, predictive=predictive
         )
 
-    @refusing(ONE_CLIMATE)
-    def attribution_summary(
-        self,
-        level: float | None = None,
-        *,
-        period: float | None = None,
-        at: Any,
-        reference: Any,
-        method: Method = "auto",
-        alpha: float = 0.05,
-        n_boot: int | None = None,
-        rng: RandomState = None,
-        within: Any = None,
-        across: Any = None,
-    ) -> AttributionSummary:
-        r"""Return how much likelier and larger an event is in one climate than in another.
-
-        With :math:`T` the event's return period, the probability ratio is
-        :math:`T_{\text{reference}} / T_{\text{at}}`. The change in size compares the
-        event with the level that is as rare in the reference climate.
-
-        Parameters
-        ----------
-        level, period : float
-            The event, by its size or else by its return period at ``at``.
-        at, reference : dict or DataFrame
-            The covariates of the two climates, one row each.
-        within, across : dict or DataFrame, optional
-            The parts of one year, and the kinds of event, as for ``ReturnLevel``.
-        method, alpha, n_boot, rng
-            As in :meth:`interval`.
-
-        Returns
-        -------
-        Summary
-            As text, HTML, LaTeX or CSV. Its ``summary_frame()`` has the numbers.
-
-        Examples
-        --------
-        >>> import sm_extremes as sme
-        >>> res = sme.GEV.from_formula("r1 ~ year", sme.datasets.load_venice()).fit()
-        >>> table = res.attribution_summary(160, at={"year": 1981}, reference={"year": 1931})
-        >>> table.summary_frame().loc["probability_ratio", "mle"].round(1).item()
-        8.1
-        """
-        event = level, period, (at, reference), {"within": within, "across": across}
-        return attribution(self.profile, self._fit, *event, method, alpha, n_boot=n_boot, rng=rng)
-
     # The predictive distribution
 
     def predictive(self, measure: Measure) -> Any:
@@ -658,354 +493,6 @@ class ExtremeValueResults(PlotMethods, GenericLikelihoodModelResults):
         """
         return Posterior(self, rng)
 
-    # The fitted distribution
-
-    def predict(
-        self,
-        exog: Any = None,
-        transform: bool = True,
-        *,
-        which: Prediction = "median",
-        q: ArrayLike | None = None,
-        exog_scale: Any = None,
-        exog_shape: Any = None,
-        exog_factor: Any = None,
-        exog_rate: Any = None,
-    ) -> Any:
-        """Return parameters or quantiles of the fitted distribution.
-
-        That is the distribution of a block's maximum, of an exceedance, or for a
-        point process of the annual maximum, without censoring or truncation.
-
-        Parameters
-        ----------
-        exog : DataFrame, dict or array_like, optional
-            New covariates; by default the fitted rows. An incomplete row gives NaN.
-        transform : bool
-            False if ``exog`` is already the main design matrix.
-        which : {"median", "quantile", "params", "loc", "scale", "shape"}
-            "params" gives a DataFrame with all the parameters.
-        q : float or array_like, optional
-            For "quantile", the probability of a value less extreme.
-        exog_scale, exog_shape, exog_factor : array_like, optional
-            The other design matrices, when ``exog`` is one.
-        exog_rate : array_like, optional
-            A ready design matrix for the rate, for a model that was built from arrays.
-
-        Returns
-        -------
-        Series, DataFrame or ndarray
-
-        Examples
-        --------
-        >>> import sm_extremes as sme
-        >>> res = sme.GEV.from_formula("r1 ~ year", sme.datasets.load_venice()).fit()
-        >>> res.predict({"year": [1931, 1981]}, which="quantile", q=0.99).round().tolist()
-        [161.0, 189.0]
-        """
-        given = {"exog": exog, "exog_scale": exog_scale, "exog_shape": exog_shape}
-        given |= {"exog_factor": exog_factor, "exog_rate": exog_rate}
-        return predict(self._fit.problem, self.params, given, which, q, transform)
-
-    def get_prediction(
-        self,
-        exog: Any = None,
-        transform: bool = True,
-        *,
-        which: Prediction = "median",
-        q: float | None = None,
-        exog_scale: Any = None,
-        exog_shape: Any = None,
-        row_labels: Any = None,
-        exog_factor: Any = None,
-        exog_rate: Any = None,
-    ) -> PredictionResults:
-        """Return what :meth:`predict` does, with standard errors and Wald limits.
-
-        Parameters
-        ----------
-        exog : DataFrame, dict or array_like, optional
-            New covariates, or a design matrix for the main formula. By default, the fitted rows.
-        transform : bool
-            Whether ``exog`` holds covariates to pass through the formulas, and not a ready
-            design.
-        which : str
-            What to predict: "median", "quantile", or a parameter such as "loc", "scale", "shape"
-            or "rate".
-        q : float, optional
-            The probability below the quantile, for ``which="quantile"``.
-        exog_scale : array_like, optional
-            A ready design matrix for the scale, for a model that was built from arrays.
-        exog_shape : array_like, optional
-            A ready design matrix for the shape, for a model that was built from arrays.
-        row_labels : array_like, optional
-            Labels for the rows of the result.
-        exog_factor : array_like, optional
-            A ready design matrix for the factor, for a model that was built from arrays.
-        exog_rate : array_like, optional
-            A ready design matrix for the rate, for a model that was built from arrays.
-        """
-        problem, given = self._fit.problem, {"exog": exog, "exog_factor": exog_factor}
-        given |= {"exog_scale": exog_scale, "exog_shape": exog_shape, "exog_rate": exog_rate}
-        prediction = predict_with_errors(
-            problem, self.params, self.cov_params_default, given, which, q, transform, row_labels
-        )
-        wald, of_risk = np.array([[METHODS.index("wald")]]), q is not None and q > _RARE
-        found = self._fit.reliability.of_methods(problem, wald, of_risk=of_risk)
-        for note in self._fit.cautions(found, ["wald"]).values():
-            warn(note, ReliabilityWarning)
-        return prediction
-
-    def to_scipy(self, at: Any = None) -> Any:
-        """Return the distribution that :meth:`predict` describes, frozen for SciPy.
-
-        Parameters
-        ----------
-        at : dict or DataFrame, optional
-            Covariates, required if the model has any. Several rows give vectors
-            of parameters.
-
-        Returns
-        -------
-        rv_frozen
-            ``genextreme`` with ``c = -shape``, or ``genpareto`` with ``c = shape``
-            and the threshold as its location. For minima, their reflections.
-
-        Examples
-        --------
-        >>> import sm_extremes as sme
-        >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
-        >>> round(float(res.to_scipy().ppf(0.99)), 3)
-        4.688
-        """
-        self._fit.require_estimates()
-        return frozen_at(self._fit.problem, self.params, at)
-
-    def simulate(self, size: int | None = None, rng: RandomState = None) -> Array:
-        """Draw new responses for the fitted rows, within any truncation bounds.
-
-        The values are the real ones, before any censoring. A point process gives
-        the sizes of a random number of events, padded with NaN.
-
-        Parameters
-        ----------
-        size : int, optional
-            The number of samples, which then make up the first axis.
-        rng : int or Generator, optional
-            A seed or a source of random numbers, which makes the result repeatable.
-
-        Returns
-        -------
-        ndarray
-
-        Examples
-        --------
-        >>> import sm_extremes as sme
-        >>> res = sme.RLargest.from_formula("r1 + r2 ~ year", sme.datasets.load_venice()).fit()
-        >>> res.simulate(100, rng=1).shape
-        (100, 51, 2)
-        """
-        return resampling.simulate(self._fit.by_repeat, size, rng)
-
-    def bootstrap(
-        self,
-        nrep: int = 100,
-        method: Optimiser = "newton",
-        disp: bool | int = False,
-        store: bool | int = True,
-        rng: RandomState = None,
-    ) -> tuple[Array, Array, Array]:
-        """Refit the model to samples simulated from the fit.
-
-        The bootstrap is parametric, so it keeps the covariates, censoring,
-        truncation and stopping rule. For limits, use ``interval`` with
-        ``method="bootstrap"``.
-
-        Parameters
-        ----------
-        nrep : int
-            The number of samples that are simulated and fitted.
-        method, disp
-            Accepted as statsmodels accepts them; the refits use Newton's method.
-        store : bool
-            Keep the estimates as ``bootstrap_results``.
-        rng : int or Generator, optional
-            A seed or a source of random numbers, which makes the result repeatable.
-
-        Returns
-        -------
-        mean, std : ndarray
-            Over the replicates that have estimates.
-        estimates : ndarray
-            One row for each replicate; NaN, with a warning, where the fit failed.
-        """
-        estimates = resampling.bootstrap(self._fit.by_repeat, nrep, rng)
-        if store:
-            self.bootstrap_results = estimates
-        found = estimates[~np.isnan(estimates).any(axis=1)]
-        return found.mean(axis=0), found.std(axis=0), estimates
-
-    # Checks of the model
-
-    @property
-    def fittedvalues(self) -> Array:
-        """The median of each block's maximum, or of each exceedance within its bounds."""
-        return checks.levels_at(self._fit.by_repeat, np.log(2))
-
-    @property
-    def resid(self) -> Array:
-        """The response less ``fittedvalues``; a censored row counts at its median."""
-        fit = self._fit.by_repeat
-        exact = fit.problem.data.units.exact()[0]
-        medians = checks.levels_at(fit, fit.estimation.residuals()[0])
-        return np.where(np.isnan(exact), medians, exact) - self.fittedvalues
-
-    def residuals(
-        self,
-        scale: Literal["exponential", "uniform", "gumbel", "normal"] = "exponential",
-        rng: RandomState = None,
-    ) -> Any:
-        r"""Return residuals that have a standard distribution under the model.
-
-        On the exponential scale they are :math:`-\log\{1 - F_i(y_i)\}`, where
-        :math:`F_i` is the row's fitted distribution within its truncation bounds.
-        An r-largest model uses each block's maximum; see also :meth:`spacings`.
-
-        Parameters
-        ----------
-        scale : {"exponential", "uniform", "gumbel", "normal"}
-            The standard distribution that the residuals have if the model is right.
-        rng : int or Generator, optional
-            A censored row's residual is drawn at random from its possible range,
-            which keeps the distribution right.
-
-        Returns
-        -------
-        Series or ndarray
-
-        Examples
-        --------
-        >>> import sm_extremes as sme
-        >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
-        >>> round(float(res.residuals("uniform").mean()), 2)
-        0.5
-        """
-        return self._fit.by_row(checks.scaled_residuals(self._fit.by_repeat, scale, rng))
-
-    def spacings(self, rng: RandomState = 0) -> Any:
-        r"""Return :math:`\Lambda(y_j) - \Lambda(y_{j-1})` for the values of each block.
-
-        Under the r-largest model they are independent and standard exponential.
-
-        Parameters
-        ----------
-        rng : int or Generator
-            Places each rounded value within its interval.
-
-        Returns
-        -------
-        DataFrame or ndarray
-            One column for each order statistic.
-
-        Examples
-        --------
-        >>> import sm_extremes as sme
-        >>> res = sme.RLargest.from_formula("r1 + r2 ~ year", sme.datasets.load_venice()).fit()
-        >>> res.spacings().mean().round(1).tolist()
-        [1.3, 0.7]
-        """
-        values = residuals.spacings(self._fit.by_repeat.estimated, np.random.default_rng(rng))[0]
-        return self._fit.by_row(values, self._fit.problem.response_names)
-
-    def envelope(
-        self,
-        alpha: float = 0.05,
-        *,
-        spacing: int | None = None,
-        n_boot: int = 999,
-        rng: RandomState = None,
-    ) -> goodness.Envelope:
-        """Return the ordered residuals with a simultaneous bootstrap band.
-
-        Each simulated sample is censored, truncated and fitted as the data were.
-
-        Parameters
-        ----------
-        alpha : float
-            The chance, under the model, that any residual leaves the band.
-        spacing : int, optional
-            Use the spacings of this order statistic, counted from 1.
-        n_boot : int
-            The number of samples that are simulated and fitted.
-        rng : int or Generator, optional
-            A seed or a source of random numbers, which makes the result repeatable.
-
-        Returns
-        -------
-        Envelope
-
-        Examples
-        --------
-        >>> import sm_extremes as sme
-        >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
-        >>> res.envelope(rng=0).pvalue > 0.05
-        True
-        """
-        return checks.envelope(self._fit.by_repeat, alpha, spacing, n_boot, rng)
-
-    def anderson_darling(
-        self, n_boot: int = 999, rng: RandomState = None
-    ) -> goodness.GoodnessOfFit:
-        r"""Test the fit of uncensored data, with a bootstrap p-value.
-
-        With :math:`u_1 \le \dots \le u_n` the uniform residuals,
-
-        .. math::
-
-            A^2 = -n - n^{-1} \sum_i (2i - 1) \{\log u_i + \log(1 - u_{n+1-i})\}.
-
-        Parameters
-        ----------
-        n_boot : int
-            The number of samples that are simulated and fitted.
-        rng : int or Generator, optional
-            A seed or a source of random numbers, which makes the result repeatable.
-
-        Returns
-        -------
-        statistic, pvalue : float
-        n_failed : int
-
-        Examples
-        --------
-        >>> import sm_extremes as sme
-        >>> res = sme.GEV(sme.datasets.load_portpirie()["sea_level"]).fit()
-        >>> round(res.anderson_darling(rng=0).statistic, 2)
-        0.15
-        """
-        return checks.anderson_darling(self._fit.by_repeat, n_boot, rng)
-
-    def check_counts(self, by: Any = None, alpha: float = 0.05) -> CountCheck:
-        """Compare the numbers of events with those fitted, and test their dispersion.
-
-        It is for ``PoissonGP`` and ``PointProcess``. A warning points to ``groups=`` if the
-        counts vary more than a Poisson's.
-
-        Parameters
-        ----------
-        by : str or array_like, optional
-            With ``record=``, a column that the record and the events share; by default each
-            stretch is counted. For a whole series, a label for each row; by default, the
-            year of its date.
-        alpha : float
-            The table's limits hold a Poisson count with probability ``1 - alpha``.
-
-        Returns
-        -------
-        CountCheck
-        """
-        return check_counts(self._fit, by, alpha)
-
     # Saving
 
     def remove_data(self) -> None:
@@ -1047,12 +534,6 @@ class ExtremeValueResults(PlotMethods, GenericLikelihoodModelResults):
         return self._reduce(wrapped=False)
 
     # What statsmodels offers but these models cannot
-
-    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> Any:
-        """Refuse: statsmodels' version knows only one formula."""
-        raise NotImplementedError(
-            "A term may be in several formulas; give t_test the contrasts that you want."
-        )
 
     def get_nlfun(self, fun: Any) -> Any:
         """Refuse: ``profile`` serves for functions of the parameters."""

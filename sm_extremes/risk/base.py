@@ -13,6 +13,7 @@ import pandas as pd
 from sm_extremes._arrays import Array, take, take_rows
 from sm_extremes._validation import MOST_ANSWERS, MOST_LIFE, listing, name_rows, within_limit
 from sm_extremes.exceptions import DataWarning, warn
+from sm_extremes.inference.fitting.estimation import Estimation
 from sm_extremes.inference.limits.analysis import Analysis
 from sm_extremes.inference.status import quietly
 from sm_extremes.inference.target import Target
@@ -22,8 +23,7 @@ from sm_extremes.inputs.containers.kinds import as_table
 from sm_extremes.likelihood.design import Design
 from sm_extremes.likelihood.laws import DesignLife, Law, OneRow
 from sm_extremes.likelihood.predictors import select_rows
-from sm_extremes.likelihood.total import Likelihood
-from sm_extremes.problem import Family, Rates
+from sm_extremes.problem import Family, Problem, Rates
 from sm_extremes.risk.arguments import as_vector, is_of_series, labelled_columns, lay, read_argument
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.calculus.odds import Odds
@@ -49,9 +49,9 @@ class Measure(Portable, ABC):
     # Whether it is the level, the chance or the period of one event.
     _is_of_event: ClassVar[bool] = False
 
-    @abstractmethod
     def _table(self) -> dict[str, Array]:
         """Return the arguments that are vectors; they label the answers."""
+        return {}
 
     @abstractmethod
     def _bind(self, context: Context) -> Target:
@@ -89,14 +89,14 @@ class Measure(Portable, ABC):
         """Return whether this simple measure is of an observation that passes the threshold."""
         return False
 
-    def _is_conditional(self, family: Family, rates: Rates) -> bool:
+    def _is_conditional(self, problem: Problem) -> bool:
         """Return whether any part of the measure is of an observation that passes the threshold."""
-        return any(leaf._conditions(family, rates) for leaf in self._leaves())
+        return any(leaf._conditions(problem.family, problem.rates) for leaf in self._leaves())
 
-    def _uses_rate(self, family: Family, rates: Rates) -> bool:
+    def _uses_rate(self, problem: Problem) -> bool:
         """Return whether the measure depends on how often the threshold is passed."""
         return self._in_years or any(
-            leaf._subject == "row" and not leaf._conditions(family, rates)
+            leaf._subject == "row" and not leaf._conditions(problem.family, problem.rates)
             for leaf in self._leaves()
         )
 
@@ -122,11 +122,17 @@ class Measure(Portable, ABC):
 def analyse(
     measure: Measure,
     context: Context,
-    likelihood: Likelihood,
+    fits: Estimation,
     covariance: Array | None = None,
     elements: range | None = None,
 ) -> Analysis:
-    """Return the analysis of a measure's values, or of some; those of a series are adjacent."""
+    """Return the analysis of a measure's values, or of some; those of a series are adjacent.
+
+    Wald limits use the ``covariance``. By default it is the sandwich of any groups.
+    """
+    likelihood = fits.likelihood
+    if covariance is None and context.grouping is not None:
+        covariance = context.grouping.covariance(fits.working_covariance())
     elements = elements or range(measure._size())
     size = len(elements)
     context, series = context.for_each(size, elements.start)
@@ -315,17 +321,18 @@ class FittedMeasure(Measure):
             weight = weight * (shares if own is None else take_rows(shares, own))
         return DesignLife(design, rows, weight, binomial=binomial and lowest is not None), lowest
 
-    def _counted_from(self, context: Context) -> Array | None:
-        """Return the threshold, if the model's rate of events says nothing of lower levels."""
-        family = context.family
-        return self._design(context)[1] if family.counts_events and not family.has_loc else None
+    def _defined_beyond(self, context: Context) -> Array | None:
+        """Return the threshold, if the model says nothing of this measure at lower levels."""
+        if self._subject == "year" and context.family.has_loc:
+            return None
+        return self._design(context)[1]
 
     def _beyond_threshold(self, context: Context, law: Law, h: Array, name: str) -> Array:
         """Refuse variates whose estimated level is lower than the events that were counted."""
-        if (threshold := self._counted_from(context)) is None:
+        if not context.family.counts_events or (threshold := self._defined_beyond(context)) is None:
             return h
         least = law.variate(context.point.theta, threshold).value
-        return self._require(context, h, ~(h <= least), name, "gives a level short of")
+        return self._require(context, h, ~(h <= least), name)
 
     def _standardised_level(self, context: Context) -> Array:
         given = self._argument(context, "level")
@@ -335,27 +342,25 @@ class FittedMeasure(Measure):
         return np.where(np.isfinite(level), level, np.nan)
 
     def _passing(
-        self, context: Context, law: Law, odds: Odds, beyond: Array | None, **options: bool
+        self, context: Context, law: Law, odds: Odds, lowest: Array | None, reciprocal: bool = False
     ) -> Target:
-        """Return the chance of passing the level, which must be ``beyond`` any threshold."""
+        """Return the chance of passing the level, which must be beyond any threshold."""
+        of_exceedance = lowest is not None and isinstance(law, OneRow)
         if self._moving is None:
             level = self._standardised_level(context)
-            beyond = self._counted_from(context) if beyond is None else beyond
-            if beyond is not None:
-                level = self._require(context, level, level > beyond, "level", "is not beyond")
-            return ProbabilityTarget(law, level, odds, **options)
+            if (beyond := self._defined_beyond(context)) is not None:
+                level = self._require(context, level, level > beyond, "level")
+            return ProbabilityTarget(law, level, odds, of_exceedance, reciprocal)
         moving = self._moving._bind(context)
         if not isinstance(moving, LevelTarget):
             raise ValueError(f"level must be a measure of a level, not {self._moving!r}.")
-        target = ProbabilityTarget(law, moving, odds, **options)
+        target = ProbabilityTarget(law, moving, odds, of_exceedance, reciprocal)
         # The chance of a return level in its own climate does not depend on the parameters.
         jet = target.working(context.point.theta)
         target.known = np.isfinite(jet.value) & (np.abs(jet.gradient).max(axis=1) < 1e-9)
         return target
 
-    def _require(
-        self, context: Context, values: Array, valid: Array, name: str, verb: str
-    ) -> Array:
+    def _require(self, context: Context, values: Array, valid: Array, name: str) -> Array:
         """Refuse arguments that fall short of the threshold.
 
         In a batch only some series may do so, and they get NaN.
@@ -366,6 +371,7 @@ class FittedMeasure(Measure):
         somewhere[: context.element.min(initial=len(somewhere))] = True
         if not somewhere.all() and not context.is_batch:
             wrong = take(np.atleast_1d(self._arguments[name]), np.flatnonzero(~somewhere))
+            verb = "is not beyond" if name == "level" else "gives a level short of"
             raise ValueError(
                 f"{type(self).__name__}: {name} {listing(tidy(wrong))} {verb} the threshold, "
                 "and the model says nothing about values that do not pass it."

@@ -11,9 +11,9 @@ from sm_extremes.inputs.containers.chunks import Variables
 from sm_extremes.likelihood.jet import Jet
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.calculus.context import Context
-from sm_extremes.risk.calculus.ratios import ProbabilityRatioTarget
+from sm_extremes.risk.calculus.ratios import LogTarget, ProbabilityRatioTarget
 from sm_extremes.risk.calculus.targets import ProbabilityTarget
-from sm_extremes.risk.function import MeasureLike, Unshaped, as_measure
+from sm_extremes.risk.function import MeasureLike, as_measure
 
 
 class _Pair(Measure):
@@ -43,8 +43,9 @@ class _Pair(Measure):
         return table
 
 
-class _DifferenceTarget(Unshaped):
+class _DifferenceTarget(Target):
     batched = ("a", "b", "known")
+    shaped = False
 
     def __init__(self, a: Target, b: Target) -> None:
         self.a, self.b, self.known = a, b, a.known & b.known
@@ -64,22 +65,11 @@ class _RatioTarget(_DifferenceTarget):
         return self.a.values(theta) / self.b.values(theta)
 
 
-class _LogRatioTarget(_RatioTarget):
+class _LogRatioTarget(_RatioTarget, LogTarget):
     """The ratio of two positive measures, followed on the log scale."""
-
-    wald_scale = "log"
 
     def working(self, theta: Array) -> Jet:
         return self.a.value(theta).log() - self.b.value(theta).log()
-
-    def value(self, theta: Array) -> Jet:
-        return self.working(theta).exp()
-
-    def to_value(self, t: Array) -> Array:
-        return np.exp(t)
-
-    def to_working(self, value: Array) -> Array:
-        return np.log(np.maximum(value, 0))
 
 
 class Difference(_Pair):

@@ -76,9 +76,6 @@ class Parameter(Measure):
     def __repr__(self) -> str:
         return self.name
 
-    def _table(self) -> dict[str, Array]:
-        return {}
-
     def _bind(self, context: Context) -> Target:
         position = context.names.index(one_of("The parameter", self.name, context.names))
         if not context.coordinates.is_affine(position):
@@ -106,9 +103,6 @@ class Function(Measure):
         name = getattr(self.function, "__name__", "<lambda>")
         return "function of the parameters" if name == "<lambda>" else name
 
-    def _table(self) -> dict[str, Array]:
-        return {}
-
     def _bind(self, context: Context) -> Target:
         fitted = np.flatnonzero(context.point.status <= BOUNDARY)[:1]
         for params in context.coordinates.take(fitted).params(context.point.theta[fitted]):
@@ -119,29 +113,7 @@ class Function(Measure):
         return FunctionTarget(self.function, context)
 
 
-class Unshaped(Target):
-    """A target of unknown form, followed on its own scale."""
-
-    shaped = False
-
-    def value(self, theta: Array) -> Jet:
-        """Return the function."""
-        return self.working(theta)
-
-    def to_value(self, t: Array) -> Array:
-        """Return ``t`` itself."""
-        return t
-
-    def to_working(self, value: Array) -> Array:
-        """Return the value itself."""
-        return value
-
-    def orientation(self) -> float:
-        """Return 1."""
-        return 1.0
-
-
-class FunctionTarget(Unshaped):
+class FunctionTarget(Target):
     """A user's function, with extrapolated central differences.
 
     The differences are taken along axes on which the estimate has unit variance,
@@ -149,6 +121,7 @@ class FunctionTarget(Unshaped):
     """
 
     batched = ("coordinates", "axes")
+    shaped = False
 
     def __init__(self, function: Callable[[Any], float], context: Context) -> None:
         self.function, self.label = function, _labeller(context)

@@ -98,7 +98,7 @@ class ReturnLevel(_Recurring):
         h = odds.variate(1 / self._argument(context, "period"))
         if lowest is not None:
             least = 0.0 if self._within is None else law.variate(context.point.theta, lowest).value
-            h = self._require(context, h, ~(h <= least), "period", "gives a level short of")
+            h = self._require(context, h, ~(h <= least), "period")
         h = self._beyond_threshold(context, law, h, "period")
         return QuantileTarget(context, law, h, lowest, odds)
 
@@ -137,9 +137,7 @@ class ReturnPeriod(_Recurring):
         super().__init__(at, None, within, across, level=read_level(level))
 
     def _bind(self, context: Context) -> Target:
-        law, odds, lowest = self._annual(context)
-        bounded = lowest is not None and isinstance(law, OneRow)
-        return self._passing(context, law, odds, lowest, bounded=bounded, reciprocal=True)
+        return self._passing(context, *self._annual(context), reciprocal=True)
 
 
 class _OfMaximum(FittedMeasure):
@@ -317,6 +315,4 @@ class ExceedanceProbability(_OfMaximum):
         self._arguments = dict(sorted(self._arguments.items()))
 
     def _bind(self, context: Context) -> Target:
-        law, odds, lowest = self._maximum(context)
-        bounded = lowest is not None and isinstance(law, OneRow)
-        return self._passing(context, law, odds, lowest, bounded=bounded)
+        return self._passing(context, *self._maximum(context))

@@ -77,11 +77,8 @@ class _OfObservation(FittedMeasure):
         of_a_list = not family.has_loc or rates.time_from == "record"
         if self._conditional or (of_a_list and self._conditions(family, rates)):
             return OneRow(design, threshold), Odds(np.ones(1)), threshold
-        return (
-            OneRow(design),
-            Odds(self._share(context) / context.years_rate(type(self).__name__)),
-            None,
-        )
+        per_event = self._share(context) / context.years_rate(type(self).__name__)
+        return OneRow(design), Odds(per_event), None
 
     def _variate(self, context: Context) -> tuple[OneRow, Array, Array | None]:
         """Return the law, the variate of the quantile ``p``, and the lowest level."""
@@ -90,13 +87,7 @@ class _OfObservation(FittedMeasure):
         threshold = self._design(context)[1]
         if threshold is not None:
             beyond = h > law.variate(context.point.theta, threshold).value
-            h = self._require(
-                context,
-                h,
-                beyond | (context.point.status > BOUNDARY),
-                "p",
-                "gives a level short of",
-            )
+            h = self._require(context, h, beyond | (context.point.status > BOUNDARY), "p")
         return law, h, lowest
 
 
@@ -167,9 +158,7 @@ class TailProbability(_OfObservation):
         super().__init__(conditional, at, level=read_level(level))
 
     def _bind(self, context: Context) -> Target:
-        law, odds, lowest = self._tail(context)
-        beyond = self._design(context)[1]
-        return self._passing(context, law, odds, beyond, bounded=lowest is not None)
+        return self._passing(context, *self._tail(context))
 
 
 class ExpectedShortfall(_OfObservation):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sm_extremes.problem import Problem
 from sm_extremes.risk.base import FittedMeasure, Measure
 from sm_extremes.risk.combined import Difference, Ratio
 
@@ -22,14 +23,12 @@ def covariates_in_words(table: Any) -> str:
     return ", ".join(f"{k} = {_shown(v.iloc[0])}" for k, v in columns if v.nunique() == 1)
 
 
-def in_words(measure: Measure, name: str, *, minima: bool) -> str:
+def in_words(measure: Measure, problem: Problem) -> str:
     """Return a label such as '100-year level of flow'; arguments that vary are left out."""
-    text = _phrase(measure, name, minima)
-    return (
-        text[0].upper() + text[1:]
-        if isinstance(measure, FittedMeasure | Ratio | Difference)
-        else text
-    )
+    text = _phrase(measure, problem.variable, problem.sign < 0)
+    if isinstance(measure, FittedMeasure | Ratio | Difference):
+        return text[0].upper() + text[1:]
+    return text
 
 
 def _phrase(measure: Measure, name: str, minima: bool) -> str:
@@ -72,21 +71,17 @@ def _phrase(measure: Measure, name: str, minima: bool) -> str:
     return f"{text} at {where}" if where else text.rstrip(",")
 
 
-def units_of(measure: Measure, response: str | None, *, transformed: bool = False) -> str | None:
-    """Return a measure's units, if they are known, given those of the response.
-
-    The parameters of a ``transformed`` response have none.
-    """
+def units_of(measure: Measure, problem: Problem) -> str | None:
+    """Return a measure's units, if they are known."""
+    response = problem.origin.units
     if isinstance(measure, Difference | Ratio):
-        first, second = (
-            units_of(each, response, transformed=transformed) for each in (measure._a, measure._b)
-        )
-        if first != second:
+        first = units_of(measure._a, problem)
+        if first != units_of(measure._b, problem):
             return None
         return first if isinstance(measure, Difference) else "1"
     if isinstance(measure, FittedMeasure):
         return _UNITS.get(type(measure).__name__, response)
-    of_response = dict.fromkeys(
-        ("loc", "scale", "loc_Intercept", "loc_const"), None if transformed else response
-    )
-    return (of_response | {"shape": "1"}).get(repr(measure))
+    if repr(measure) in ("loc", "scale", "loc_Intercept", "loc_const"):
+        # A lognormal's parameters are those of the response's log.
+        return None if problem.family.distribution.is_transformed else response
+    return "1" if repr(measure) == "shape" else None

@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array
-from sm_extremes._validation import listing, name_rows, quoted
+from sm_extremes._validation import listing, name_rows, quoted, refuse_rows
 from sm_extremes.exceptions import DataWarning, warn
 from sm_extremes.inputs.checks.missing_codes import ADVICE, find_codes
 from sm_extremes.inputs.containers.arrays import attrs_of
+from sm_extremes.inputs.containers.axes import DataAxes
 from sm_extremes.inputs.containers.cf_conventions import (
     numerical_variables,
     time_index,
     without_bounds,
 )
-from sm_extremes.inputs.containers.columns import as_numbers, refuse_infinite
+from sm_extremes.inputs.containers.columns import as_numbers
 from sm_extremes.inputs.containers.kinds import (
     as_series,
     column_of,
@@ -50,6 +51,12 @@ class RawSeries(NamedTuple):
         if self.row_labels.equals(self.index):
             return argument
         return in_order_of_rows(argument, name, self.row_labels, self.index)
+
+    def laid(self, argument: Any, name: str, *, is_coordinate: bool = False) -> Array:
+        """Return an argument as one number, or as a number for each value."""
+        axis = Axis(len(self.index), self.index, self.index.name, is_coordinate, of_rows=True)
+        placed = DataAxes([axis], "array").place(self.matched(argument, name), name, "row")
+        return as_numbers(placed, name)
 
 
 def in_order_of_rows(argument: Any, name: str, row_labels: pd.Index, dates: pd.Index) -> Any:
@@ -151,7 +158,7 @@ def read_values(series: Any, column: Any = None, *, needs_dates: bool = True) ->
     name = "The series" if label is None else quoted(label)
     ready = type(series) in (pd.Series, np.ndarray) and series.dtype == np.float64
     values = np.asarray(series) if ready else as_numbers(series, name)
-    refuse_infinite(values, name, index)
+    refuse_rows(index, np.isinf(values), f"{name} is infinite")
     if not len(values) or (np.isnan(values[0]) and np.isnan(values).all()):
         raise ValueError(f"{name} has no values.")
     for code in find_codes(values[None]).get(0, ()):

@@ -10,14 +10,17 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from sm_extremes._arrays import Array, RandomState
-from sm_extremes._validation import MOST_COLUMNS, in_range, name_rows, number, within_limit
+from sm_extremes._validation import (
+    MOST_COLUMNS,
+    in_range,
+    number,
+    refuse_rows,
+    within_limit,
+)
 from sm_extremes.batch.fit_many import fit_many
 from sm_extremes.inference.target import Linear, Target
-from sm_extremes.inputs.containers.axes import DataAxes
-from sm_extremes.inputs.containers.columns import as_numbers
 from sm_extremes.inputs.containers.decimals import snap
 from sm_extremes.inputs.containers.kinds import is_xarray
-from sm_extremes.inputs.containers.labels import Axis
 from sm_extremes.inputs.rounding_edges import first_edges
 from sm_extremes.models.gp import GP
 from sm_extremes.risk.base import Measure
@@ -63,14 +66,10 @@ def with_weights(raw: RawSeries, freq_weights: Any) -> tuple[Array, Array]:
     """Return the values that were observed, and how often each was."""
     weights = np.ones(len(raw.values))
     if freq_weights is not None:
-        grid = DataAxes([Axis(len(raw.index), raw.index, of_rows=True)], "array")
-        freq_weights = raw.matched(freq_weights, "freq_weights")
-        weights = weights * as_numbers(grid.place(freq_weights, "freq_weights", "row"), "")
+        weights = weights * raw.laid(freq_weights, "freq_weights")
     observed = ~np.isnan(raw.values)
     wrong = observed & ~(np.isfinite(weights) & (weights >= 0) & (weights == np.floor(weights)))
-    if wrong.any():
-        rows = name_rows(raw.index, wrong)
-        raise ValueError(f"freq_weights is not a whole number of at least 0 in {rows}.")
+    refuse_rows(raw.index, wrong, "freq_weights is not a whole number of at least 0")
     observed &= weights > 0
     return raw.values[observed], weights[observed].astype(np.int64)
 
@@ -163,9 +162,6 @@ class _ModifiedScale(Measure):
     """``scale - shape * threshold``, which is the same at every valid threshold."""
 
     _subject = "parameter"
-
-    def _table(self) -> dict[str, Array]:
-        return {}
 
     def _bind(self, context: Context) -> Target:
         assert context.rates.threshold is not None

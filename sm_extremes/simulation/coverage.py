@@ -122,9 +122,8 @@ def coverage_study(
         else origin.truth(measure)
         for label, measure in named.items()
     ]
-    chosen = getattr(origin, "chosen", False)
     if methods is ANALYTIC_METHODS:
-        methods = ["auto"] if chosen else [m for m in methods if m in origin.available.methods]
+        methods = [m for m in methods if m in origin.available.methods] or ["auto"]
     methods = [methods] if isinstance(methods, str) else list(methods)
     origin.available.check(methods)
     alphas, n_rep = np.atleast_1d(in_range("alpha", alpha, 0, 1)), replicates("n_rep", n_rep)
@@ -141,7 +140,7 @@ def coverage_study(
         wald_scale and one_of("wald_scale", wald_scale, ("linear", "log", "logit")),
         seed_from(rng),
     )
-    slow = chosen or "bootstrap" in methods
+    slow = origin.chosen or "bootstrap" in methods
     size = 25 if slow else int(np.clip(2**18 // origin.width, 1, 1000))
     blocks = [
         (block, min(size, n_rep - begin), int(np.clip(n_limits - begin, 0, size)))
@@ -203,9 +202,7 @@ def _tabulate(
                 row |= dict.fromkeys(
                     ("no_limits", "unbounded", "bias", "width", "median_width"), np.nan
                 )
-                if len(widths) and (
-                    method in ANALYTIC_METHODS or getattr(study.source, "chosen", False)
-                ):
+                if len(widths) and (method in ANALYTIC_METHODS or study.source.chosen):
                     ends = np.stack([lower[:, j, k], upper[:, j, k]])
                     row["no_limits"] = np.isnan(ends).any(axis=0).mean()
                     row["unbounded"] = np.isinf(ends).any(axis=0).mean()

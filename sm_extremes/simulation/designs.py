@@ -10,10 +10,12 @@ from scipy import integrate
 
 from sm_extremes._arrays import Array
 from sm_extremes._validation import MOST_ORDER, MOST_VALUES, number, whole_number, within_limit
-from sm_extremes.likelihood.exceedances import Exceedances
-from sm_extremes.likelihood.maxima import Maxima
+from sm_extremes.models.gev import GEV
+from sm_extremes.models.gp import GP
+from sm_extremes.models.r_largest import RLargest
 from sm_extremes.risk.base import Measure
 from sm_extremes.simulation.parent import Parent
+from sm_extremes.simulation.records import Records
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,9 @@ class BlockDesign:
         whole_number("block_size", self.block_size, whole_number("r", self.r, most=MOST_ORDER))
         within_limit("n_blocks times r", self.n_blocks * self.r, MOST_VALUES // 10)
 
-    def _draw(self, parent: Parent, count: int, rng: np.random.Generator) -> Maxima:
-        return Maxima(parent.largest(self.r, self.block_size, (count, self.n_blocks), rng))
+    def _records(self, parent: Parent, count: int, rng: np.random.Generator) -> Records:
+        values = parent.largest(self.r, self.block_size, (count, self.n_blocks), rng)
+        return (GEV, values[..., 0], {}) if self.r == 1 else (RLargest, values, {})
 
 
 @dataclass(frozen=True)
@@ -80,9 +83,10 @@ class ThresholdDesign:
         within_limit("n_exceedances", self.n_exceedances, MOST_VALUES // 10)
         number("obs_per_year", self.obs_per_year, 0)
 
-    def _draw(self, parent: Parent, count: int, rng: np.random.Generator) -> Exceedances:
+    def _records(self, parent: Parent, count: int, rng: np.random.Generator) -> Records:
         values = parent.largest(self.n_exceedances + 1, self.n_values, (count,), rng)
-        return Exceedances(values[:, :-1], values[:, -1:])
+        share, years = self.n_exceedances / self.n_values, self.n_values / self.obs_per_year
+        return GP, values[:, :-1], {"threshold": values[:, -1:], "share": share, "years": years}
 
 
 def true_values(parent: Parent, design: Any, measure: Measure) -> Array:

@@ -76,10 +76,6 @@ class PooledDesign:
         logistic = one_of("copula", self.copula, ("normal", "t", "logistic")) == "logistic"
         number("dependence", self.dependence, 0 if logistic else -1e-300, 1)
 
-    @property
-    def _width(self) -> int:
-        return self.n_years * self.n_stations
-
     def _records(self, parent: Parent, count: int, rng: np.random.Generator) -> Records:
         shape = (count, self.n_years, self.n_stations)
         values = parent.level(_survivals(self.copula, self.dependence, shape, rng))
@@ -117,10 +113,6 @@ class StoppedDesign:
         whole_number("n_years", self.n_years, 5, MOST_VALUES // 10)
         number("period", self.period, 1)
         one_of("conditioning", self.conditioning, ("full", "partial", "none", "omit"))
-
-    @property
-    def _width(self) -> int:
-        return self.n_years
 
     def _records(self, parent: Parent, count: int, rng: np.random.Generator) -> Records:
         chance, uniform = 1 / self.period, rng.random((count, self.n_years))

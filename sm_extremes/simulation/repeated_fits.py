@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +14,14 @@ from scipy import special
 from sm_extremes._arrays import Array
 from sm_extremes.exceptions import DataWarning, FitWarning, IntervalWarning, ReliabilityWarning
 from sm_extremes.inference.fitting.estimation import Estimation
-from sm_extremes.inference.limits.analysis import Analysis
+from sm_extremes.inference.limits.analysis import ANALYTIC_METHODS, Analysis
 from sm_extremes.inference.limits.bootstrap import Bootstrap, seed_from
-from sm_extremes.inference.status import BOUNDARY, NOT_CONVERGED, OK, STATUS_NAMES, quietly
+from sm_extremes.inference.status import BOUNDARY, STATUS_NAMES, quietly
+from sm_extremes.results.limits.request import Request, find_tails
 from sm_extremes.risk.base import Measure, analyse
-from sm_extremes.simulation.sources import RecordSource, Source
+from sm_extremes.simulation.sources import ParentSource, Source
+
+_ENDS = ("estimate", "lower", "upper")
 
 
 class Outcome(NamedTuple):
@@ -44,13 +49,12 @@ class Study:
     def run(self, block: int, count: int, with_limits: int) -> Outcome:
         """Return one block of replicates, which has its own random stream."""
         rng = np.random.default_rng([self.seed, block])
-        if isinstance(self.source, RecordSource) and self.source.chosen:
+        if isinstance(self.source, ParentSource) and self.source.chosen:
             return self._after_choices(self.source, count, rng)
         found, context = self.source.fits(count, rng)
-        grouping, missed, limits = context.grouping, [], []
-        robust = None if grouping is None else grouping.covariance(found.working_covariance())
+        missed, limits = [], []
         for measure, truth in zip(self.measures, self.truths, strict=True):
-            analysis, size = analyse(measure, context, found.likelihood, robust), len(truth)
+            analysis, size = analyse(measure, context, found), len(truth)
             if self.wald_scale is not None:
                 analysis.wald_scale = self.wald_scale
             tails = self._tails(found, analysis, truth, rng)[..., None]
@@ -60,53 +64,24 @@ class Study:
             limits.append(values.reshape(with_limits, size, *values.shape[1:]))
         return Outcome(np.hstack(missed), np.hstack(limits), found.point.status)
 
-    @property
-    def _analytic(self) -> list[str]:
-        return [method for method in self.methods if method not in ("bootstrap", "auto")]
-
     def _tails(
         self, found: Estimation, analysis: Analysis, truth: Array, rng: np.random.Generator
     ) -> Array:
         """Return the p-values (entries, methods, 2) against larger and against smaller values."""
-        size, count = len(truth), len(found.point.status)
-        values = np.tile(truth, count)
-        statistics = analysis.statistics(self._analytic, values)[0]
-        pairs = special.ndtr(np.stack([-statistics, statistics], axis=-1))
-        known = dict(zip(self._analytic, pairs.swapaxes(0, 1), strict=True))
+        size = len(truth)
 
-        def attempt(method: str, entries: Array) -> tuple[Array, Array]:
-            if method in known:
-                pair = known[method][entries]
-            elif method == "bootstrap":
-                pair = self._bootstrap(found, analysis, truth, np.unique(entries // size), rng)[
-                    entries
-                ]
-            else:
-                statistic = analysis.take(entries).statistics([method], values[entries])[0]
-                pair = special.ndtr(np.hstack([-statistic, statistic]))
-            return pair, np.where(np.isnan(pair), NOT_CONVERGED, OK)
+        def bootstraps(entries: Array) -> Iterator[tuple[Array, Bootstrap]]:
+            for series in np.unique(entries // size)[:, None]:
+                own = entries[entries // size == series]
+                seed = seed_from(rng) if found.point.status[series] <= BOUNDARY else 0
+                yield own, Bootstrap(found.take(series), analysis.take(own), self.n_boot, seed)
 
-        if "bootstrap" in self.methods:
-            known["bootstrap"] = attempt("bootstrap", np.arange(len(values)))[0]
-        if "auto" in self.methods:
-            counts = np.repeat(found.sample.counts, size)
-            known["auto"] = self.source.available.choose(analysis, counts, attempt)[0]
-        return np.stack([known[method] for method in self.methods], axis=1)
-
-    def _bootstrap(
-        self,
-        found: Estimation,
-        analysis: Analysis,
-        truth: Array,
-        series: Array,
-        rng: np.random.Generator,
-    ) -> Array:
-        pairs = np.full((len(found.point.status), len(truth), 2), np.nan)
-        for i in series[found.point.status[series] <= BOUNDARY]:
-            own = analysis.take(i * len(truth) + np.arange(len(truth)))
-            bootstrap = Bootstrap(found.take(np.array([i])), own, self.n_boot, seed_from(rng), int)
-            pairs[i, :, 1], pairs[i, :, 0], _ = bootstrap.tails(truth)
-        return pairs.reshape(-1, 2)
+        request = Request(
+            tuple(self.methods), np.nan, self.n_boot, self.seed, self.source.available
+        )
+        values, counts = np.tile(truth, len(found.point.status)), found.sample.counts.repeat(size)
+        tails = find_tails(analysis, values, counts, request, bootstraps)
+        return np.stack([each.values[:, ::-1] for each in tails], axis=1)
 
     def _limits(self, analysis: Analysis, count: int) -> Array:
         """Return the limits of the first entries; the bootstrap and "auto" have none."""
@@ -114,13 +89,12 @@ class Study:
         quantiles = np.concatenate([[0.0], z, -z])
         values = np.full((count, len(self.methods), len(quantiles)), np.nan)
         if count:
-            columns = [self.methods.index(method) for method in self._analytic]
-            values[:, columns] = analysis.take(np.arange(count)).limits(self._analytic, quantiles)[
-                0
-            ]
+            analytic = [method for method in self.methods if method in ANALYTIC_METHODS]
+            found = analysis.take(np.arange(count)).limits(analytic, quantiles)[0]
+            values[:, [*map(self.methods.index, analytic)]] = found
         return values
 
-    def _after_choices(self, source: RecordSource, count: int, rng: np.random.Generator) -> Outcome:
+    def _after_choices(self, source: ParentSource, count: int, rng: np.random.Generator) -> Outcome:
         """Judge the limits themselves, beside the profile's at the chosen threshold."""
         rows, status = [], []
         with warnings.catch_warnings():
@@ -130,27 +104,19 @@ class Study:
             for choice in source.choices(count, rng):
                 res = choice.fit()
                 status.append(STATUS_NAMES.tolist().index(res.status))
-                for measure in self.measures:
+                fixed = partial(res.interval, method="auto")
+                judged = choice.interval if source.design.allow else fixed  # type: ignore[union-attr]
+                for interval in (partial(res.interval, method="profile"), judged):
                     for alpha in self.alphas:
-                        found = [res.interval(measure, "profile", alpha)]
-                        allow = source.design.allow  # type: ignore[union-attr]
-                        found.append(
-                            choice.interval(measure, alpha)
-                            if allow
-                            else res.interval(measure, "auto", alpha)
-                        )
-                        rows.append(
-                            np.array([[i.estimate, i.lower, i.upper] for i in found]).reshape(
-                                2, 3, -1
-                            )
-                        )
-        each = len(self.alphas)
-        joined = [np.stack(rows[j : j + each]) for j in range(0, len(rows), each)]
-        table = np.concatenate(joined, axis=3).reshape(each, 2, 3, count, -1)
-        estimate, lower, upper = table.transpose(2, 3, 4, 1, 0)
+                        found = [interval(measure, alpha=alpha) for measure in self.measures]
+                        rows += [
+                            np.hstack([getattr(each, name) for each in found]) for name in _ENDS
+                        ]
+        # (replicates, methods, alphas, ends, answers)
+        table = np.reshape(rows, (count, 2, len(self.alphas), len(_ENDS), -1))
+        estimate, lower, upper = table.transpose(3, 0, 4, 1, 2)
         truth = np.hstack(self.truths)[:, None, None]
         missed = np.stack([lower > truth, upper < truth], axis=3)
         missed = np.where((np.isnan(lower) | np.isnan(upper))[..., None, :], np.nan, missed)
-        return Outcome(
-            missed, np.concatenate([estimate[..., :1], lower, upper], -1), np.array(status)
-        )
+        limits = np.concatenate([estimate[..., :1], lower, upper], -1)
+        return Outcome(missed, limits, np.array(status))

@@ -12,12 +12,8 @@ from sm_extremes._arrays import Array
 from sm_extremes.batch.plan import plan_fits
 from sm_extremes.inference.fitting.estimation import Estimation, estimate
 from sm_extremes.inference.limits.groups import Grouping
-from sm_extremes.inputs.covariates import Covariates
-from sm_extremes.models.base import family_of
-from sm_extremes.models.gev import GEV
-from sm_extremes.models.gp import GP
-from sm_extremes.problem import Problem, Rates
-from sm_extremes.results.limits.methods import METHODS, AvailableMethods
+from sm_extremes.problem import Problem
+from sm_extremes.results.limits.methods import AvailableMethods
 from sm_extremes.risk.base import Measure, analyse
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.series.choice import ThresholdChoice, select_threshold
@@ -25,62 +21,31 @@ from sm_extremes.simulation.designs import BlockDesign, ThresholdDesign, true_va
 from sm_extremes.simulation.parent import Parent
 from sm_extremes.simulation.records import RecordDesign
 
+Design = BlockDesign | ThresholdDesign | RecordDesign
+
 
 class ParentSource:
-    """Samples from a parent distribution, for which the model is an approximation."""
+    """Records from a parent distribution, which are read as a user's would be."""
 
-    def __init__(self, distribution: Any, design: Any) -> None:
+    def __init__(self, distribution: Any, design: Design) -> None:
         self.parent, self.design = Parent(distribution), design
-        self.available = AvailableMethods(METHODS, "", isinstance(design, ThresholdDesign))
-        if isinstance(design, BlockDesign):
-            self.width = design.n_blocks * design.r
-        else:
-            self.width = design.n_exceedances
-
-    def truth(self, measure: Measure) -> Array:
-        """Return the measure's true values."""
-        return true_values(self.parent, self.design, measure)
-
-    def fits(self, count: int, rng: np.random.Generator) -> tuple[Estimation, Context]:
-        """Draw and fit some samples."""
-        design = self.design
-        sample = design._draw(self.parent, count, rng)
-        found, family, rates = estimate(sample), family_of(GEV), Rates()
-        if isinstance(design, ThresholdDesign):
-            share = np.array([design.n_exceedances / design.n_values])
-            family = family_of(GP)
-            rates = Rates(found.coordinates.center[:, 0], None, share * design.obs_per_year, share)
-        covariates = Covariates(dict.fromkeys(sample.exog))
-        described = family, covariates, rates, True
-        return found, Context(*described, found.coordinates, found.point, sample.largest)
-
-
-class RecordSource:
-    """Whole records from a parent distribution, which are read as a user's would be."""
-
-    def __init__(self, distribution: Any, design: RecordDesign) -> None:
-        self.parent, self.design, self.width = Parent(distribution), design, design._width
         self.chosen = getattr(design, "level", None) == "chosen"
+        trial = design._records(self.parent, 1, np.random.default_rng(0))
+        self.width = trial[1].size
         self.available = AvailableMethods((), "does not follow a chosen threshold", True)
         if not self.chosen:
-            problem = self._pose(1, np.random.default_rng(0))
-            self.available = AvailableMethods.of(problem, (), penalised=False)
+            self.available = AvailableMethods.of(_pose(*trial), (), penalised=False)
 
     def truth(self, measure: Measure) -> Array:
         """Return the measure's true values."""
         return true_values(self.parent, self.design, measure)
 
-    def _pose(self, count: int, rng: np.random.Generator) -> Problem:
-        Model, values, options = self.design._records(self.parent, count, rng)
-        plan = plan_fits(Model, values, {"axis": -1, "n_jobs": 1} | options, {})
-        table = plan.job.reader.table(plan.grid.stack(plan.variables).select(np.arange(count)))
-        return replace(plan.job.pose(table)[0], labelled=True)
-
     def fits(self, count: int, rng: np.random.Generator) -> tuple[Estimation, Context]:
         """Draw and fit some samples."""
-        problem = self._pose(count, rng)
+        problem = _pose(*self.design._records(self.parent, count, rng))
         found = estimate(problem.data.sample)
-        return found, Context.of(problem, found, is_batch=True)
+        # In a simple design, a measure that suits no sample is a mistake, and so an error.
+        return found, Context.of(problem, found, is_batch=isinstance(self.design, RecordDesign))
 
     def choices(self, count: int, rng: np.random.Generator) -> Iterator[ThresholdChoice]:
         """Draw some samples, and choose the threshold of each."""
@@ -89,8 +54,16 @@ class RecordSource:
         return (select_threshold(each, rng=rng, progress=False, **options) for each in values)
 
 
+def _pose(Model: type, values: Array, options: dict[str, Any]) -> Problem:
+    plan = plan_fits(Model, values, {"axis": 1, "n_jobs": 1} | options, {})
+    table = plan.job.reader.table(plan.grid.stack(plan.variables).select(np.arange(len(values))))
+    return replace(plan.job.pose(table)[0], labelled=True)
+
+
 class FittedSource:
     """Samples from a fitted model, with its covariates, censoring, truncation and groups."""
+
+    chosen = False
 
     def __init__(self, results: Any) -> None:
         fit = results._fit.by_repeat
@@ -100,7 +73,7 @@ class FittedSource:
 
     def truth(self, measure: Measure) -> Array:
         """Return the measure's values under the fit."""
-        return analyse(measure, self.context, self.estimation.likelihood).estimate()
+        return analyse(measure, self.context, self.estimation).estimate()
 
     def fits(self, count: int, rng: np.random.Generator) -> tuple[Estimation, Context]:
         """Draw and fit some samples."""
@@ -121,7 +94,7 @@ class FittedSource:
         )
 
 
-Source = ParentSource | RecordSource | FittedSource
+Source = ParentSource | FittedSource
 
 
 def source_of(source: Any, design: Any) -> Source:
@@ -130,10 +103,8 @@ def source_of(source: Any, design: Any) -> Source:
         if design is not None:
             raise ValueError("A fitted model is its own design; omit design=.")
         return FittedSource(source)
-    if isinstance(design, BlockDesign | ThresholdDesign):
+    if isinstance(design, Design):
         return ParentSource(source, design)
-    if isinstance(design, RecordDesign):
-        return RecordSource(source, design)
     raise TypeError(
         "A parent distribution needs design=, such as a BlockDesign or ThresholdDesign."
     )

@@ -34,11 +34,11 @@ def test_against_the_stacks(kind, count, gaps, fixed):
     for shapes in SHAPES if count == 1 else [np.resize(SHAPES, count)]:
         with np.errstate(all="ignore"):
             theta = likelihood.with_shape(start, shapes, 0.9)
-            anchor = likelihood.anchor(theta, scores=False)
+            anchored = likelihood.anchored(theta)
             term.is_iid = True
-            quick = likelihood.evaluate(0.99 * theta, anchor)
+            quick = anchored.evaluate(0.99 * theta)
             term.is_iid = False
-            slow = likelihood.evaluate(0.99 * theta, anchor)
+            slow = anchored.evaluate(0.99 * theta)
         for ours, theirs in zip(quick, slow, strict=True):
             size = 1 + np.abs(theirs).reshape(count, -1).max(axis=1)
             assert_allclose(ours.T / size, theirs.T / size, rtol=0, atol=1e-9, equal_nan=False)

@@ -53,6 +53,13 @@ class Estimation(Batched):
             value = value - self.penalty(self.likelihood.shapes(self.point.theta))[0][:, 0]
         return value - self.sample.n_densities() * np.log(self.coordinates.unit[:, 0])
 
+    def steepest_shape(self) -> Array:
+        """Return each series' shape that is nearest to a bound."""
+        shapes = self.likelihood.shapes(self.point.theta)
+        return shapes[
+            np.arange(len(shapes)), self.sample.distribution.folded(shapes).argmin(axis=1)
+        ]
+
     def simulate(self, count: int, rng: np.random.Generator) -> Sample:
         """Return samples like this single one, drawn from its fit."""
         return self.sample.simulate(self.coordinates, self.point.theta, count, rng)

@@ -11,6 +11,7 @@ from scipy import special
 from sm_extremes._arrays import Array, apply, dot, take
 from sm_extremes.inference.fitting.newton import Point
 from sm_extremes.inference.limits import direct, other_branches
+from sm_extremes.inference.limits.corrections import Terms
 from sm_extremes.inference.limits.groups import Grouping, Inflation
 from sm_extremes.inference.limits.path import Path
 from sm_extremes.inference.limits.path_search import find_roots, walk_to
@@ -192,10 +193,8 @@ class Analysis:
             t[series, place] = direct.solve(path, series, goals[place], self._inflation, tem=tem)
         each = np.repeat(np.arange(len(t)), len(goals))
         values = self.to_value(each, t.ravel()).reshape(len(t), 1, -1)
-        status, rest = (
-            np.zeros(values.shape, int),
-            np.flatnonzero(np.isnan(t).any(axis=1) | ~ordinary),
-        )
+        status = np.zeros(values.shape, int)
+        rest = np.flatnonzero(np.isnan(t).any(axis=1) | ~ordinary)
         if len(rest):
             values[rest], status[rest] = self.take(self.usable[rest])._roots(codes, quantiles)
         return values, status
@@ -247,24 +246,34 @@ class Analysis:
         if not len(self.usable):
             return result, status
         values = values[self.usable]
-        codes = [PATH_METHODS.index(method) for method in methods if method != "wald"]
-        if codes:
-            pivots = self.pivots(codes)
-            position = walk_to(self.path, np.arange(len(values)), self.target.to_working(values))
-            terms = None if pivots.corrections is None else pivots.corrections.at(position)
-            impossible = position.root == np.inf
-        for column, method in enumerate(methods):
-            if method == "wald":
-                center, error, reason = self._wald
-                statistic = (center - LINKS[self.wald_scale][0](values)) / error
-                reason = np.where((reason == OK) & np.isnan(statistic), UNDEFINED, reason)
-            else:
-                code = np.full(len(values), PATH_METHODS.index(method))
-                statistic, reason = pivots.at(position, code, terms)
-                statistic = np.where(impossible, np.inf, statistic) * self.target.orientation()
-                reason = np.where(impossible, OK, reason)
-            result[self.usable, column], status[self.usable, column] = statistic, reason
+        rows = self.usable[:, None]
+        if columns := [j for j, method in enumerate(methods) if method != "wald"]:
+            codes = [PATH_METHODS.index(methods[j]) for j in columns]
+            result[rows, columns], status[rows, columns], _ = self._on_path(codes, values)
+        if "wald" in methods:
+            center, error, reason = self._wald
+            statistic = (center - LINKS[self.wald_scale][0](values)) / error
+            place = self.usable, methods.index("wald")
+            result[place] = statistic
+            status[place] = np.where((reason == OK) & np.isnan(statistic), UNDEFINED, reason)
         return result, status
+
+    def tails(self, methods: Sequence[str], values: Array) -> tuple[Array, Array]:
+        """Return the two one-sided p-values (series, methods, 2), and their statuses."""
+        statistics, status = self.statistics(methods, values)
+        return special.ndtr(np.dstack([statistics, -statistics])), np.dstack([status, status])
+
+    def _on_path(self, codes: Sequence[int], values: Array) -> tuple[Array, Array, Terms | None]:
+        """Return statistics (series, methods) at one value a series, their statuses, and Q."""
+        pivots = self.pivots(codes)
+        position = walk_to(self.path, np.arange(len(values)), self.target.to_working(values))
+        terms = None if pivots.corrections is None else pivots.corrections.at(position)
+        found = [pivots.at(position, np.full(len(values), code), terms) for code in codes]
+        statistics, status = map(np.column_stack, zip(*found, strict=True))
+        impossible = position.root == np.inf
+        statistics[impossible] = np.inf
+        status[impossible] = OK
+        return statistics * self.target.orientation(), status, terms
 
     @quietly
     def curves(self, values: Array) -> dict[str, Array]:
@@ -272,22 +281,13 @@ class Analysis:
 
         Every series must have an estimate.
         """
-        series = np.arange(len(values))
-        pivots = self.pivots(range(len(PATH_METHODS)))
-        assert pivots.corrections is not None
-        position = walk_to(self.path, series, self.target.to_working(values))
-        terms = pivots.corrections.at(position)
-        sign = self.target.orientation()
-        root, tem, severini_tem, severini_cov = (
-            np.where(position.root == np.inf, np.inf, statistic) * sign
-            for statistic, _ in (
-                pivots.at(position, np.full(len(series), code), terms) for code in range(4)
-            )
-        )
+        statistics, _, terms = self._on_path(range(len(PATH_METHODS)), values)
+        assert terms is not None
+        root, tem, severini_tem, severini_cov = statistics.T
         return {
             "profile": -(root**2) / 2,
             "r": root,
-            "q": np.where(np.isfinite(root), terms.q * sign, np.nan),
+            "q": np.where(np.isfinite(root), terms.q * self.target.orientation(), np.nan),
             "r_star": tem,
             "tem": -(tem**2) / 2,
             "severini_tem": -(severini_tem**2) / 2,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -63,6 +64,7 @@ def in_blocks(
             yield dependence.simulate(estimation, sample, some, rng, same_count=same_count)[0]
 
 
+@dataclass(eq=False)
 class Bootstrap:
     """Bootstrap p-values and limits for the targets of one fit.
 
@@ -75,17 +77,14 @@ class Bootstrap:
         For each target, the most replicates that were lost at any one value.
     """
 
-    def __init__(
-        self,
-        estimation: Estimation,
-        analysis: Analysis,
-        n_boot: int,
-        seed: int,
-        advance: Callable[[int], object],
-    ) -> None:
-        self.estimation, self.analysis = estimation, analysis
-        self.n_boot, self.seed, self.advance = n_boot, seed, advance
-        self.n_failed = np.zeros(len(analysis.fit_status), int)
+    estimation: Estimation
+    analysis: Analysis
+    n_boot: int
+    seed: int
+    advance: Callable[[int], object] = int
+
+    def __post_init__(self) -> None:
+        self.n_failed = np.zeros(len(self.analysis.fit_status), int)
 
     def _replicates(self, series: int) -> Replicates:
         draw = partial(in_blocks, self.estimation, self.n_boot, self.seed)
@@ -99,11 +98,10 @@ class Bootstrap:
         if not position.found[0]:
             return np.zeros(0), NOT_CONVERGED
         try:
-            roots = (
-                replicates.everywhere(position)
-                if share is None
-                else replicates.around(position, share)
-            )
+            if share is None:
+                roots = replicates.everywhere(position)
+            else:
+                roots = replicates.around(position, share)
         except SimulationError:
             return np.zeros(0), UNDEFINED
         failed = np.isnan(roots)
@@ -112,10 +110,10 @@ class Bootstrap:
         return roots[~failed], OK if failed.mean() <= _MOST_FAILED else NOT_CONVERGED
 
     @quietly
-    def tails(self, values: Array) -> tuple[Array, Array, Array]:
-        """Return P(R <= observed), P(R >= observed) and the status, at one value a series."""
+    def tails(self, values: Array) -> tuple[Array, Array]:
+        """Return P(R <= observed) and P(R >= observed) at one value a series, with statuses."""
         analysis, target = self.analysis, self.analysis.target
-        status = analysis.statistics(["profile"], values)[1][:, 0]
+        status = analysis.tails(["profile"], values)[1][:, 0]
         tails = np.full((len(values), 2), np.nan)
         for series, entry in enumerate(analysis.usable):
             goal = target.take(np.array([series])).to_working(values[[entry]])
@@ -126,11 +124,10 @@ class Bootstrap:
                 continue
             roots, status[entry] = self._roots(position, self._replicates(series))
             self.advance(1)
-            if status[entry] == OK:
+            if status[entry, 0] == OK:
                 counts = np.array([(roots <= root).sum(), (roots >= root).sum()])
                 tails[entry] = (1 + counts) / (1 + len(roots))
-        below, above = tails.T if target.orientation() > 0 else tails.T[::-1]
-        return below, above, status
+        return tails if target.orientation() > 0 else tails[:, ::-1], status
 
     @quietly
     def limits(self, quantiles: Array) -> tuple[Array, Array]:

@@ -21,7 +21,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sm_extremes._arrays import Array, Record, apply, outer
+from sm_extremes._arrays import Array, Index, Record, apply, outer
 from sm_extremes.inference.fitting.newton_step import Geometry
 from sm_extremes.inference.limits.groups import Inflation
 from sm_extremes.inference.limits.path import Path, Position
@@ -53,21 +53,31 @@ class Corrections:
         self.path = path
         self._unshared = None if inflation is None else inflation.unshared
         fit = path.fit
-        self.anchor = path.likelihood.anchor(fit.theta, scores=covariance)
-        if covariance:
-            self._phi, jacobian, cross = path.likelihood.canonical(fit.theta, self.anchor)
-        else:
-            self._phi, jacobian = path.likelihood.evaluate(fit.theta, self.anchor)[3:]
-            cross = np.zeros_like(jacobian)
-        # With no more units than parameters, their scores cannot span the parameters.
-        self.spanned = (
-            np.linalg.matrix_rank(np.nan_to_num(cross)) == cross.shape[1] if covariance else True
-        )
+        self.likelihood = path.likelihood.anchored(fit.theta)
+        self._scores = path.likelihood.by_unit(fit.theta, share=False)[1] if covariance else None
+        self._phi, jacobian, cross = self._canonical(slice(None), fit.theta)
         self._sign, log_jacobian = _log_determinant(jacobian)
         self._log_factor = 0.5 * _log_determinant(-fit.hessian)[1] - log_jacobian
         assert path.origin.point.geometry is not None
         self._normal = path.origin.point.geometry.normal
         self._at_estimate = jacobian, cross
+
+    def _canonical(self, series: Index, theta: Array) -> tuple[Array, Array, Array]:
+        """Return phi, its Jacobian, and the product of the scores with those at the estimate."""
+        likelihood = self.likelihood.take(series)
+        phi, jacobian = likelihood.evaluate(theta)[3:]
+        if self._scores is None:
+            return phi, jacobian, np.zeros_like(jacobian)
+        scores = likelihood.by_unit(theta, share=False)[1]
+        if likelihood.weights is not None:
+            scores *= likelihood.weights[:, None]
+        return phi, jacobian, self._scores[series] @ scores.swapaxes(1, 2)
+
+    @property
+    def spanned(self) -> Array:
+        """Whether the scores span the parameters, which those of too few units cannot."""
+        cross = self._at_estimate[1]
+        return np.linalg.matrix_rank(np.nan_to_num(cross)) == cross.shape[1]
 
     @cached_property
     def _signs(self) -> Array:
@@ -101,9 +111,7 @@ class Corrections:
         """Return the terms; they are NaN where the status is not OK."""
         series, point = position.series, position.point
         assert point.geometry is not None
-        phi, jacobian, cross = self.path.likelihood.take(series).canonical(
-            point.theta, self.anchor.take(series)
-        )
+        phi, jacobian, cross = self._canonical(series, point.theta)
         normal = point.geometry.normal
         q, half_information = self.q(series, phi, jacobian, point.hessian, point.geometry)
 

@@ -126,12 +126,13 @@ def solve(
     nearness = take(path.likelihood.nearness(path.origin.point.theta), series)
     tasks.theta = likelihood.feasible(tasks.theta, np.maximum(nearness, _FIRST_NEARNESS))
     adjustment = _Adjustment(path, inflation, count) if tem else None
-    anchor = None if adjustment is None else adjustment.corrections.anchor.take(series)
+    if adjustment is not None:
+        likelihood = adjustment.corrections.likelihood.take(series)
     found, (low, high) = np.full(len(series), np.nan), path.bounds(series)
     tolerance = 0.0  # The nodes are rough at first, so nothing may end in one step.
     for _ in range(_MOST_STEPS):
         theta, t, series = tasks.theta, tasks.t, tasks.series
-        value, gradient, hessian, *canonical = likelihood.evaluate(theta, anchor)
+        value, gradient, hessian, *canonical = likelihood.evaluate(theta)
         constraint, speed = target.constraint(theta, t), target.speed(theta, t)
         step = constrained_step(gradient, hessian, None, tasks.multiplier, constraint)
         geometry = step.geometry
@@ -188,8 +189,6 @@ def solve(
             if not len(keep):
                 break
             tasks, likelihood, target = tasks.take(keep), likelihood.take(keep), target.take(keep)
-            if anchor is not None:
-                anchor = anchor.take(keep)
     # An answer stands only if both of its nodes do.
     unsure = np.zeros(len(path.estimate), bool)
     unsure[nodes] = np.isnan(found[count::2] + found[count + 1 :: 2])

@@ -68,8 +68,8 @@ class Pivots:
             self._find_peaks(
                 stencil.take(repeated), terms.take(repeated), np.repeat(severini, len(series))
             )
-            singular = path.regular & np.logical_not(self.corrections.spanned)
-            self.status[singular, SEVERINI_COV] = UNDEFINED
+        if SEVERINI_COV in methods:
+            self.status[path.regular & ~self.corrections.spanned, SEVERINI_COV] = UNDEFINED
 
     def _stencil(self, center: Position, changes: Array) -> tuple[Position, Terms]:
         """Return points at some changes in R from each center, and their terms."""

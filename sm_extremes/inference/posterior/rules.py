@@ -145,6 +145,7 @@ class ProductRule(NamedTuple):
             # The penalty is the last term, and a normal one keeps the posterior smooth.
             others.pop()
         is_plain = isinstance(term, Intensity) and term.design.stationary and not others
+        is_plain &= term.repeats is None
         has_shape = fit.likelihood.distribution.has_shape
         is_free = fit.likelihood.layout.sizes["shape"] > 0 or not has_shape
         return (fit.sample.counts >= self.least_values[has_shape]) & (is_plain and is_free)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array
-from sm_extremes._validation import listing, name_rows
+from sm_extremes._validation import listing, name_rows, refuse_rows
 from sm_extremes.exceptions import DataWarning, warn
 from sm_extremes.inputs.containers.kinds import (
     is_dataset,
@@ -96,14 +96,6 @@ def text_cells(name: str, array: Array, text: Array, labels: Any) -> str:
     examples = listing([repr(value) for value in pd.unique(array[shown])], 3)
     rows = name_rows(labels, shown.reshape(len(shown), -1).any(axis=1))
     return f"{name} holds text, such as {examples} ({rows})"
-
-
-def refuse_infinite(values: Array, name: str, labels: Any) -> None:
-    """Raise an error that names the rows with an infinity."""
-    infinite = np.isinf(values)
-    if infinite.any():
-        rows = name_rows(labels, infinite.reshape(len(values), -1).any(axis=1))
-        raise ValueError(f"{name} is infinite in {rows}.")
 
 
 def _from_arrow(column: pd.Series) -> pd.Series:
@@ -228,7 +220,7 @@ def like(column: pd.Series, known: pd.Series) -> pd.Series:
         return pd.Series(np.where(np.isnan(flags), None, flags == 1), column.index)
     if dtype.kind == "f":
         numbers = as_numbers(column, name)
-        refuse_infinite(numbers, name, column.index)
+        refuse_rows(column.index, np.isinf(numbers), f"{name} is infinite")
         return pd.Series(numbers, column.index)
     return as_covariate(column, categorical=True)
 

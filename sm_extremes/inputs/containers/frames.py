@@ -11,7 +11,7 @@ import pandas as pd
 
 from sm_extremes._arrays import Array
 from sm_extremes._optional import require
-from sm_extremes._validation import name_rows
+from sm_extremes._validation import refuse_rows
 from sm_extremes.inputs.containers.arrays import row_dims, xarray_axes
 from sm_extremes.inputs.containers.axes import DataAxes
 from sm_extremes.inputs.containers.cf_conventions import (
@@ -75,8 +75,7 @@ def group_rows(data: pd.DataFrame, by: Any, rows: Array) -> tuple[Array, Array, 
         rows = rows[data.notna().any(axis=1).to_numpy()[rows]]
     for name in names:
         column = column_of(data, name, "by=").iloc[rows]
-        if column.hasnans:
-            raise ValueError(f"{name!r} is missing in {name_rows(column.index, column.isna())}.")
+        refuse_rows(column.index, column.isna(), f"{name!r} is missing")
         # Empty rows turn a file's whole numbers into floats.
         if has_blanks and column.dtype == float and not (column % 1).any():
             column = column.astype(np.int64)
@@ -186,9 +185,7 @@ class FrameAxes(NamedAxes):
         starts = self._lengths.cumsum() - self._lengths
         first = np.fmax.reduceat(values, starts)
         other = np.repeat(first, self._lengths) > values
-        if other.any():
-            rows = name_rows(variable.index, other)
-            raise ValueError(f"{name} must be constant within a series, but is not in {rows}.")
+        refuse_rows(variable.index, other, f"{name} must be constant within a series, but is not")
         return first.reshape(*self.shape, 1)
 
     def arrange(self, values: Any, targets: list[Axis | None], *, own_last: bool = False) -> Any:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from sm_extremes._arrays import Array
 from sm_extremes._validation import MOST_VALUES, listing, quoted, within_limit
 from sm_extremes.inputs.containers.cf_conventions import decoded, without_bounds
 
@@ -64,6 +65,16 @@ def are_dates(labels: Any) -> bool:
     return isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex) or (
         type(labels).__name__ == "CFTimeIndex"
     )
+
+
+def years_of(dates: Any) -> Array | None:
+    """Return the calendar years of an index or a column, or None if it does not hold dates."""
+    dates = pd.Index(dates)
+    if are_dates(dates):
+        return np.asarray(dates.year)
+    if is_model_calendar(dates):
+        return np.array([date.year for date in dates])
+    return None
 
 
 def whole_series(arrays: list[Any]) -> list[Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib
 import pickle
-from collections.abc import Iterator, Mapping
+from collections import UserDict
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -17,14 +17,11 @@ class _Closed(NamedTuple):
     entry: str | bytes | None
 
 
-class Namespace(Mapping[str, Any]):
+class Namespace(UserDict[str, Any]):
     """Objects by name. Saved ones are opened only when a formula needs them.
 
     Estimates then load even where a user's function is missing.
     """
-
-    def __init__(self, objects: dict[str, Any]) -> None:
-        self._objects = objects
 
     @classmethod
     def from_saved(cls, entries: dict[str, str | bytes | None]) -> Namespace:
@@ -33,17 +30,15 @@ class Namespace(Mapping[str, Any]):
 
     def saved(self) -> dict[str, str | bytes | None]:
         """Return the objects as plain data."""
-        return {name: _close(value).entry for name, value in self._objects.items()}
+        return {name: _close(value).entry for name, value in self.data.items()}
 
     def __reduce__(self) -> tuple[Any, ...]:
         # For workers, whose pickler may know how to send a local function.
-        objects = {
-            k: _close(v) if isinstance(v, ModuleType) else v for k, v in self._objects.items()
-        }
+        objects = {k: _close(v) if isinstance(v, ModuleType) else v for k, v in self.data.items()}
         return Namespace, (objects,)
 
     def __getitem__(self, name: str) -> Any:
-        value = self._objects[name]
+        value = self.data[name]
         if not isinstance(value, _Closed):
             return value
         problem = f"The formula uses {name!r}, which the saved results could not bring along"
@@ -55,15 +50,6 @@ class Namespace(Mapping[str, Any]):
             return pickle.loads(value.entry)
         except (ImportError, AttributeError) as error:
             raise ValueError(f"{problem}: {error}.") from error
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._objects
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._objects)
-
-    def __len__(self) -> int:
-        return len(self._objects)
 
 
 def _close(value: Any) -> _Closed:

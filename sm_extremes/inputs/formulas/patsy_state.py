@@ -5,7 +5,8 @@ from __future__ import annotations
 import ast
 import datetime
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -89,6 +90,16 @@ def _environment(namespace: Mapping[str, Any]) -> Any:
     return patsy.EvalEnvironment([namespace, {"np": np, "pd": pd}])
 
 
+@contextmanager
+def _evaluating() -> Iterator[None]:
+    """Let a row outside a transform's domain be NaN, and report patsy's errors as our own."""
+    try:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            yield
+    except patsy.PatsyError as error:
+        raise ValueError(f"Cannot evaluate the formula: {error}") from error
+
+
 def _check_size(terms: list[Any], frame: pd.DataFrame, namespace: Mapping[str, Any]) -> None:
     """Refuse a design with too many columns, before patsy makes a square of its categories."""
 
@@ -129,18 +140,12 @@ def learn(termlists: list[Any], frame: pd.DataFrame, namespace: Mapping[str, Any
     """Return patsy's state for each list of terms."""
     codes = (factor.code for terms in termlists for term in terms for factor in term.factors)
     variables = _variables(frame, codes)
-    try:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            for terms in termlists:
-                _check_size(terms, frame, namespace)
-            return patsy.design_matrix_builders(
-                termlists,
-                lambda: iter([variables]),
-                _environment(namespace),
-                _KeepMissing(),
-            )
-    except patsy.PatsyError as error:
-        raise ValueError(f"Cannot evaluate the formula: {error}") from error
+    with _evaluating():
+        for terms in termlists:
+            _check_size(terms, frame, namespace)
+        return patsy.design_matrix_builders(
+            termlists, lambda: iter([variables]), _environment(namespace), _KeepMissing()
+        )
 
 
 def evaluate(info: Any, frame: pd.DataFrame) -> Array:
@@ -148,11 +153,8 @@ def evaluate(info: Any, frame: pd.DataFrame) -> Array:
     if info.column_names == ["Intercept"] and not info.factor_infos:
         return np.ones((len(frame), 1))
     action, variables = _KeepMissing(), _variables(frame, (f.code for f in info.factor_infos))
-    try:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            matrix = np.asarray(patsy.build_design_matrices([info], variables, action)[0])
-    except patsy.PatsyError as error:
-        raise ValueError(f"Cannot evaluate the formula: {error}") from error
+    with _evaluating():
+        matrix = np.asarray(patsy.build_design_matrices([info], variables, action)[0])
     matrix[action.missing] = np.nan
     return matrix
 

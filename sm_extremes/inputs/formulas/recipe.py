@@ -148,10 +148,6 @@ class FormulaRecipe:
 
     def designs(self, chunk: Chunk, usable: Mask) -> Designs:
         """Return the designs, which are NaN in the rows that are not usable."""
-        exog, covariates, faults = self._designs(chunk, usable)
-        return Designs(exog, replace(covariates, levels=self.levels), faults)
-
-    def _designs(self, chunk: Chunk, usable: Mask) -> Designs:
         values = side_by_side(list(self.ingredients(chunk).values()), chunk.rows)
         template = self.template
         if template is not None and self.of_record:
@@ -183,17 +179,16 @@ class FormulaRecipe:
         assert columns is not None
         if len(groups) == len(matrices) == 1 and matrices[0][1].all():
             # A design with many categories is too large to copy for nothing.
-            whole = {k: None if c is None else matrices[0][2][k][None] for k, c in columns.items()}
-            described = Covariates.of(whole, columns)
-            return Designs(whole, replace(described, formulas=tuple(learnt), which=which))
-        exog = _blank(columns, len(usable) if len(groups) > 1 else 1, chunk.rows)
-        for series, rows, made in matrices:
-            for predictor, matrix in exog.items():
-                if matrix is not None:
-                    matrix[np.ix_(series, rows)] = made[predictor]
-        covariates = Covariates.of(exog, columns)
-        covariates = replace(covariates, formulas=tuple(learnt), which=which)
+            exog = _of_one_series(columns, matrices[0][2])
+        else:
+            exog = _blank(columns, len(usable) if len(groups) > 1 else 1, chunk.rows)
+            for series, rows, made in matrices:
+                _fill(exog, np.ix_(series, rows), made)
+        covariates = replace(self._described(exog, columns, *learnt), which=which)
         return Designs(exog, covariates, tuple(faults))
+
+    def _described(self, exog: Exog, columns: Columns, *formulas: Formulas) -> Covariates:
+        return replace(Covariates.of(exog, columns), formulas=formulas, levels=self.levels)
 
     def _as_in_record(self, values: Array, usable: Mask, template: Formulas) -> Designs:
         """Apply the record's formulas to events. One in a category that it lacks gets NaN."""
@@ -209,11 +204,8 @@ class FormulaRecipe:
                 known &= frame[name].isin(template.training[name]).to_numpy()
         needed[needed] = known
         if known.any():
-            for predictor, design in template.transform(frame[known], "The events").items():
-                if (matrix := exog[predictor]) is not None:
-                    matrix[needed] = design
-        covariates = Covariates.of(_of_training(template), template.columns)
-        return Designs(exog, replace(covariates, formulas=(template,)))
+            _fill(exog, needed, template.transform(frame[known], "The events"))
+        return Designs(exog, self._described(_of_training(template), template.columns, template))
 
     def learnt_from_record(self, frame: pd.DataFrame) -> Formulas:
         """Return the formulas of a record, with any order that the events give to categories."""
@@ -237,16 +229,22 @@ class FormulaRecipe:
             for name, known in template.training.items():
                 if isinstance(known.dtype, pd.CategoricalDtype):
                     frame[name] = frame[name].cat.set_categories(known.dtype.categories)
-            for predictor, design in template.designs(frame).items():
-                if (matrix := exog[predictor]) is not None:
-                    matrix[needed] = design
-        covariates = Covariates.of(exog, template.columns)
-        return Designs(exog, replace(covariates, formulas=(template,)))
+            _fill(exog, needed, template.designs(frame))
+        return Designs(exog, self._described(exog, template.columns, template))
+
+
+def _of_one_series(columns: Columns, made: dict[str, Array]) -> Exog:
+    return {k: None if c is None else made[k][None] for k, c in columns.items()}
 
 
 def _of_training(formulas: Formulas) -> Exog:
-    made = formulas.designs(formulas.training)
-    return {k: None if c is None else made[k][None] for k, c in formulas.columns.items()}
+    return _of_one_series(formulas.columns, formulas.designs(formulas.training))
+
+
+def _fill(exog: Exog, places: Any, made: dict[str, Array]) -> None:
+    for predictor, matrix in exog.items():
+        if matrix is not None:
+            matrix[places] = made[predictor]
 
 
 def _blank(columns: Columns, *shape: int) -> Exog:

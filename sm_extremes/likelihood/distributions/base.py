@@ -123,10 +123,6 @@ class Distribution(ABC):
         """Return shapes to start from, with their mirror images if there are two bounds."""
         return (*shapes, *(-shape for shape in shapes)) if self.has_two_bounds else shapes
 
-    def steepest(self, shapes: Array) -> Array:
-        """Return each series' shape that is nearest to a bound."""
-        return shapes[np.arange(len(shapes)), self.folded(shapes).argmin(axis=1)]
-
     def is_irregular(self, shapes: Array) -> Array:
         """Return at which shapes the usual likelihood theory fails."""
         return self.folded(shapes) < IRREGULAR - 1

@@ -14,7 +14,7 @@ from sm_extremes.exceptions import FitWarning, ReliabilityWarning, warn
 from sm_extremes.inference.fitting.best_maximum import fit
 from sm_extremes.inference.fitting.estimation import Estimation, prepare
 from sm_extremes.inference.fitting.newton import MAXITER
-from sm_extremes.inference.status import NOT_CONVERGED, quietly
+from sm_extremes.inference.status import NOT_CONVERGED, STATUS_NAMES, quietly
 from sm_extremes.likelihood.total import Likelihood
 from sm_extremes.problem import Problem
 from sm_extremes.results.fitted.penalties import check_penalty, penalty_of, saved_penalty
@@ -66,20 +66,28 @@ def fit_problem(
     if method != "newton":
         first, ran_out = _run_scipy(likelihood, start if first is None else first, method, maxiter)
         maxiter = None
-    point = fit(
-        likelihood,
-        start,
-        sample.counts,
-        first=first,
-        maxiter=MAXITER if maxiter is None else maxiter,
-    )
+    maxiter = MAXITER if maxiter is None else maxiter
+    point = fit(likelihood, start, sample.counts, first=first, maxiter=maxiter)
     if ran_out:
         point.status[0], point.theta[0], point.value[0] = NOT_CONVERGED, np.nan, np.nan
 
     estimation = Estimation(sample, coordinates, likelihood, point, held, penalty)
     robust, cov_kwds = sandwich(problem, estimation, cov_type, cov_kwds)
-    record = FitRecord.of(
-        problem, estimation, fixed, method, robust, cov_type, cov_kwds, bool(use_t), saved
+    inverse = estimation.covariance(estimation.working_covariance())[0]
+    record = FitRecord(
+        params=estimation.params()[0],
+        inverse_information=inverse,
+        covariance=inverse if robust is None else estimation.covariance(robust)[0],
+        llf=float(problem.llf(estimation)[0]),
+        status=str(STATUS_NAMES[point.status[0]]),
+        lowest_shape=float(estimation.steepest_shape()[0]),
+        fixed=fixed,
+        method=method,
+        iterations=int(point.iterations[0]),
+        cov_type=cov_type,
+        cov_kwds=cov_kwds,
+        use_t=bool(use_t),
+        penalty=saved,
     )
     fitted = Fit(problem, record, estimation)
     if record.status != "ok":

@@ -58,40 +58,6 @@ class FitRecord:
         """The number of parameters that were estimated."""
         return len(self.params) - len(self.fixed)
 
-    @classmethod
-    def of(
-        cls,
-        problem: Problem,
-        estimation: Estimation,
-        fixed: dict[str, float],
-        method: str,
-        robust: Array | None,
-        cov_type: str,
-        cov_kwds: dict[str, Any],
-        use_t: bool,
-        penalty: Any,
-    ) -> FitRecord:
-        """Describe a single fit; ``robust`` is a sandwich in working coordinates."""
-        point = estimation.point
-        inverse = estimation.covariance(estimation.working_covariance())[0]
-        return cls(
-            estimation.params()[0],
-            inverse,
-            inverse if robust is None else estimation.covariance(robust)[0],
-            float(problem.llf(estimation)[0]),
-            str(STATUS_NAMES[point.status[0]]),
-            float(
-                problem.family.distribution.steepest(estimation.likelihood.shapes(point.theta))[0]
-            ),
-            fixed,
-            method,
-            int(point.iterations[0]),
-            cov_type,
-            cov_kwds,
-            use_t,
-            penalty,
-        )
-
 
 class Fit:
     """A single series' problem and estimates; the estimation is rebuilt when needed."""
@@ -144,7 +110,13 @@ class Fit:
     def reliability(self) -> Reliability:
         """The methods that this fit has, and the cautions about them."""
         record = self.record
-        return Reliability.of(self.problem, record.fixed, penalised=record.penalty is not None)
+        return Reliability(self.problem, record.fixed, penalised=record.penalty is not None)
+
+    @property
+    def prefers_bootstrap(self) -> bool:
+        """Whether "auto" tries the bootstrap first."""
+        status = self.estimation.point.status
+        return bool(self.reliability.available.prefers_bootstrap(status, self.problem.nobs)[0])
 
     def cautions(
         self, found: Array, methods: Collection[str], n_failed: int = 0
@@ -155,7 +127,7 @@ class Fit:
         sizes = Sizes(int(problem.nobs[0]), n_groups, n_failed)
         notes: dict[Unreliable | None, str] = {}
         if not np.isnan(self.record.llf):
-            notes |= {k: self.reliability.message(k, problem, sizes) for k in kinds_in(found[0])}
+            notes |= {k: self.reliability.message(k, sizes) for k in kinds_in(found[0])}
         if cov_type != "nonrobust" and set(methods) != {"wald"} and not n_groups:
             notes[None] = NOT_ROBUST.format(cov_type)
         if self.ignores_groups and "wald" in methods:
@@ -190,7 +162,7 @@ class Fit:
 
     def analysis(self, measure: Measure, elements: range | None = None) -> Analysis:
         """Return the analysis of a measure, or of some of its values."""
-        return analyse(measure, self.context, self.estimation.likelihood, self._robust, elements)
+        return analyse(measure, self.context, self.estimation, self._robust, elements)
 
     @cached_property
     def _robust(self) -> Array | None:

@@ -8,26 +8,23 @@ from scipy import special
 from sm_extremes._arrays import Array, Mask
 from sm_extremes.inference.limits.groups import group_sums
 from sm_extremes.problem import Problem
+from sm_extremes.risk.base import Measure
 
 # The test is made unasked on every fit, so it must seldom raise a false alarm.
 FALSE_ALARMS = 1e-3
 
 
-def assumes_constant_rate(problem: Problem) -> bool:
-    """Return whether a model has covariates or thresholds that its rate takes no account of."""
-    return not problem.family.models_rate and (
-        problem.covariates.has_covariates or problem.rates.varying
-    )
+def assumes_constant_rate(problem: Problem, measure: Measure) -> bool:
+    """Return whether a measure uses a rate that ignores the model's covariates or thresholds."""
+    varies = problem.covariates.has_covariates or problem.rates.varying
+    return varies and not problem.family.models_rate and measure._uses_rate(problem)
 
 
 def has_uneven_rate(problem: Problem) -> Mask:
     """Return the series whose frequency of exceedance evidently depends on the covariates."""
-    if not assumes_constant_rate(problem):
-        return np.zeros(len(problem.nobs), bool)
     table = problem.data.table
-    columns = [x for x in table.exog.values() if x is not None] + [
-        table.options["threshold"][..., None]
-    ]
+    columns = [x for x in table.exog.values() if x is not None]
+    columns.append(table.options["threshold"][..., None])
     codes = table.group_codes() if "groups" in table.options else None
     passed, weights = problem.family.fitted_rows(table), table.repeats()
     # Clusters of mean size 1 / index inflate the variance of a count by about 2 / index - 1.

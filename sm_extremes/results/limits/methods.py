@@ -23,7 +23,7 @@ AUTO_SEED = 0
 _BY_MERIT = ("tem", "profile", "severini_tem", "severini_cov", "bootstrap", "wald")
 
 # What a method gives for some entries: values and status, (entries, k) each.
-Attempt = Callable[[str, Array], tuple[Array, Array]]
+Attempt = Callable[[str, Array], list[Array]]
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,16 @@ and a nominal 2.5% in each tail.
 from __future__ import annotations
 
 from collections.abc import Collection
+from dataclasses import dataclass
 from enum import IntFlag
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from sm_extremes._arrays import Array, Mask
 from sm_extremes.problem import Problem
-from sm_extremes.results.limits.constant_rate import has_uneven_rate
+from sm_extremes.results.limits.constant_rate import assumes_constant_rate, has_uneven_rate
 from sm_extremes.results.limits.methods import LEAST_FOR_TEM, METHODS, AvailableMethods
 from sm_extremes.risk.base import Measure
 
@@ -51,29 +53,30 @@ class Sizes(NamedTuple):
     n_failed: int = 0
 
 
-class Reliability(NamedTuple):
+@dataclass(frozen=True)
+class Reliability:
     """What the cautions need to know of the way in which a problem was fitted."""
 
-    available: AvailableMethods
+    problem: Problem
     fixed: Collection[str]
     penalised: bool
 
-    @classmethod
-    def of(cls, problem: Problem, fixed: Collection[str], *, penalised: bool) -> Reliability:
-        """Describe the fits of a problem."""
-        return cls(AvailableMethods.of(problem, fixed, penalised=penalised), fixed, penalised)
+    @cached_property
+    def available(self) -> AvailableMethods:
+        """The methods that the fits have."""
+        return AvailableMethods.of(self.problem, self.fixed, penalised=self.penalised)
 
-    def of_methods(self, problem: Problem, used: Array, *, of_risk: bool) -> Array:
+    def of_methods(self, used: Array, *, of_risk: bool) -> Array:
         """Return each series' cautions about the methods that it ``used`` (series, answers)."""
 
         def uses(*methods: str) -> Mask:
             return (used[..., None] == [*map(METHODS.index, methods)]).any(axis=(1, 2))
 
-        found, nobs = of_dependence(problem), problem.nobs
+        found, nobs = of_dependence(self.problem), self.problem.nobs
         # The errors come from the shape's skewed estimate.
-        if not of_risk or "shape" in self.fixed or not problem.family.distribution.has_shape:
+        if not of_risk or "shape" in self.fixed or not self.problem.family.distribution.has_shape:
             return found
-        of_maxima = not problem.family.has_threshold
+        of_maxima = not self.problem.family.has_threshold
         least = _LEAST_FOR_WALD["maxima" if of_maxima else "exceedances"]
         found |= _flag(Unreliable.wald, uses("wald") & (nobs < least))
         if of_maxima or self.penalised:
@@ -82,23 +85,21 @@ class Reliability(NamedTuple):
         found |= _flag(Unreliable.profile, first_order & (nobs < _LEAST_FOR_PROFILE))
         return found | _flag(Unreliable.tem, uses("tem") & (nobs < LEAST_FOR_TEM))
 
-    def of_limits(
-        self, problem: Problem, measure: Measure, used: Array, lost: Array | float
-    ) -> Array:
+    def of_limits(self, measure: Measure, used: Array, lost: Array | float) -> Array:
         """Return each series' cautions; ``lost`` is its largest share of failed replicates."""
-        found = self.of_methods(problem, used, of_risk=measure._is_risk)
+        found = self.of_methods(used, of_risk=measure._is_risk)
         found |= _flag(Unreliable.replicates, np.greater(lost, _MOST_LOST))
         if measure._in_years:
-            found |= of_blocks(problem)
-        if measure._uses_rate(problem.family, problem.rates):
-            found |= _flag(Unreliable.uneven_rate, has_uneven_rate(problem))
+            found |= of_blocks(self.problem)
+        if assumes_constant_rate(self.problem, measure):
+            found |= _flag(Unreliable.uneven_rate, has_uneven_rate(self.problem))
         return found
 
-    def message(self, kind: Unreliable, problem: Problem, sizes: Sizes) -> str:
+    def message(self, kind: Unreliable, sizes: Sizes) -> str:
         """Return a caution in words. Its advice names only methods that the fit has."""
         few = sizes.nobs < LEAST_FOR_TEM and "bootstrap" in self.available.methods
-        yearly = f"{problem.origin.rows_per_year or 1:g}"
-        taken = "each as a whole year" if problem.rates.blocks is None else "another number"
+        yearly = f"{self.problem.origin.rows_per_year or 1:g}"
+        taken = "each as a whole year" if self.problem.rates.blocks is None else "another number"
         return {
             Unreliable.wald: (
                 "Wald limits for a rare event are unreliable. For a 100-year level from 50 values, "
@@ -178,9 +179,8 @@ def of_blocks(problem: Problem) -> Array:
         return np.full(1, int(Unreliable.not_blocks))
     if origin.rows_per_year is None:
         return np.zeros(1, int)
-    wrong = (
-        np.abs((np.ones(1) if blocks is None else blocks) / origin.rows_per_year - 1) > _SAME_BLOCKS
-    )
+    taken = np.ones(1) if blocks is None else blocks
+    wrong = np.abs(taken / origin.rows_per_year - 1) > _SAME_BLOCKS
     if len(problem.nobs):
         # Annual maxima may have been left on their days, with NaN between them.
         wrong = wrong & (problem.n_missing <= problem.nobs)

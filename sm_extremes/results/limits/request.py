@@ -17,8 +17,8 @@ from sm_extremes.results.limits.methods import AUTO_SEED, METHODS, N_BOOT, Avail
 # "auto" draws enough replicates to have this many beyond each limit.
 _IN_EACH_TAIL = 10
 
-# Given some entries of an analysis, it yields bootstraps that cover them in order.
-Bootstraps = Callable[[Array], Iterable[Bootstrap]]
+# Given some entries of an analysis, it yields the parts that cover them, each with its bootstrap.
+Bootstraps = Callable[[Array], Iterable[tuple[Array, Bootstrap]]]
 
 
 class Request(NamedTuple):
@@ -57,7 +57,7 @@ class Request(NamedTuple):
 
 
 class Limits(NamedTuple):
-    """Each entry's estimate and limits, status, place in ``METHODS``, and lost replicates."""
+    """Each entry's numbers, status, place in ``METHODS``, and lost replicates."""
 
     values: Array
     status: Array
@@ -70,34 +70,68 @@ class Limits(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+class _Question(NamedTuple):
+    """How to get the numbers and the statuses of some entries, from each kind of method."""
+
+    analytic: Callable[[Analysis, list[str], Array], tuple[Array, Array]]
+    simulated: Callable[[Bootstrap, Array], tuple[Array, Array]]
+
+
 def find_limits(
     analysis: Analysis, counts: Array, request: Request, bootstraps: Bootstraps
 ) -> list[Limits]:
-    """Return the limits by each method; ``counts`` has each entry's blocks or exceedances."""
-    quantiles, size = normal_quantiles(request.alpha), len(analysis.fit_status)
+    """Return the estimate and the limits by each method, given each entry's count of values."""
+    quantiles = normal_quantiles(request.alpha)
+    question = _Question(
+        analytic=lambda part, methods, _: part.limits(methods, quantiles),
+        simulated=lambda bootstrap, _: bootstrap.limits(quantiles),
+    )
+    return _by_method(question, analysis, counts, request, bootstraps)
+
+
+def find_tails(
+    analysis: Analysis, values: Array, counts: Array, request: Request, bootstraps: Bootstraps
+) -> list[Limits]:
+    """Return by each method the p-values against a smaller and a larger value than each entry's."""
+    question = _Question(
+        analytic=lambda part, methods, entries: part.tails(methods, values[entries]),
+        simulated=lambda bootstrap, entries: bootstrap.tails(values[entries]),
+    )
+    return _by_method(question, analysis, counts, request, bootstraps)
+
+
+def _by_method(
+    question: _Question, analysis: Analysis, counts: Array, request: Request, bootstraps: Bootstraps
+) -> list[Limits]:
+    """Return the answer of each method, and for "auto" that of the best one that has any."""
+    everything = np.arange(len(analysis.fit_status))
+    n_failed = np.zeros(len(everything), int)
     # The analytic methods share their path, so they are found together.
     analytic = [method for method in request.methods if method in ANALYTIC_METHODS]
-    together = analysis.limits(analytic, quantiles)
+    together = question.analytic(analysis, analytic, everything)
+    known = {name: [each[:, j] for each in together] for j, name in enumerate(analytic)}
 
-    def attempt(method: str, entries: Array) -> tuple[Array, Array]:
+    def attempt(method: str, entries: Array) -> list[Array]:
+        if method in known:
+            return [each[entries] for each in known[method]]
         if method != "bootstrap":
-            part = analysis if len(entries) == size else analysis.take(entries)
-            values, status = part.limits([method], quantiles)
-            return values[:, 0], status[:, 0]
-        parts = [(*each.limits(quantiles), each.n_failed) for each in bootstraps(entries)]
-        values, status, n_failed[entries] = map(np.concatenate, zip(*parts, strict=True))
-        return values, status
+            part = analysis if len(entries) == len(everything) else analysis.take(entries)
+            return [each[:, 0] for each in question.analytic(part, [method], entries)]
+        parts = []
+        for own, bootstrap in bootstraps(entries):
+            parts.append(question.simulated(bootstrap, own))
+            n_failed[own] = bootstrap.n_failed
+        return [np.concatenate(each) for each in zip(*parts, strict=True)]
 
+    if "bootstrap" in request.methods:
+        known["bootstrap"] = attempt("bootstrap", everything)
     found = []
     for method in request.methods:
-        n_failed = np.zeros(size, int)
         if method == "auto":
             values, status, chosen = request.available.choose(analysis, counts, attempt)
         else:
-            chosen = np.full(size, METHODS.index(method))
-            if method in analytic:
-                values, status = (each[:, analytic.index(method)] for each in together)
-            else:
-                values, status = attempt(method, np.arange(size))
-        found.append(Limits(values, first_problem(status), chosen, n_failed))
+            values, status = known[method]
+            chosen = np.full(len(everything), METHODS.index(method))
+        lost = n_failed * (method not in analytic)
+        found.append(Limits(values, first_problem(status), chosen, lost))
     return found

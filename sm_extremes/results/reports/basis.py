@@ -54,20 +54,19 @@ def is_one_season(problem: Problem, measure: Measure) -> bool:
 
 def basis_notes(problem: Problem, measure: Measure) -> list[str]:
     """Return what a year is, or what the one observation of a measure is."""
-    rates, notes = problem.rates, []
+    notes = []
     if measure._in_years:
         notes.append(basis_in_years(problem))
-    if assumes_constant_rate(problem) and measure._uses_rate(problem.family, rates):
+    if assumes_constant_rate(problem, measure):
         notes.append(CONSTANT_RATE)
     if any(is_one_season(problem, leaf) for leaf in measure._leaves()):
         notes.append(ONE_SEASON)
     if kinds := {name for leaf in measure._leaves() for name in getattr(leaf, "_kind_columns", ())}:
         stations = problem.data.table.stations
-        in_turn = kinds_take_turns(problem) and kinds - set(
-            stations.station_columns if stations else ()
-        )
+        kinds -= set(stations.station_columns if stations else ())
+        in_turn = kinds and kinds_take_turns(problem)
         notes.append(KINDS_IN_TURN if in_turn else KINDS_TOGETHER)
-    if measure._is_conditional(problem.family, rates):
+    if measure._is_conditional(problem):
         notes.append(CONDITIONAL)
     elif measure._of_observation and problem.family.has_threshold:
         notes.append(

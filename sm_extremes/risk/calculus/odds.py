@@ -22,7 +22,7 @@ class Odds(Batched):
 
     def variate(self, probability: Array) -> Array:
         """Return the reduced variate that is passed with this probability."""
-        return np.log(self.count) - np.log(probability)
+        return self.variate_of(Jet.constant(probability)).value
 
     def variate_of(self, probability: Jet) -> Jet:
         """Return the same for a probability that depends on the parameters."""
@@ -36,10 +36,6 @@ class PoissonOdds(Odds):
         """Return the probability of passing the reduced variate ``h``."""
         return super().probability(h).hazard_to_probability()
 
-    def variate(self, probability: Array) -> Array:
-        """Return the reduced variate that is passed with this probability."""
-        return super().variate(-np.log1p(-probability))
-
     def variate_of(self, probability: Jet) -> Jet:
         """Return the same for a probability that depends on the parameters."""
         return super().variate_of(probability.probability_to_hazard())
@@ -52,12 +48,7 @@ class BinomialOdds(Odds):
         """Return the probability of passing the reduced variate ``h``."""
         return ((-h).exp().probability_to_hazard() * self.count).hazard_to_probability()
 
-    def variate(self, probability: Array) -> Array:
-        """Return the reduced variate that is passed with this probability."""
-        return -np.log(-np.expm1(np.log1p(-probability) / self.count))
-
     def variate_of(self, probability: Jet) -> Jet:
         """Return the same for a probability that depends on the parameters."""
-        return (
-            -(probability.probability_to_hazard() * (1 / self.count)).hazard_to_probability().log()
-        )
+        hazard = probability.probability_to_hazard() * (1 / self.count)
+        return -hazard.hazard_to_probability().log()

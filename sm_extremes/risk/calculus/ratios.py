@@ -10,7 +10,25 @@ from sm_extremes.likelihood.jet import Jet
 from sm_extremes.risk.calculus.targets import ProbabilityTarget
 
 
-class ProbabilityRatioTarget(Target):
+class LogTarget(Target):
+    """A positive quantity; ``t`` is its log."""
+
+    wald_scale = "log"
+
+    def value(self, theta: Array) -> Jet:
+        """Return the quantity."""
+        return self.working(theta).exp()
+
+    def to_value(self, t: Array) -> Array:
+        """Return the quantity at ``t``."""
+        return np.exp(t)
+
+    def to_working(self, value: Array) -> Array:
+        """Return ``t`` at a value."""
+        return np.clip(np.log(np.maximum(value, 0)), self.low / 2, self.high)
+
+
+class ProbabilityRatioTarget(LogTarget):
     """The probability ``a`` over ``b``; ``t`` is its log.
 
     The constraint says that the rarer event's level is the quantile at the other's
@@ -19,7 +37,6 @@ class ProbabilityRatioTarget(Target):
 
     batched = ("a", "b", "known")
     low, high = np.full(1, -300.0), np.full(1, 300.0)
-    wald_scale = "log"
 
     def __init__(self, a: ProbabilityTarget, b: ProbabilityTarget) -> None:
         self.a, self.b = (b, a) if a.reciprocal else (a, b)
@@ -71,19 +88,3 @@ class ProbabilityRatioTarget(Target):
     def longest_step(self, t: Array) -> Array:
         """Return the longest sensible step from ``t``."""
         return 2 + 0.8 * np.abs(t)
-
-    def value(self, theta: Array) -> Jet:
-        """Return the ratio."""
-        return self.working(theta).exp()
-
-    def to_value(self, t: Array) -> Array:
-        """Return the ratio at ``t``."""
-        return np.exp(t)
-
-    def to_working(self, value: Array) -> Array:
-        """Return ``t`` at a ratio."""
-        return np.clip(np.log(np.maximum(value, 0)), self.low / 2, self.high)
-
-    def orientation(self) -> float:
-        """Return 1."""
-        return 1.0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -162,6 +163,7 @@ class EndpointTarget(FractionTarget):
         return np.hypot(*(part.value for part in self.fraction.parts(theta)))
 
 
+@dataclass(eq=False)
 class ProbabilityTarget(Target):
     """The probability of passing a level, or its reciprocal; ``t`` is the variate.
 
@@ -169,22 +171,20 @@ class ProbabilityTarget(Target):
     where the level is beyond the endpoint and the probability is zero.
     """
 
+    law: Law
+    level: Array | LevelTarget
+    odds: Odds
+    # Whether the law is that of one exceedance, whose variate is at least 0.
+    of_exceedance: bool
+    reciprocal: bool = False
+
     batched = ("law", "level", "odds", "known")
     # exp(-700) is about the smallest positive double.
     high = np.full(1, 700.0)
 
-    def __init__(
-        self,
-        law: Law,
-        level: Array | LevelTarget,
-        odds: Odds,
-        *,
-        bounded: bool,
-        reciprocal: bool = False,
-    ) -> None:
-        self.law, self.level, self.odds, self.reciprocal = law, level, odds, reciprocal
-        self.low, self.of_exceedance = np.full(1, 0.0 if bounded else -30.0), bounded
-        self.wald_scale = "log" if reciprocal else "logit"
+    def __post_init__(self) -> None:
+        self.low = np.full(1, 0.0 if self.of_exceedance else -30.0)
+        self.wald_scale = "log" if self.reciprocal else "logit"
 
     def _level(self, theta: Array) -> Array | Jet:
         return self.level.standardised(theta) if isinstance(self.level, LevelTarget) else self.level
@@ -214,9 +214,8 @@ class ProbabilityTarget(Target):
     def working(self, theta: Array) -> Jet:
         """Return the reduced variate of the level."""
         h = self.law.variate(theta, self._level(theta))
-        return h.constant_where(h.value > self.high, np.inf).constant_where(
-            h.value < self.low, -np.inf
-        )
+        h = h.constant_where(h.value > self.high, np.inf)
+        return h.constant_where(h.value < self.low, -np.inf)
 
     def constraint(self, theta: Array, t: Array) -> Jet:
         """Return the level less the quantile at ``t``, on the asinh scale."""

@@ -14,7 +14,7 @@ from sm_extremes.batch.fit_many import fit_many
 from sm_extremes.inputs.containers.arrays import row_dims
 from sm_extremes.inputs.containers.cf_conventions import self_contained
 from sm_extremes.inputs.containers.columns import as_numbers
-from sm_extremes.inputs.containers.kinds import is_lazy
+from sm_extremes.inputs.containers.kinds import is_lazy, years_of
 from sm_extremes.inputs.origin import describe_extremes
 from sm_extremes.models.base import family_of
 from sm_extremes.series.declustering.cells import PeakRule, find_peaks
@@ -22,7 +22,7 @@ from sm_extremes.series.declustering.lazy_peaks import find_peaks_lazily
 from sm_extremes.series.declustering.length import RecordLength, cell_exposure, warn_of_length
 from sm_extremes.series.declustering.stations import Declustered
 from sm_extremes.series.gridded import CellTimes, Gridded
-from sm_extremes.series.time.dates import microseconds, years_of
+from sm_extremes.series.time.dates import microseconds
 from sm_extremes.series.time.timeline import find_timeline, read_stamps
 from sm_extremes.storage.portable import Portable
 

@@ -13,7 +13,7 @@ from sm_extremes._arrays import Array
 from sm_extremes.batch.fit_many import fit_many
 from sm_extremes.exceptions import DataWarning, warn
 from sm_extremes.inputs.containers.frames import are_flags
-from sm_extremes.inputs.containers.kinds import column_of
+from sm_extremes.inputs.containers.kinds import column_of, years_of
 from sm_extremes.inputs.containers.labels import is_default
 from sm_extremes.inputs.formulas.recipe import ModelFormulas
 from sm_extremes.inputs.formulas.syntax import is_row_wise
@@ -21,7 +21,6 @@ from sm_extremes.inputs.watched import Watched
 from sm_extremes.models.base import family_of
 from sm_extremes.models.peaks import with_account
 from sm_extremes.series.declustering.uneven_rates import has_uneven_rate, warn_of_uneven_rates
-from sm_extremes.series.time.dates import years_of
 
 # Options whose meaning depends on how many rows there are.
 _COUNT_ROWS = ("subset", "exposure", "obs_per_year", "freq_weights")

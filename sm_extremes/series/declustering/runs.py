@@ -7,11 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sm_extremes._arrays import Array, Mask
-from sm_extremes.inputs.containers.axes import DataAxes
-from sm_extremes.inputs.containers.columns import as_numbers
 from sm_extremes.inputs.containers.decimals import snap
 from sm_extremes.inputs.containers.kinds import column_of, is_xarray
-from sm_extremes.inputs.containers.labels import Axis
 from sm_extremes.series.reading import RawSeries, read_values
 from sm_extremes.series.time.timeline import Timeline, find_timeline, read_stamps
 
@@ -40,11 +37,7 @@ def read_exceedances(
     is_coordinate = is_xarray(series) and bool(series.indexes)
     if isinstance(threshold, str) and raw.others is not None:
         threshold = column_of(raw.others, threshold, "threshold=").to_numpy()
-    threshold = raw.matched(threshold, "threshold")
-    grid = DataAxes(
-        [Axis(len(raw.index), raw.index, raw.index.name, is_coordinate, of_rows=True)], "array"
-    )
-    levels = as_numbers(grid.place(threshold, "threshold", "row"), "threshold")
+    levels = raw.laid(threshold, "threshold", is_coordinate=is_coordinate)
     oriented = -raw.values if minima else raw.values
     if np.isnan(levels).any():
         # Nothing is known of exceedances at a time without a threshold.

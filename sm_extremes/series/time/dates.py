@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from sm_extremes._arrays import Array, Mask
-from sm_extremes.inputs.containers.kinds import are_dates, is_model_calendar
+from sm_extremes.inputs.containers.kinds import is_model_calendar
 
 SECOND = 1_000_000
 HOUR, DAY = 3600 * SECOND, 86_400 * SECOND
@@ -201,13 +201,3 @@ def in_words(duration: float) -> str:
     unit = next(whole, "second")
     count = duration / units.get(unit, SECOND)
     return unit if count == 1 else f"{count:.3g} {unit}s"
-
-
-def years_of(dates: Any) -> Array | None:
-    """Return the calendar years of an index or a column, or None if it does not hold dates."""
-    dates = pd.Index(dates)
-    if are_dates(dates):
-        return np.asarray(dates.year)
-    if is_model_calendar(dates):
-        return np.array([date.year for date in dates])
-    return None
