@@ -42,15 +42,17 @@ def take_rows(array: Array, rows: Array) -> Array:
     return array[0][rows] if len(array) == 1 else array[np.arange(len(rows))[:, None], rows]
 
 
-def to_front(keep: Mask) -> tuple[Array, Array]:
-    """Return each series' kept rows in order, and which of those places are filled.
+def to_front(counts: Mask) -> tuple[Array, Array]:
+    """Return each series' rows in order, each as often as its count or flag says.
 
-    A series with fewer than the others is padded with its own first row.
+    The second array says which of those places are filled. The others repeat one of the series'
+    own rows, so that they hold usable covariates.
     """
-    counts = keep.sum(axis=1)
-    filled = np.arange(counts.max(initial=1)) < counts[:, None]
-    rows = np.repeat(keep.argmax(axis=1)[:, None], filled.shape[1], axis=1)
-    rows[filled] = np.nonzero(keep)[1]
+    totals = counts.sum(axis=1)
+    filled = np.arange(totals.max(initial=1)) < totals[:, None]
+    rows = np.repeat(counts.argmax(axis=1)[:, None], filled.shape[1], axis=1)
+    places = np.nonzero(counts)
+    rows[filled] = places[1] if counts.dtype == bool else places[1].repeat(counts[places])
     return rows, filled
 
 
@@ -122,15 +124,6 @@ def weighted_count(flags: Mask, weights: Array | None) -> Array:
     return np.where(flags, weights, 0).sum(axis=1).astype(np.int64)
 
 
-def repeats_of(counts: Array) -> tuple[Array, Array]:
-    """Return each row as often as its count (series, rows) says, padded as by ``to_front``."""
-    totals = counts.sum(axis=1)
-    filled = np.arange(totals.max(initial=1)) < totals[:, None]
-    rows = np.repeat(counts.argmax(axis=1)[:, None], filled.shape[1], axis=1)
-    rows[filled] = np.repeat(np.indices(counts.shape)[1], counts.ravel())
-    return rows, filled
-
-
 def representative(values: Array, weights: Array | None) -> Array:
     """Return values (series, rows) repeated in proportion to their weights, for rough work."""
     if weights is None or not len(values):
@@ -138,7 +131,7 @@ def representative(values: Array, weights: Array | None) -> Array:
     weights = np.where(np.isnan(values), 0, weights)
     totals = np.maximum(weights.sum(axis=1, keepdims=True), 1)
     counts = np.ceil(weights * np.minimum(_ROUGH_SIZE / totals, 1)).astype(int)
-    rows, filled = repeats_of(counts)
+    rows, filled = to_front(counts)
     return np.where(filled, np.take_along_axis(values, rows, axis=1), np.nan)
 
 

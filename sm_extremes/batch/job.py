@@ -10,10 +10,10 @@ import numpy as np
 
 from sm_extremes._arrays import Array, take, take_rows
 from sm_extremes.diagnostics.goodness import anderson_darling_statistics
-from sm_extremes.diagnostics.residuals import random_residuals, refits
+from sm_extremes.diagnostics.residuals import random_residuals, with_refits
 from sm_extremes.exceptions import UnfittableError
 from sm_extremes.inference.fitting.estimation import Estimation, estimate, restore
-from sm_extremes.inference.limits.bootstrap import Bootstrap, seed_from
+from sm_extremes.inference.limits.bootstrap import Bootstrap
 from sm_extremes.inference.posterior.shape_prior import NODES, shape_evidence
 from sm_extremes.inference.status import BOUNDARY, EMPTY, INVALID, OK, quietly
 from sm_extremes.inputs.containers.chunks import Chunk
@@ -237,18 +237,14 @@ class Job:
             parts = [fitted] if len(fitted) else []
         for some in parts:
             problem, _, found, _ = self._restore(table.take(some).repeated(), packed[some], {})
-            generator = np.random.default_rng(seed)
-            result[some, 0] = anderson_darling_statistics(random_residuals(found, generator))
-            if n_boot:
-                fits, failed = refits(
-                    found, n_boot, seed_from(generator), problem.dependence(found)
-                )
-                simulated = [
-                    anderson_darling_statistics(random_residuals(f, generator)) for f in fits
-                ]
-                larger = np.hstack([np.inf, *simulated]) >= result[some, 0]
-                usable = failed <= n_boot / 2 and np.isfinite(result[some, 0]).all()
-                result[some, 1:] = larger.mean() if usable else np.nan, failed
+            rng = np.random.default_rng(seed)
+            dependence = problem.dependence(found) if n_boot else None
+            values, failed = with_refits(found, random_residuals, n_boot, rng, dependence)
+            statistics = anderson_darling_statistics(values)
+            result[some, 0] = statistics[: len(some)]
+            result[some, 2] = failed
+            if n_boot and failed <= n_boot / 2 and np.isfinite(statistics[0]):
+                result[some, 1] = np.mean(statistics >= statistics[0])
         return result
 
     def _alone(self, restored: _Restored, own: Array) -> _Restored:

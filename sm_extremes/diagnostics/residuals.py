@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from sm_extremes._arrays import Array
 from sm_extremes.inference.fitting.estimation import Estimation
-from sm_extremes.inference.limits.bootstrap import in_blocks
+from sm_extremes.inference.limits.bootstrap import in_blocks, seed_from
 from sm_extremes.inference.limits.group_simulation import Dependence
 from sm_extremes.inference.status import BOUNDARY, quietly
 from sm_extremes.likelihood.maxima import Maxima
@@ -29,15 +31,17 @@ def spacings(estimation: Estimation, rng: np.random.Generator) -> Array:
     return sample.spacings(estimation.coordinates, estimation.point.theta, rng)
 
 
-def refits(
-    estimation: Estimation, n_boot: int, seed: int, dependence: Dependence | None
-) -> tuple[list[Estimation], int]:
-    """Fit samples drawn from a fit, with its number of units; count those that fail."""
-    fits = []
-    for sample in in_blocks(estimation, n_boot, seed, same_count=True, dependence=dependence):
-        found = estimation.refit(sample, 1e-8)
+def with_refits(
+    fit: Estimation, compute: Any, n_boot: int, rng: np.random.Generator, groups: Dependence | None
+) -> tuple[Array, int]:
+    """Return what ``compute`` gives of a fit and then of refitted samples, and the failed refits.
+
+    The samples are drawn from the fit, with its number of units.
+    """
+    parts = [compute(fit, rng)]
+    for sample in in_blocks(fit, n_boot, seed_from(rng), same_count=True, dependence=groups):
+        found = fit.refit(sample, 1e-8)
         usable = np.flatnonzero(found.point.status <= BOUNDARY)
         if len(usable):
-            fits.append(found.take(usable))
-    failed = n_boot - sum(len(found.point.status) for found in fits)
-    return fits, failed
+            parts.append(compute(found.take(usable), rng))
+    return np.concatenate(parts), n_boot - sum(map(len, parts[1:]))

@@ -15,7 +15,6 @@ from sm_extremes._arrays import (
     Mask,
     all_of,
     any_of,
-    repeats_of,
     take_rows,
     to_front,
     weighted_count,
@@ -182,7 +181,7 @@ class Table(Batched):
         what = "This needs a row for each repeat, and the sum of freq_weights"
         within_limit(what, int(weights.sum(axis=1).max(initial=0)), MOST_VALUES // 10)
         options = {name: values for name, values in self.options.items() if name != "freq_weights"}
-        return replace(self, options=options)._gather(*repeats_of(weights.astype(int)))
+        return replace(self, options=options)._gather(*to_front(weights.astype(int)))
 
     def _gather(self, rows: Array, filled: Mask) -> Table:
         return replace(

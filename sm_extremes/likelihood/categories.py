@@ -116,11 +116,13 @@ class Structure(NamedTuple):
     codes: Array
     values: Array
 
+    def _other_columns(self, design: Array, pivot: Array | None) -> Array:
+        others = design[0][:, self.others]
+        return others if pivot is None else others - pivot[0, self.others]
+
     def matrix(self, design: Array, basis: Array, pivot: Array | None = None) -> Categorical:
         """Return a design times a ``basis`` from ``orthonormal``, less a pivot of the others."""
-        count, others = len(self.marks), design[0][:, self.others]
-        if pivot is not None:
-            others = others - pivot[0, self.others]
+        count, others = len(self.marks), self._other_columns(design, pivot)
         dense = others @ basis[self.others, count:]
         dense += basis[self.marks[self.codes], count:] * self.values[:, None]
         values = self.values * basis[self.marks, np.arange(count)][self.codes]
@@ -137,9 +139,7 @@ class Structure(NamedTuple):
 
     def orthonormal(self, design: Array, present: Array, pivot: Array | None = None) -> Array:
         """Return a basis in which the present rows are orthonormal, and as sparse as before."""
-        count, others = len(self.marks), design[0][:, self.others]
-        if pivot is not None:
-            others = others - pivot[0, self.others]
+        count, others = len(self.marks), self._other_columns(design, pivot)
         rest, slopes, norms = self.residuals(others, present)
         inverse = np.linalg.inv(np.linalg.qr(rest, mode="r"))
         basis = np.zeros((design.shape[2], design.shape[2]))
@@ -186,3 +186,12 @@ def orthonormal_columns(design: Array, present: Array) -> Categorical | None:
     if len(present) != 1 or (structure := structure_of(design)) is None:
         return None
     return structure.matrix(design, structure.orthonormal(design, present[0]))
+
+
+def projected(columns: Array, design: Array, present: Array) -> Array:
+    """Return the least-squares fits of columns (series, rows, k) by a design's present rows."""
+    columns = np.where(present[..., None], columns, 0.0)
+    if (sparse := orthonormal_columns(design, present)) is not None:
+        return sparse.combine(sparse.sums(columns[0].T)).T[None]
+    basis, triangle = np.linalg.qr(design if present.all() else design * present[..., None])
+    return design @ (np.linalg.inv(triangle) @ (basis.swapaxes(1, 2) @ columns))

@@ -224,16 +224,11 @@ def reported_coordinates(distribution: Distribution, exog: Exog, sign: float) ->
     They are the reported parameters, except that the location has ``sign``.
     """
     counts = column_counts(exog)
-    return Coordinates(
-        distribution,
-        make_layout(tuple(counts.items()), _logged(exog)),
-        np.zeros((1, 1)),
-        np.ones((1, 1)),
-        {name: np.eye(count)[None] for name, count in counts.items()},
-        {name: np.zeros((1, count)) for name, count in counts.items()},
-        {name: np.zeros((1, count)) for name, count in counts.items()},
-        sign,
-    )
+    layout = make_layout(tuple(counts.items()), _logged(exog))
+    bases = {name: np.eye(count)[None] for name, count in counts.items()}
+    zeros = {name: np.zeros((1, count)) for name, count in counts.items()}
+    center, unit = np.zeros((1, 1)), np.ones((1, 1))
+    return Coordinates(distribution, layout, center, unit, bases, zeros, zeros, sign)
 
 
 def standard_coordinates(

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from sm_extremes._arrays import Array, apply, dot, representative, weighted_count
-from sm_extremes.likelihood.categories import orthonormal_columns
+from sm_extremes.likelihood.categories import projected
 from sm_extremes.likelihood.coordinates import Coordinates, Start, held_by_predictor
 from sm_extremes.likelihood.design import Design, Parameters
 from sm_extremes.likelihood.distributions.base import Distribution, gumbel_variate
@@ -280,10 +280,4 @@ class Maxima(Sample):
 
 def _trend(values: Array, exog: Array) -> Array:
     """Return each series' least-squares fit to the rows that it has."""
-    present = values == values
-    if (sparse := orthonormal_columns(exog, present)) is not None:
-        return sparse.combine(sparse.sums(np.where(present, values, 0.0)))
-    weighted = exog if present.all() else exog * present[..., None]
-    columns, triangle = np.linalg.qr(weighted)
-    moments = np.where(present, values, 0.0)[:, None] @ columns
-    return apply(exog, apply(np.linalg.inv(triangle), moments[:, 0]))
+    return projected(values[..., None], exog, values == values)[..., 0]

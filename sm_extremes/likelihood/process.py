@@ -131,6 +131,10 @@ class Process(Sample):
         upper = None if self.resolution is None else self.maxima + half
         return Maxima((self.maxima - half)[..., None], upper=upper, first_unit=self.values.shape[1])
 
+    @property
+    def _parts(self) -> list[Sample]:
+        return [self._sizes] if self._maxima is None else [self._sizes, self._maxima]
+
     def start(self) -> Start:
         """Return the annual maximum's parameters implied by a quick GP fit."""
         excesses = self.values - take_rows(self.threshold, self.periods)
@@ -155,11 +159,13 @@ class Process(Sample):
         """Return the log intensities less the exposure, or the conditional densities."""
         terms = self._sizes.terms(coordinates)
         if self.conditioning == "none":
-            design = coordinates.design(self.exog, self.reference)
-            level = coordinates.level(self.threshold)
             terms = [term for term in terms if not getattr(term, "truncation", False)]
-            terms.append(Exposure(design, level, self.years))
+            terms.append(self._exposure(coordinates, self.years))
         return terms + ([] if self._maxima is None else self._maxima.terms(coordinates))
+
+    def _exposure(self, coordinates: Coordinates, years: Array) -> Exposure:
+        design = coordinates.design(self.exog, self.reference)
+        return Exposure(design, coordinates.level(self.threshold), years)
 
     def simulate(
         self, coordinates: Coordinates, theta: Array, count: int, rng: np.random.Generator
@@ -196,11 +202,9 @@ class Process(Sample):
 
     def exposure_scores(self, coordinates: Coordinates, theta: Array) -> Array:
         """Return the score (series, parameters, periods) of a year without events."""
-        design = coordinates.design(self.exog, self.reference)
-        level = coordinates.level(self.threshold)
-        parameters = design.parameters(theta)
-        stack = Exposure(design, level, np.ones(self.years.shape)).stack(*parameters)
-        return design.expand(stack[FIRST], parameters)
+        term = self._exposure(coordinates, np.ones(self.years.shape))
+        parameters = term.design.parameters(theta)
+        return term.design.expand(term.stack(*parameters)[FIRST], parameters)
 
     def simulate_same_count(
         self, coordinates: Coordinates, theta: Array, count: int, rng: np.random.Generator
@@ -306,14 +310,11 @@ class Process(Sample):
 
     def level_of(self, coordinates: Coordinates, theta: Array, residual: Array) -> Array:
         """Return the level at which each event or maximum has the given residual."""
-        events = self.values.shape[1]
-        levels = [self._sizes.level_of(coordinates, theta, residual[:, :events])]
-        if self._maxima is not None:
-            levels.append(self._maxima.level_of(coordinates, theta, residual[:, events:]))
-        return np.concatenate(levels, axis=1)
+        pairs = zip(self._parts, np.hsplit(residual, [self.values.shape[1]]), strict=False)
+        return np.hstack([part.level_of(coordinates, theta, own) for part, own in pairs])
 
     def residual_bounds(self, coordinates: Coordinates, theta: Array) -> tuple[Array, Array]:
         """Return the residuals of the events' sizes, then those of the maxima."""
-        parts = [self._sizes] if self._maxima is None else [self._sizes, self._maxima]
-        low, high = zip(*(part.residual_bounds(coordinates, theta) for part in parts), strict=True)
+        bounds = [part.residual_bounds(coordinates, theta) for part in self._parts]
+        low, high = zip(*bounds, strict=True)
         return np.concatenate(low, axis=1), np.concatenate(high, axis=1)

@@ -15,7 +15,6 @@ from sm_extremes.diagnostics.counts import CountCheck
 from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.graphics import diagnostics as draw
 from sm_extremes.graphics.canvas import new_figure
-from sm_extremes.inference.limits.bootstrap import seed_from
 from sm_extremes.inference.status import quietly
 from sm_extremes.likelihood.distributions.base import gumbel_variate
 from sm_extremes.results.counts_by_time import check_counts
@@ -43,13 +42,14 @@ def _simulated(
     """Return residuals of the data and then of refitted samples, and the failures."""
     fit, generator = fit.by_repeat, np.random.default_rng(rng)
     replicates("n_boot", n_boot, each=int(fit.estimated.sample.counts[0]))
-    observed = compute(fit.estimated, generator)
-    fits, failed = residuals.refits(fit.estimated, n_boot, seed_from(generator), fit.dependence)
+    values, failed = residuals.with_refits(
+        fit.estimated, compute, n_boot, generator, fit.dependence
+    )
     if failed > n_boot / 2:
         raise ValueError(f"{failed} of {n_boot} simulated samples could not be fitted.")
     if failed > 0.01 * n_boot:
         warn(f"{failed} of {n_boot} simulated samples could not be fitted.", ReliabilityWarning)
-    return np.concatenate([observed, *(compute(each, generator) for each in fits)]), failed
+    return values, failed
 
 
 class CheckMethods:

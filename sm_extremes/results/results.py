@@ -147,16 +147,6 @@ class ExtremeValueResults(
         return super().conf_int(number("alpha", alpha, 0, 1))
 
     @property
-    def hessv(self) -> Array:
-        """The Hessian of the log likelihood at the estimate."""
-        return self.model.hessian(self.params)
-
-    @property
-    def score_obsv(self) -> Array:
-        """The scores of the blocks or exceedances at the estimate."""
-        return self.model.score_obs(self.params)
-
-    @property
     def covjac(self) -> Array:
         """The covariance from the outer product of the scores."""
         return from_scores(self._fit.estimation, sandwich=False)
@@ -165,16 +155,6 @@ class ExtremeValueResults(
     def covjhj(self) -> Array:
         """The sandwich covariance, HC0."""
         return from_scores(self._fit.estimation, sandwich=True)
-
-    @property
-    def bsejac(self) -> Any:
-        """The standard errors from ``covjac``."""
-        return np.sqrt(np.diag(self.covjac))
-
-    @property
-    def bsejhj(self) -> Any:
-        """The standard errors from ``covjhj``."""
-        return np.sqrt(np.diag(self.covjhj))
 
     # Tests
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from sm_extremes._arrays import Array, repeats_of
+from sm_extremes._arrays import Array, to_front
 from sm_extremes.inference.fitting.estimation import Estimation
 from sm_extremes.inference.limits.groups import RESIDUAL_RANGE, Scores, group_sums
 from sm_extremes.inference.status import quietly
@@ -76,7 +76,7 @@ class Dependence:
             assert isinstance(sample, Process)
             rates = sample.rates(fit.coordinates, fit.point.theta)[0, self.cells.periods]
             expected = self.cells.years * rates * self._factor(commons[0])[:, self.cells.groups]
-            places, filled = repeats_of(rng.poisson(expected))
+            places, filled = to_front(rng.poisson(expected))
             # Any maxima of other years follow the events, each in a group of its own.
             codes = np.hstack([self.cells.groups[places], codes[:, sample.values.shape[1] :]])
             sample = sample.with_events(np.where(filled, self.cells.periods[places], -1))

@@ -9,7 +9,7 @@ import numpy as np
 from sm_extremes._arrays import Array
 from sm_extremes.inference.limits.groups import group_sums
 from sm_extremes.inputs.table import Flag, Table
-from sm_extremes.likelihood.categories import orthonormal_columns, structure_of
+from sm_extremes.likelihood.categories import orthonormal_columns, projected, structure_of
 
 
 def refuse_dependent(
@@ -46,14 +46,6 @@ def _has_full_rank(matrix: Array, present: Array) -> bool:
     return bool(norms.all() and (diagonal > 1e-9 * np.linalg.norm(others, axis=0)).all())
 
 
-def _outside(matrix: Array, present: Array, columns: Array) -> Array:
-    """Return the part of some columns (series, rows, k) that a design cannot fit."""
-    if (sparse := orthonormal_columns(matrix, present)) is not None:
-        return columns - (sparse.combine(sparse.sums(columns[0].T)) * present).T
-    span = np.linalg.qr(matrix * present[..., None])[0]
-    return columns - span @ (span.swapaxes(1, 2) @ columns)
-
-
 def refuse_confounded_factor(units: Table) -> None:
     """Refuse a factor of which some part is also in both the location and the scale."""
     if (matrix := units.exog.get("factor")) is None or not len(units):
@@ -62,7 +54,8 @@ def refuse_confounded_factor(units: Table) -> None:
     designs = [ones if x is None else x for x in (matrix, units.exog["loc"], units.exog["scale"])]
     smallest, *others = sorted(designs, key=lambda x: x.shape[2])
     span = np.linalg.qr(smallest * units.present[..., None])[0]
-    outside = np.hstack([_outside(x, units.present, span) for x in others])
+    fits = [projected(span, x, units.present) * units.present[..., None] for x in others]
+    outside = np.hstack([span - fit for fit in fits])
     units.refuse_series(
         np.linalg.svd(outside, compute_uv=False)[:, -1] < 1e-9,
         "The factor cannot be told apart from loc and scale: some combination of "

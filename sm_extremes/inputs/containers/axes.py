@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from sm_extremes.inputs.containers.kinds import Dimension, are_dates, dimensions
 from sm_extremes.inputs.containers.labels import Axis, is_positional
 
 
+@dataclass(eq=False)
 class DataAxes:
     """The axes of the data. A single fit has no series axis.
 
@@ -33,15 +35,12 @@ class DataAxes:
         The attributes that every result on the grid has, such as its projection.
     """
 
-    def __init__(
-        self,
-        layout: list[Axis],
-        container: str,
-        coordinates: dict[Any, Any] | None = None,
-        attrs: dict[str, str] | None = None,
-    ) -> None:
-        self.layout, self.container, self.coordinates = layout, container, coordinates or {}
-        self.attrs = attrs or {}
+    layout: list[Axis]
+    container: str
+    coordinates: Any = field(default_factory=dict)
+    attrs: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
         self.series = [axis for axis in layout if not axis.of_rows]
         self.rows = [axis for axis in layout if axis.of_rows]
         self.shape = tuple(axis.size for axis in self.series)

@@ -7,6 +7,7 @@ Only unlabelled arrays and pandas' default index 0, ..., n - 1 go by position.
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from sm_extremes._validation import listing
 from sm_extremes.inputs.containers.kinds import Dimension
 
 
-def is_positional(dimension: Dimension) -> bool:
+def is_positional(dimension: Dimension | Axis) -> bool:
     """Return whether an input's axis goes by position."""
     return dimension.labels is None or (
         not dimension.is_coordinate and is_default(dimension.labels)
@@ -30,6 +31,7 @@ def is_default(labels: pd.Index | None) -> bool:
     return labels.dtype.kind in "iu" and labels.equals(pd.RangeIndex(len(labels)))
 
 
+@dataclass(eq=False)
 class Axis:
     """The rows of the data, or one axis of their series, to which inputs are matched.
 
@@ -37,18 +39,15 @@ class Axis:
     that the other inputs agree with that one.
     """
 
-    def __init__(
-        self,
-        size: int,
-        labels: pd.Index | None = None,
-        name: Hashable = None,
-        is_coordinate: bool = False,
-        *,
-        of_rows: bool,
-    ) -> None:
-        self.size, self.labels, self.name, self.of_rows = size, labels, name, of_rows
-        self.reference, self._owner = labels, "the data"
-        self.positional = is_positional(Dimension(size, labels, name, is_coordinate))
+    size: int
+    labels: pd.Index | None = None
+    name: Hashable = None
+    is_coordinate: bool = False
+    of_rows: bool = field(kw_only=True)
+
+    def __post_init__(self) -> None:
+        self.reference, self._owner = self.labels, "the data"
+        self.positional = is_positional(self)
 
     def found_in(self, labels: pd.Index | None) -> Array:
         """Return where each label of this axis stands among other labels, or -1."""

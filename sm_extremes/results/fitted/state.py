@@ -19,9 +19,9 @@ from sm_extremes.problem import Problem
 from sm_extremes.results.fitted.penalties import penalty_of
 from sm_extremes.results.limits.reliability import Reliability, Sizes, Unreliable, kinds_in
 from sm_extremes.results.reports.status_messages import (
+    FIT_PROBLEMS,
     IGNORES_GROUPS,
     NOT_ROBUST,
-    fit_problem_message,
     nonregular_message,
 )
 from sm_extremes.risk.base import Measure, analyse
@@ -138,22 +138,21 @@ class Fit:
     def irregular_note(self) -> str | None:
         """The caution for a shape at which the usual theory fails."""
         shape = self.record.lowest_shape
-        return (
-            nonregular_message(shape)
-            if self.problem.family.distribution.is_irregular(np.array(shape))
-            else None
-        )
+        if not self.problem.family.distribution.is_irregular(np.array(shape)):
+            return None
+        return nonregular_message(shape)
 
     @property
     def problem_message(self) -> str:
         """What is wrong with a fit whose status is not "ok", and what this model allows."""
-        record, names = self.record, self.problem.names
-        return fit_problem_message(
-            record.status,
-            np.sign(np.nan_to_num(record.lowest_shape, nan=-1)),
-            may_bootstrap="bootstrap" in self.reliability.available.methods,
-            may_penalise=record.penalty is None and "shape" in set(names) - set(record.fixed),
-        )
+        record, penalty = self.record, ""
+        if record.penalty is None and "shape" in set(self.problem.names) - set(record.fixed):
+            penalty = ", fix the shape, or fit with penalty='martins_stedinger'"
+        limits = "profile"
+        if "bootstrap" in self.reliability.available.methods:
+            limits = "profile or bootstrap"
+        bound = np.sign(np.nan_to_num(record.lowest_shape, nan=-1))
+        return FIT_PROBLEMS[record.status].format(bound=bound, limits=limits, penalty=penalty)
 
     @cached_property
     def context(self) -> Context:

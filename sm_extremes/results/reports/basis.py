@@ -7,15 +7,14 @@ import numpy as np
 from sm_extremes._arrays import Array
 from sm_extremes.problem import Problem
 from sm_extremes.results.limits.constant_rate import assumes_constant_rate
-from sm_extremes.results.reports.status_messages import (
-    CONDITIONAL,
-    CONSTANT_RATE,
-    KINDS_IN_TURN,
-    KINDS_TOGETHER,
-    ONE_SEASON,
-)
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.calculus.turns import kinds_take_turns
+
+CONDITIONAL = "The measure is conditional: it is of one value that passes the threshold."
+CONSTANT_RATE = "The rate of exceedance is assumed to be the same at all covariates."
+ONE_SEASON = "The whole year is taken to have these covariates. For seasons, give within=."
+KINDS_IN_TURN = "The kinds take turns, so each has its share of the time that was watched."
+KINDS_TOGETHER = "Each kind is taken to occur throughout the year, whatever the others do."
 
 
 def _shown(values: Array | None) -> str:

@@ -2,30 +2,23 @@
 
 from __future__ import annotations
 
-
-def fit_problem_message(
-    status: str, bound: float, *, may_bootstrap: bool, may_penalise: bool
-) -> str:
-    """Return what a status means, with only such advice as the model can follow."""
-    penalty = ", fix the shape, or fit with penalty='martins_stedinger'" if may_penalise else ""
-    limits = "profile or bootstrap" if may_bootstrap else "profile"
-    return {
-        "boundary": (
-            "Status 'boundary': the likelihood has no regular maximum and rises all the way to "
-            f"shape {bound:g}, where the endpoint meets the most extreme value. There are no "
-            f"standard errors, but there are {limits} limits. Use more data{penalty}."
-        ),
-        "no_maximum": (
-            "Status 'no_maximum': the likelihood keeps rising as the parameters run off, so "
-            "there are no estimates. Ties among the smallest values, a very short record or "
-            "heavy truncation cause this. Give rounded values a resolution=. "
-            f"Use more data{penalty}."
-        ),
-        "not_converged": (
-            "Status 'not_converged': the search ended without a verified maximum, so there are "
-            "no estimates. Raise maxiter, give start_params, or simplify the model."
-        ),
-    }[status]
+FIT_PROBLEMS = {
+    "boundary": (
+        "Status 'boundary': the likelihood has no regular maximum and rises all the way to "
+        "shape {bound:g}, where the endpoint meets the most extreme value. There are no "
+        "standard errors, but there are {limits} limits. Use more data{penalty}."
+    ),
+    "no_maximum": (
+        "Status 'no_maximum': the likelihood keeps rising as the parameters run off, so "
+        "there are no estimates. Ties among the smallest values, a very short record or "
+        "heavy truncation cause this. Give rounded values a resolution=. "
+        "Use more data{penalty}."
+    ),
+    "not_converged": (
+        "Status 'not_converged': the search ended without a verified maximum, so there are "
+        "no estimates. Raise maxiter, give start_params, or simplify the model."
+    ),
+}
 
 
 def nonregular_message(shape: float) -> str:
@@ -61,9 +54,4 @@ IGNORES_GROUPS = (
     "to allow for them."
 )
 
-CONDITIONAL = "The measure is conditional: it is of one value that passes the threshold."
 PENALISED = "Limits hold only if the true shape is one that the penalty favours."
-CONSTANT_RATE = "The rate of exceedance is assumed to be the same at all covariates."
-ONE_SEASON = "The whole year is taken to have these covariates. For seasons, give within=."
-KINDS_IN_TURN = "The kinds take turns, so each has its share of the time that was watched."
-KINDS_TOGETHER = "Each kind is taken to occur throughout the year, whatever the others do."
