@@ -140,12 +140,11 @@ class Record:
 
     def take(self: AnyRecord, index: Index) -> AnyRecord:
         """Select series."""
-        return type(self)(
-            *[
-                field[index] if type(field) is np.ndarray else field and field.take(index)
-                for field in vars(self).values()
-            ]
-        )
+        fields = vars(self).values()
+        parts = [
+            own[index] if type(own) is np.ndarray else own and own.take(index) for own in fields
+        ]
+        return type(self)(*parts)
 
     def put(self: AnyRecord, index: Array, other: AnyRecord) -> None:
         """Overwrite some series in place."""
@@ -158,12 +157,10 @@ class Record:
     @classmethod
     def join(cls: type[AnyRecord], parts: list[AnyRecord]) -> AnyRecord:
         """Concatenate records."""
-        fields = zip(*(vars(part).values() for part in parts), strict=True)
-        return cls(
-            *[
-                np.concatenate(field)
-                if isinstance(field[0], np.ndarray)
-                else field[0] and type(field[0]).join(list(field))
-                for field in fields
-            ]
-        )
+        joined = []
+        for field in zip(*(vars(part).values() for part in parts), strict=True):
+            if isinstance(field[0], np.ndarray):
+                joined.append(np.concatenate(field))
+            else:
+                joined.append(field[0] and type(field[0]).join(list(field)))
+        return cls(*joined)

@@ -185,9 +185,8 @@ class Problem:
     @cached_property
     def coordinates(self) -> Coordinates:
         """The reported parameters as coordinates."""
-        return reported_coordinates(
-            self.family.distribution, self.covariates.placeholder, self.sign
-        )
+        exog = self.covariates.placeholder
+        return reported_coordinates(self.family.distribution, exog, self.sign)
 
     @cached_property
     def signs(self) -> Array:
@@ -360,14 +359,12 @@ class Family(ABC):
         A single fit warns of each, and a batch counts them.
         """
         table, units = problem.data[:2]
-        return [
-            *table.cautions,
-            *suspect_values.blank_responses(table),
-            *([] if self.has_threshold else suspect_values.dropped_values(table)),
-            *suspect_values.missing_codes(table, of_maxima=not self.has_threshold),
-            *suspect_values.atoms(units, representative(units.exact(), units.weights)),
-            *lone_groups(units),
-        ]
+        found = [*table.cautions, *suspect_values.blank_responses(table)]
+        if not self.has_threshold:
+            found += suspect_values.dropped_values(table)
+        found += suspect_values.missing_codes(table, of_maxima=not self.has_threshold)
+        found += suspect_values.atoms(units, representative(units.exact(), units.weights))
+        return found + lone_groups(units)
 
     def notes(self, problem: Problem) -> list[str]:
         """Return what the summary of a single series says of its data."""
@@ -410,9 +407,8 @@ class Family(ABC):
         _refuse_constant(data.units, nobs)
         for parameter, matrix in data.units.exog.items():
             if matrix is not None and (names := table.covariates.columns[parameter]) is not None:
-                refuse_dependent(
-                    data.units, matrix, names, parameter, partial(self.rank_advice, data)
-                )
+                advice = partial(self.rank_advice, data)
+                refuse_dependent(data.units, matrix, names, parameter, advice)
         refuse_confounded_factor(data.units)
         n_groups = None
         if "groups" in table.options:

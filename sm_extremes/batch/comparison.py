@@ -49,10 +49,8 @@ def degrees_of_freedom(full: Plan, restricted: Plan) -> int:
         raise ValueError("With groups, use pvalues, or compare_lr_test of each result(key).")
     responses = [list(_data(plan, ("response",)).values()) for plan in (full, restricted)]
     options = [_data(plan, ("option",)) for plan in (full, restricted)]
-    same = (
-        full.job.family == restricted.job.family
-        and full.outline.settings == restricted.outline.settings
-    )
+    same = full.job.family == restricted.job.family
+    same &= full.outline.settings == restricted.outline.settings
     same &= len(responses[0]) == len(responses[1]) and all(map(_same, *responses))
     same &= options[0].keys() == options[1].keys()
     shared = full.variables.keys() & restricted.variables.keys()

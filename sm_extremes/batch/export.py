@@ -45,10 +45,7 @@ def fits_dataset(fits: Any, problem: Problem, attrs: dict[str, Any]) -> Any:
         values = fits.params.isel({along: j}, drop=True)
         units = units_of(Parameter(parameter), problem)
         variables[name] = described(values, f"{parameter} of {problem.variable}", units)
-    attrs = attrs | {
-        "method": "maximum likelihood",
-        "comment": problem.family.distribution.shape_note,
-    }
-    return require("xarray", "xarray").Dataset(
-        variables, attrs={k: v for k, v in attrs.items() if v}
-    )
+    note = problem.family.distribution.shape_note
+    attrs = attrs | {"method": "maximum likelihood", "comment": note}
+    attrs = {name: value for name, value in attrs.items() if value}
+    return require("xarray", "xarray").Dataset(variables, attrs=attrs)

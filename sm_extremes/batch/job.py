@@ -123,21 +123,13 @@ class Job:
         screening = _screening(table, posed, good)
         if posed is not None:
             problem, held = posed
-            found = estimate(
-                problem.data.sample, problem.sign, held, penalty=penalty_of(self.penalty)
-            )
+            penalty = penalty_of(self.penalty)
+            found = estimate(problem.data.sample, problem.sign, held, penalty=penalty)
             working, grouping = found.working_covariance(), problem.grouping(found)
             working = working if grouping is None else grouping.covariance(working)
             variances = np.diagonal(found.covariance(working), axis1=1, axis2=2)
-            packed[good] = np.column_stack(
-                [
-                    found.params(),
-                    np.sqrt(variances),
-                    problem.llf(found),
-                    problem.nobs,
-                    found.point.status,
-                ]
-            )
+            estimates = found.params(), np.sqrt(variances), problem.llf(found)
+            packed[good] = np.column_stack([*estimates, problem.nobs, found.point.status])
             screening[good, LOWEST_SHAPE] = found.steepest_shape()
         return np.hstack([screening, packed])
 
@@ -258,9 +250,8 @@ class Job:
         except UnfittableError as error:
             raise ValueError(_CHANGED) from error
         params, status = packed[:, : len(problem.names)], packed[:, STATUS].astype(int)
-        found = restore(
-            problem.data.sample, problem.sign, held, params, status, penalty_of(self.penalty)
-        )
+        penalty = penalty_of(self.penalty)
+        found = restore(problem.data.sample, problem.sign, held, params, status, penalty)
         if not np.allclose(problem.llf(found)[status == OK], packed[status == OK, LLF], 1e-7, 1e-4):
             raise ValueError(_CHANGED)
         context = replace(Context.of(problem, found, is_batch=True), own=own)

@@ -48,11 +48,8 @@ def plan_fits(
     given |= {name: value for name, value in arguments.items() if value is not None}
     designs = list(design_arguments(family.predictors).values())
     of_a_formula = ["formula", *(each.name for each in family.predictors[1:]), "by", "subset"]
-    refuse_keywords(
-        Model,
-        given,
-        [*dict.fromkeys([*keywords_of(family), *designs, *of_a_formula, *_OF_THE_RUN])],
-    )
+    known = dict.fromkeys([*keywords_of(family), *designs, *of_a_formula, *_OF_THE_RUN])
+    refuse_keywords(Model, given, list(known))
     unused = designs if "formula" in given else of_a_formula
     if clash := [name for name in unused if name in given]:
         raise TypeError(
@@ -104,9 +101,6 @@ def _check_shared_designs(table: Table, *, lazy: bool) -> None:
         if (redundant := dependent_columns(complete[None])[0]).any():
             raise ValueError(rank_message(names[redundant.argmax()], parameter))
         basis = np.linalg.qr(complete)[0]
-        if (
-            parameter == "loc"
-            and not covariates.formulas
-            and not np.allclose(basis @ basis.sum(axis=0), 1)
-        ):
+        has_intercept = np.allclose(basis @ basis.sum(axis=0), 1)
+        if parameter == "loc" and not covariates.formulas and not has_intercept:
             warn("exog has no intercept; statsmodels.api.add_constant adds one.", DataWarning)

@@ -54,10 +54,8 @@ def warn_of_fits(plan: Plan, screening: Any, packed: Any) -> None:
         if message := plan.outline.origin.wrong_tail(plan.outline.sign < 0):
             warn(message, DataWarning)
         return
-    bits, codes = (
-        screening[..., CAUTION_BITS].astype(int).ravel(),
-        packed[..., STATUS].astype(int).ravel(),
-    )
+    bits = screening[..., CAUTION_BITS].astype(int).ravel()
+    codes = packed[..., STATUS].astype(int).ravel()
     for place, caution in enumerate(CAUTIONS.values()):
         if len(series := np.flatnonzero(bits >> place & 1)):
             warn(
@@ -73,9 +71,8 @@ def warn_of_fits(plan: Plan, screening: Any, packed: Any) -> None:
             FitWarning,
         )
     shapes = screening[..., LOWEST_SHAPE].ravel()
-    if len(
-        series := np.flatnonzero((codes == OK) & plan.job.family.distribution.is_irregular(shapes))
-    ):
+    is_steep = plan.job.family.distribution.is_irregular(shapes)
+    if len(series := np.flatnonzero((codes == OK) & is_steep)):
         _warn_of_series(plan, series, nonregular_message(shapes[series[0]]))
 
 

@@ -51,12 +51,10 @@ def label(grid: DataAxes, values: Any, last: pd.Index | None, name: str) -> Any:
     dims, levels = [axis.name for axis in grid.series], {}
     if last is not None:
         dims.append(last.name or apart_from_grid(grid, pd.Index([], name="measure")).name)
-        levels = {
-            level: (dims[-1], last.get_level_values(level).to_numpy()) for level in last.names
-        }
-    array = require("xarray", "xarray").DataArray(
-        evenly_chunked(values), dims=dims, name=name, attrs=grid.attrs
-    )
+        for level in last.names:
+            levels[level] = dims[-1], last.get_level_values(level).to_numpy()
+    xr = require("xarray", "xarray")
+    array = xr.DataArray(evenly_chunked(values), dims=dims, name=name, attrs=grid.attrs)
     return array.assign_coords(grid.coordinates).assign_coords(levels)
 
 

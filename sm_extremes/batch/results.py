@@ -292,9 +292,8 @@ class BatchResults:
             )
         gain = np.where(usable, np.maximum(2 * (large[..., LLF] - small[..., LLF]), 0), np.nan)
         statistic = label(self._grid, gain, None, "statistic")
-        return LikelihoodRatioTest(
-            statistic, label(self._grid, special.chdtrc(df, gain), None, "pvalue"), df
-        )
+        pvalue = label(self._grid, special.chdtrc(df, gain), None, "pvalue")
+        return LikelihoodRatioTest(statistic, pvalue, df)
 
     def anderson_darling(self, n_boot: int = 199, rng: RandomState = None) -> GoodnessOfFit:
         """Test the fit of every series, as a single fit's method of this name does.
@@ -411,12 +410,10 @@ class BatchResults:
         {'long_name': 'scale of r1', 'units': 'cm'}
         """
         arguments, job = self._call["arguments"], self._job
+        further = list(self._outline.covariates.columns)[1:]
         attrs = {
             "formula": arguments.get("formula"),
-            **{
-                f"{name}_formula": arguments.get(name)
-                for name in list(self._outline.covariates.columns)[1:]
-            },
+            **{f"{name}_formula": arguments.get(name) for name in further},
             "model": job.family.title,
             "fixed": job.fixed and str(dict(job.fixed)),
             "penalty": job.penalty and penalty_name(job.penalty),
@@ -515,9 +512,8 @@ class BatchResults:
         if method == "auto" and not is_lazy(self._packed):
             status, counts = self._packed[..., STATUS], self._packed[..., NOBS]
             slow = any_of(request.available.prefers_bootstrap(status, counts))
-        table = self._answers(
-            partial(job.limits, measures, request), measures, own, method, slow=slow
-        )
+        work = partial(job.limits, measures, request)
+        table = self._answers(work, measures, own, method, slow=slow)
         unreliable = table[..., UNRELIABLE].max(axis=-1)
         table = table[..., 0, :] if index is None else table
         columns = {"estimate": ESTIMATE, "lower": LOWER, "upper": UPPER}

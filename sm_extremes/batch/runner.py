@@ -39,17 +39,15 @@ class Runner:
         if not stack.lazy:
             return self._compute(work, shape, stack)
         # Dask's scheduler does the work of the pool and of the progress bar.
-        run = partial(
-            replace(self, n_jobs=1, progress=False).run, work, shape, list(stack.variables)
-        )
+        alone = replace(self, n_jobs=1, progress=False)
+        run = partial(alone.run, work, shape, list(stack.variables))
         return map_series(run, list(stack.variables.values()), shape)
 
     def run(self, work: Work, shape: tuple[int, ...], keys: list[Key], *blocks: Array) -> Array:
         """Return the result for one block of each lazy variable."""
         grid = np.broadcast_shapes(*(block.shape[:-1] for block in blocks))
-        return self._compute(
-            work, shape, SeriesVariables(dict(zip(keys, blocks, strict=True)), grid)
-        )
+        variables = dict(zip(keys, blocks, strict=True))
+        return self._compute(work, shape, SeriesVariables(variables, grid))
 
     def _compute(self, work: Work, shape: tuple[int, ...], stack: SeriesVariables) -> Array:
         """Return the result now. The input is never copied whole, whatever its memory order."""
@@ -69,8 +67,7 @@ class Runner:
         for series, rows in stack.by_length():
             count, values = len(series), rows * stack.width * answers
             size = max(min(most // answers, _MOST_VALUES // values), 1)
-            size = self.chunk_size or math.ceil(
-                count / (workers * math.ceil(count / size / workers))
-            )
+            n_chunks = workers * math.ceil(count / size / workers)
+            size = self.chunk_size or math.ceil(count / n_chunks)
             for begin in range(0, count, size):
                 yield np.asarray(series[begin : begin + size])

@@ -53,11 +53,8 @@ def _years_of_table(data: pd.DataFrame) -> Array:
     for column in columns:
         if str(column.name).lower() == "year":
             return column.to_numpy()
-    dated = [
-        pd.factorize(column)
-        for column in columns
-        if hasattr(column.iloc[0], "year") or column.dtype.kind == "M"
-    ]
+    columns = [each for each in columns if hasattr(each.iloc[0], "year") or each.dtype.kind == "M"]
+    dated = [pd.factorize(column) for column in columns]
     if dated:
         # Another column of dates may only say when each station opened.
         codes, dates = max(dated, key=lambda found: len(found[1]))

@@ -60,10 +60,8 @@ def _locate(name: str) -> Path:
 
 def _read(name: str) -> Any:
     rdata = require("rdata", "data")
-    constructors = {
-        **rdata.conversion.DEFAULT_CLASS_MAP,
-        "Date": lambda days, _: pd.to_datetime(np.asarray(days, dtype=float), unit="D"),
-    }
+    constructors = dict(rdata.conversion.DEFAULT_CLASS_MAP)
+    constructors["Date"] = lambda days, _: pd.to_datetime(np.asarray(days, dtype=float), unit="D")
     return rdata.read_rda(_locate(name), constructor_dict=constructors)[name]
 
 
@@ -137,6 +135,5 @@ def fetch_french_lifetimes() -> pd.DataFrame:
     raw = _read("french").reset_index(drop=True)
     ages = {"age": "ndays", "entry_age": "ltrunc", "max_age": "rtrunc"}
     table = pd.DataFrame({new: raw[old].astype(float) / _DAYS_A_YEAR for new, old in ages.items()})
-    return table.assign(
-        gender=raw["gender"].astype(str), birth_date=raw["bdate"], death_date=raw["ddate"]
-    )
+    table["gender"] = raw["gender"].astype(str)
+    return table.assign(birth_date=raw["bdate"], death_date=raw["ddate"])

@@ -95,6 +95,5 @@ def anderson_darling(residuals: Array, n_failed: int) -> GoodnessOfFit:
             "block or equal to their truncation bound. Use envelope() instead."
         )
     statistics = anderson_darling_statistics(ordered)
-    return GoodnessOfFit(
-        float(statistics[0]), float(np.mean(statistics >= statistics[0])), n_failed
-    )
+    pvalue = float(np.mean(statistics >= statistics[0]))
+    return GoodnessOfFit(float(statistics[0]), pvalue, n_failed)

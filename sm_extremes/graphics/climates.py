@@ -44,10 +44,8 @@ def plot_climates(
 ) -> Any:
     """Draw each climate's return levels and data, and the level of an event."""
     ax, lines = axes(ax), (style(2) | {"linestyle": "-"}, style(1))
-    curves = [
-        (label, periods, band, line)
-        for (label, (band, _)), line in zip(climates.items(), lines, strict=False)
-    ]
+    styled = zip(climates.items(), lines, strict=False)
+    curves = [(label, periods, band, line) for (label, (band, _)), line in styled]
     data = [points for _, points in climates.values()]
     title = _draw(ax, curves, [*data, [np.nan if event is None else event]])
     for points, line, marker in zip(data, lines, "os", strict=False):
@@ -74,9 +72,8 @@ def plot_covariate(
     Each of the ``bands`` is the covariate's values, and the interval at those.
     """
     ax, x = axes(ax), middle.index.to_numpy()
-    curves = [
-        (label, own, band, style(1 + j)) for j, (label, (own, band)) in enumerate(bands.items())
-    ]
+    styles = map(style, range(1, 1 + len(bands)))
+    curves = [(label, own, band, next(styles)) for label, (own, band) in bands.items()]
     title = _draw(ax, curves, [points, middle, [np.nan if event is None else event[1]]])
     ax.plot(x, middle, label=middle.name, **style(0))
     ax.plot(points.index, points, label="Data", **POINTS | {"color": "0.3"})

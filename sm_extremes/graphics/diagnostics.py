@@ -27,9 +27,8 @@ def _with_band(ax: Any, x: Array, table: pd.DataFrame, alpha: float) -> None:
     label = f"{100 * (1 - alpha):g}% simultaneous band"
     ax.fill_between(x, table["lower"], table["upper"], label=label, **BAND)
     ax.plot(x, table["expected"], label="Model", **GUIDE)
-    outside = (
-        (table["observed"] < table["lower"]) | (table["observed"] > table["upper"])
-    ).to_numpy()
+    observed = table["observed"].to_numpy()
+    outside = (observed < table["lower"].to_numpy()) | (observed > table["upper"].to_numpy())
     ax.plot(x[~outside], table["observed"][~outside], label="Residuals", **POINTS)
     if outside.any():
         ax.plot(x[outside], table["observed"][outside], "kx", label="Outside the band")
@@ -78,9 +77,8 @@ def plot_sequence(residuals: Array, ax: Any) -> Any:
 
 def plot_histogram(residuals: Array, ax: Any) -> Any:
     """Draw normal residuals against the normal density."""
-    ax.hist(
-        residuals[np.isfinite(residuals)], "auto", density=True, label="Residuals", color="0.75"
-    )
+    finite = residuals[np.isfinite(residuals)]
+    ax.hist(finite, "auto", density=True, label="Residuals", color="0.75")
     x = np.linspace(-3.5, 3.5, 100)
     ax.plot(x, stats.norm.pdf(x), label="Model", **style(0))
     return finish(ax, "Normal residual", "Density")

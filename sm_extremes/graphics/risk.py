@@ -54,21 +54,17 @@ def plot_band(
         if named:
             ends = np.clip([lower, upper], low, high)
             ax.vlines(x, *ends, label=label, linewidth=2 + 2 * (not position), **style(position))
-            ax.plot(
-                x, estimate, label=None if position else "Estimate", **POINTS | {"markersize": 7}
-            )
+            look = POINTS | {"markersize": 7}
+            ax.plot(x, estimate, label=None if position else "Estimate", **look)
         elif position:
             ax.plot(x, lower, label=label, **style(position))
             ax.plot(x, upper, **style(position))
         else:
-            ax.fill_between(
-                x, np.clip(lower, low, high), np.clip(upper, low, high), label=label, **BAND
-            )
+            ax.fill_between(x, *np.clip([lower, upper], low, high), label=label, **BAND)
             ax.plot(x, estimate, label="Estimate", **style(0))
     off_scale = ((curves[:, 2] > high).any(axis=0), (curves[:, 1] < low).any(axis=0))
-    for off, edge, marker, side in zip(
-        off_scale, (high, low), "^v", ("Upper", "Lower"), strict=True
-    ):
+    sides = zip(off_scale, (high, low), "^v", ("Upper", "Lower"), strict=True)
+    for off, edge, marker, side in sides:
         if off.any():
             label = f"{side} limit " + ("at or near 0" if log_y and side == "Lower" else "infinite")
             ax.plot(x[off], np.full(off.sum(), edge), "k" + marker, clip_on=False, label=label)

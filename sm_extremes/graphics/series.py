@@ -57,9 +57,8 @@ def plot_threshold_stability(table: pd.DataFrame, fig: Any = None) -> Any:
     """
     fig = new_figure(fig, (6.4, 6.4))
     top, bottom = fig.subplots(2, sharex=True)
-    top.fill_between(
-        table.index, table["band_lower"], table["band_upper"], label="Simultaneous band", **BAND
-    )
+    band = table["band_lower"], table["band_upper"]
+    top.fill_between(table.index, *band, label="Simultaneous band", **BAND)
     good, failed = table[table["status"] == "ok"], table.index[table["status"] != "ok"]
     for ax, name, label in ((top, "shape", "Shape"), (bottom, "modified_scale", "Modified scale")):
         lower, upper = good[f"{name}_lower"], good[f"{name}_upper"]

@@ -48,9 +48,8 @@ def plot_relative_errors(table: pd.DataFrame, ax: Any = None) -> Any:
         shown, bars = np.minimum(error, top), np.where(error > top, 0, spread)
         ax.errorbar(x, shown, bars, linestyle="none", label=METHOD_LABELS[method], **look)
         for place, value in zip(x[error > top], error[error > top], strict=True):
-            ax.text(
-                place, top + 0.1, f"{value:.0f}", horizontalalignment="center", fontsize="small"
-            )
+            text = f"{value:.0f}"
+            ax.text(place, top + 0.1, text, horizontalalignment="center", fontsize="small")
     sides = np.repeat(["Lower", "Upper"], len(nominal) // 2)
     names = [f"{side}\n{100 * rate:g}%" for side, rate in zip(sides, nominal, strict=True)]
     ax.set_xticks(range(len(names)), names)

@@ -137,9 +137,8 @@ class Covariates(Batched):
         for predictor, names in self.columns.items():
             if names is not None:
                 prefix = PREDICTORS[predictor].prefix
-                exog[predictor] = np.dstack(
-                    [self._lookup(table, prefix, n, argument) for n in names]
-                )
+                columns = [self._lookup(table, prefix, name, argument) for name in names]
+                exog[predictor] = np.dstack(columns)
         return exog
 
     def _transform(self, table: pd.DataFrame, argument: str) -> Exog:

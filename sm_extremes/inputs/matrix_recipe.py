@@ -28,9 +28,8 @@ from sm_extremes.likelihood.predictors import PREDICTORS, Exog, Predictor
 
 def design_arguments(predictors: Sequence[Predictor]) -> dict[str, str]:
     """Return the argument that gives each predictor's design."""
-    return {predictors[0].name: "exog"} | {
-        each.name: f"exog_{each.name}" for each in predictors[1:]
-    }
+    further = {each.name: f"exog_{each.name}" for each in predictors[1:]}
+    return {predictors[0].name: "exog"} | further
 
 
 def side_by_side(columns: list[Array], rows: int) -> Array:

@@ -155,9 +155,8 @@ class Reader:
         record, cautions = None, self._on_another_scale(chunk, response, values)
         if self.record is not None:
             passing = usable & (self._sign * (response[..., 0] - options.get("threshold", 0)) > 0)
-            exog, options, record, doubts = self.record.place(
-                chunk, exog, options, passing, self._sign
-            )
+            placed = self.record.place(chunk, exog, options, passing, self._sign)
+            exog, options, record, doubts = placed
             cautions += doubts
         later: dict[str, Mask] = {}
         for matrix, columns in zip(exog.values(), covariates.columns.values(), strict=True):
@@ -282,9 +281,8 @@ def make_reader(
     if record is not None:
         watched = read_record(*record, grid, given, variables)
         times = replace(times, is_subset=times.is_subset and watched.covers_other_rows)
-    return Reader(
-        recipe, tuple(varying), settings, missing, name, origin, watched, times
-    ), variables
+    reader = Reader(recipe, tuple(varying), settings, missing, name, origin, watched, times)
+    return reader, variables
 
 
 def _lay_option(option: Option, value: Any, grid: DataAxes) -> Any:
@@ -293,9 +291,9 @@ def _lay_option(option: Option, value: Any, grid: DataAxes) -> Any:
         if not isinstance(grid, NamedAxes):
             raise ValueError(f"{name}={value!r} is a column name, which needs a formula.")
         column = grid.variable(value, f"{name}=")
-        return grid.lay(
-            as_codes(column) if option.holds == "labels" else column, name, option.varies
-        )
+        if option.holds == "labels":
+            column = as_codes(column)
+        return grid.lay(column, name, option.varies)
     if option.holds == "labels":
         if not np.ndim(value):
             raise ValueError(f"{name} must have a label for each row, not just {value!r}.")
@@ -306,6 +304,5 @@ def _lay_option(option: Option, value: Any, grid: DataAxes) -> Any:
         elif option.required and value != value:
             raise ValueError(f"{name} must not be NaN.")
     # A threshold for each series is much the commoner kind.
-    return grid.place(
-        value, name, option.varies, prefer="series" if option.level == "cut" else None
-    )
+    prefer = "series" if option.level == "cut" else None
+    return grid.place(value, name, option.varies, prefer=prefer)

@@ -173,14 +173,10 @@ def _groups(frame: pd.DataFrame, grid: DataAxes, column: Any) -> tuple[Array, An
 
 def _codes(frame: pd.DataFrame, grid: FrameAxes, names: list[Any]) -> tuple[Array, Any]:
     """Return codes for the stretches, and for all the table's rows; -1 is like no stretch."""
-    both = [
-        pd.factorize(
-            np.append(
-                frame[name].to_numpy(object), column_of(grid.data, name, "record=").to_numpy(object)
-            )
-        )[0]
-        for name in names
-    ]
+    both = []
+    for name in names:
+        of_events = column_of(grid.data, name, "record=").to_numpy(object)
+        both.append(pd.factorize(np.append(frame[name].to_numpy(object), of_events))[0])
     codes = np.unique(np.column_stack(both), axis=0, return_inverse=True)[1].ravel()
     own, theirs = codes[: len(frame)], codes[len(frame) :]
     return own[None] * 1.0, np.where(np.isin(theirs, own), theirs, -1.0)
@@ -230,9 +226,8 @@ def as_stored(values: Array, known: Array) -> Array:
     if not len(known):
         return values
     nearest = known[((known[1:] + known[:-1]) / 2).searchsorted(values)]
-    return np.where(
-        np.abs(values - nearest) <= _SINGLE_PRECISION * np.abs(nearest), nearest, values
-    )
+    is_same = np.abs(values - nearest) <= _SINGLE_PRECISION * np.abs(nearest)
+    return np.where(is_same, nearest, values)
 
 
 def _find_stretches(exog: Exog, options: dict[str, Array], record: Stretches, shape: Any) -> Array:
@@ -249,9 +244,8 @@ def _find_stretches(exog: Exog, options: dict[str, Array], record: Stretches, sh
         pairs.append((as_stored(options[name], record.options[name]), record.options[name]))
     for name, matrix in exog.items():
         if matrix is not None and (design := record.exog[name]) is not None:
-            for column, known in zip(
-                np.moveaxis(matrix, 2, 0), np.moveaxis(design, 2, 0), strict=True
-            ):
+            for j in range(design.shape[2]):
+                column, known = matrix[..., j], design[..., j]
                 size = np.abs(known).max(initial=1e-300)
                 both = as_stored(column, known), known
                 pairs.append(tuple((x / size).round(_DIGITS) for x in both))

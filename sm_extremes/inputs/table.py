@@ -214,15 +214,13 @@ class Table(Batched):
             # With a record, the formulas were learnt from its stretches.
             rows = np.nan_to_num(self.options.get("stretch", self.rows)).astype(int)
             for name, column in covariates.formulas[0].training.items():
-                found[name] = column.to_numpy()[column.index.get_indexer(rows.ravel())].reshape(
-                    rows.shape
-                )
+                places = column.index.get_indexer(rows.ravel())
+                found[name] = column.to_numpy()[places].reshape(rows.shape)
         else:
             for predictor, matrix in self.exog.items():
                 if matrix is not None:
-                    found |= zip(
-                        covariates.columns[predictor] or [], np.moveaxis(matrix, 2, 0), strict=True
-                    )
+                    names = covariates.columns[predictor] or []
+                    found |= zip(names, np.moveaxis(matrix, 2, 0), strict=True)
         return found
 
     def group_codes(self) -> Array:
@@ -231,18 +229,16 @@ class Table(Batched):
         order = labels.argsort(axis=1, kind="stable")
         ordered = np.take_along_axis(labels, order, axis=1)
         codes = np.zeros(labels.shape, int)
-        np.put_along_axis(
-            codes, order[:, 1:], (ordered[:, 1:] != ordered[:, :-1]).cumsum(axis=1), 1
-        )
+        changes = ordered[:, 1:] != ordered[:, :-1]
+        np.put_along_axis(codes, order[:, 1:], changes.cumsum(axis=1), 1)
         return codes
 
     def without_covariates(self) -> Table:
         """Return the same rows for a model without covariates."""
         covariates = self.covariates.constant()
         record = self.record and replace(self.record, exog=covariates.placeholder)
-        return replace(
-            self, exog=covariates.placeholder, covariates=covariates, record=record, coded={}
-        )
+        exog = covariates.placeholder
+        return replace(self, exog=exog, covariates=covariates, record=record, coded={})
 
     def with_rows(
         self, name: str, response: Array, present: Mask, exog: Exog, options: dict[str, Any]
@@ -253,9 +249,8 @@ class Table(Batched):
         """
         (count, width), extra, labels = self.present.shape, present.shape[1], self.labels
         if labels is not None:
-            labels = pd.Index(
-                [*labels, *(f"{name}[{j}]" for j in range(extra))], tupleize_cols=False
-            )
+            further = [f"{name}[{j}]" for j in range(extra)]
+            labels = pd.Index([*labels, *further], tupleize_cols=False)
 
         def joined(old: Array, new: Any) -> Array:
             shapes = [(count, size, *old.shape[2:]) for size in (width, extra)]

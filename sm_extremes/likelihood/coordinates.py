@@ -124,9 +124,8 @@ class Coordinates(Batched):
             return ScaledDesign(*parts, zero=self.level(np.zeros((1, 1))))
         if "rate" in exog:
             is_constant = exog["rate"] is None and self.layout.sizes["rate"]
-            return RateDesign(
-                *parts, rate_unit=self.bases["rate"][:, 0] if is_constant else _ONE[0]
-            )
+            rate_unit = self.bases["rate"][:, 0] if is_constant else _ONE[0]
+            return RateDesign(*parts, rate_unit=rate_unit)
         return Design(*parts)
 
     def _structure(self, name: str, matrix: Array) -> Structure | None:
@@ -270,9 +269,8 @@ def standard_coordinates(
             assert start.factor is not None
             if structure is None:
                 matrix = matrix if start.pivot is None else matrix - start.pivot[:, None]
-                basis, origin, lift = _orthonormal(
-                    matrix, present, held, apply(matrix, start.factor)
-                )
+                rough = apply(matrix, start.factor)
+                basis, origin, lift = _orthonormal(matrix, present, held, rough)
             else:
                 basis, _, lift = _of_categories(structure, matrix, present, loc, start.pivot)
                 origin = start.factor

@@ -99,6 +99,12 @@ class Design(Batched):
         self.stationary &= not self.layout.logged and not self.has_covariates
         self.is_sparse = any(isinstance(x, Categorical) for x in self.matrices.values())
 
+    @property
+    def _free(self) -> list[tuple[int, slice, Any]]:
+        """The place, the coefficients and the matrix of each predictor that has coefficients."""
+        places, sizes = self.layout.slices, self.layout.sizes
+        return [(j, places[k], x) for j, (k, x) in enumerate(self.matrices.items()) if sizes[k]]
+
     def rows(self, columns: Array) -> Design:
         """Select rows, the same ones in every series."""
 
@@ -156,20 +162,15 @@ class Design(Batched):
 
     def spread(self, first: Sequence[Array] | Array) -> Array:
         """Turn derivatives in the predictors into (series, coefficients, rows)."""
-        blocks = [
-            block[:, None] if matrix is None else block[:, None] * as_array(matrix)
-            for block, (name, matrix) in zip(first, self.matrices.items(), strict=True)
-            if self.layout.sizes[name]
-        ]
+        blocks = []
+        for place, _, matrix in self._free:
+            block = first[place][:, None]
+            blocks.append(block if matrix is None else block * as_array(matrix))
         return np.concatenate(blocks, axis=1)
 
     def blocks(self, rows: int) -> list[sparse_design.Block]:
         """Return the predictors that have coefficients, for a design with many categories."""
-        return [
-            (place, self.layout.slices[name], Categorical.of(matrix, rows))
-            for place, (name, matrix) in enumerate(self.matrices.items())
-            if self.layout.sizes[name]
-        ]
+        return [(place, own, Categorical.of(matrix, rows)) for place, own, matrix in self._free]
 
     def by_predictor(self, first: Array, parameters: Parameters) -> Array:
         """Turn derivatives in (loc, scale, shape) into (series, predictors, rows)."""
@@ -224,11 +225,7 @@ class Design(Batched):
         ones = _ones(stack.shape[-1])[None, None]
         gradient = np.empty((stack.shape[1], layout.size))
         hessian = np.empty((stack.shape[1], layout.size, layout.size))
-        blocks = [
-            (place, layout.slices[name], ones if matrix is None else matrix)
-            for place, (name, matrix) in enumerate(self.matrices.items())
-            if layout.sizes[name]
-        ]
+        blocks = [(place, own, ones if x is None else x) for place, own, x in self._free]
         for position, (j, rows, left) in enumerate(blocks):
             gradient[:, rows] = (left @ first[j][..., None])[..., 0]
             for k, columns, right in blocks[position:]:

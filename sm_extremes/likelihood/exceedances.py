@@ -65,10 +65,8 @@ class Exceedances(Sample):
     def start(self) -> Start:
         """Return L-moment estimates, or the exponential's for incomplete data."""
         if self.upper is None and self.floor is None:
-            return Start(
-                self.threshold,
-                *gp_start(representative(self.values - self.threshold, self.weights)),
-            )
+            excesses = representative(self.values - self.threshold, self.weights)
+            return Start(self.threshold, *gp_start(excesses))
         floor = self.threshold if self.floor is None else self.floor
         excesses = typical_value(self.values, self.upper) - floor
         at_risk = np.nansum(excesses if self.weights is None else excesses * self.weights, axis=1)

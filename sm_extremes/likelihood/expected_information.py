@@ -24,10 +24,9 @@ def block_information(shape: float, r: int) -> Array:
     parameters = np.zeros((1, 1)), np.ones((1, 1)), np.full((1, 1), shape)
     exog, level = without_covariates(LOC, SCALE, SHAPE), level_at(h, *parameters)
     design = reported_coordinates(GEV_DISTRIBUTION, exog, 1.0).design(exog)
-    inner, last = (
-        Intensity(design, level, np.arange(len(h)), closing=closing).stack(*parameters)[:, 0]
-        for closing in (None, np.ones((1, 1)))
-    )
+    units = np.arange(len(h))
+    inner = Intensity(design, level, units).stack(*parameters)[:, 0]
+    last = Intensity(design, level, units, closing=np.ones((1, 1))).stack(*parameters)[:, 0]
     tail = np.exp(-h)
     of_last = stats.gamma.pdf(tail, r)
     of_others = stats.poisson.cdf(r - 2, tail)

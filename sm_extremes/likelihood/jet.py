@@ -41,11 +41,8 @@ class Jet(Record):
 
     def __add__(self, other: Jet | Array | float) -> Jet:
         if isinstance(other, Jet):
-            return Jet(
-                self.value + other.value,
-                self.gradient + other.gradient,
-                self.hessian + other.hessian,
-            )
+            gradient = self.gradient + other.gradient
+            return Jet(self.value + other.value, gradient, self.hessian + other.hessian)
         return Jet(self.value + other, self.gradient, self.hessian)
 
     def __neg__(self) -> Jet:
@@ -63,14 +60,10 @@ class Jet(Record):
             return Jet(self.value * other, self.gradient * factor, self.hessian * factor[..., None])
         mine, theirs = self.value[..., None], other.value[..., None]
         cross = outer(self.gradient, other.gradient)
-        return Jet(
-            self.value * other.value,
-            self.gradient * theirs + other.gradient * mine,
-            cross
-            + cross.swapaxes(-1, -2)
-            + self.hessian * theirs[..., None]
-            + other.hessian * mine[..., None],
-        )
+        gradient = self.gradient * theirs + other.gradient * mine
+        hessian = cross + cross.swapaxes(-1, -2) + self.hessian * theirs[..., None]
+        hessian = hessian + other.hessian * mine[..., None]
+        return Jet(self.value * other.value, gradient, hessian)
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -119,8 +112,6 @@ class Jet(Record):
         """Return a copy that is a constant wherever ``mask`` holds."""
         if not mask.any():
             return self
-        return Jet(
-            np.where(mask, value, self.value),
-            np.where(mask[..., None], 0.0, self.gradient),
-            np.where(mask[..., None, None], 0.0, self.hessian),
-        )
+        gradient = np.where(mask[..., None], 0.0, self.gradient)
+        hessian = np.where(mask[..., None, None], 0.0, self.hessian)
+        return Jet(np.where(mask, value, self.value), gradient, hessian)

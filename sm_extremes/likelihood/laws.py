@@ -182,22 +182,20 @@ class DesignLife(Batched):
         """
         loc, scale, shape = self.design.parameters(theta)
         h = h + np.zeros(len(theta))
-        lows, highs = (
-            self.design.distribution.level(self._row_variate(h[:, None] + extra), loc, scale, shape)
-            for extra in (0.0, np.log(self.rows))
+        distribution = self.design.distribution
+        lows = distribution.level(self._row_variate(h[:, None]), loc, scale, shape)
+        highs = distribution.level(
+            self._row_variate(h[:, None] + np.log(self.rows)), loc, scale, shape
         )
         low, high = lows.max(axis=1), highs.max(axis=1)
         at_end = (high - low < 1e-7) & (h > 5)
         level = (low + high) / 2
         for _ in range(100):
-            each = self.design.distribution.variate(level[:, None], loc, scale, shape) + np.zeros(
-                self.rows
-            )
+            each = distribution.variate(level[:, None], loc, scale, shape) + np.zeros(self.rows)
             hazards, slopes, _ = self._hazards(each)
             total = hazards.sum(axis=1)
-            slope = total / -np.nansum(
-                slopes / self.design.distribution.level_slope(each, scale, shape), axis=1
-            )
+            by_level = slopes / distribution.level_slope(each, scale, shape)
+            slope = total / -np.nansum(by_level, axis=1)
             miss = np.log(total) + h
             low, high = np.where(miss > 0, level, low), np.where(miss > 0, high, level)
             newton = level + miss * slope

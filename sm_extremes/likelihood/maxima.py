@@ -72,13 +72,8 @@ class Maxima(Sample):
 
     def observed(self) -> list[Any]:
         """Return the values, and the bounds that the likelihood puts on them."""
-        return [
-            self.values,
-            self.upper,
-            self.resolution,
-            self.weights,
-            *self._bounds(self.conditioning),
-        ]
+        floor, ceiling = self._bounds(self.conditioning)
+        return [self.values, self.upper, self.resolution, self.weights, floor, ceiling]
 
     def start(self) -> Start:
         """Return rough estimates, after taking out a least-squares trend."""
@@ -215,9 +210,8 @@ class Maxima(Sample):
         new, low, high = (
             np.where(np.isinf(x), x, sign * distribution.restore(sign * x)[0]) for x in ends
         )
-        lower, upper = (
-            sign * distribution.transform(sign * x) for x in record(new, low, high, rng)
-        )
+        recorded = record(new, low, high, rng)
+        lower, upper = (sign * distribution.transform(sign * end) for end in recorded)
         return replace(self, values=lower[..., None], upper=upper)
 
     def _survival(self, level: Array, parameters: Parameters) -> Array:
@@ -260,14 +254,11 @@ class Maxima(Sample):
         """
         parameters = [p[..., None] for p in coordinates.natural(theta, self.exog)]
         if self.resolution is None:
-            return np.diff(
-                np.exp(-self.distribution.variate(self.values, *parameters)), axis=-1, prepend=0.0
-            )
+            points = np.exp(-self.distribution.variate(self.values, *parameters))
+            return np.diff(points, axis=-1, prepend=0.0)
         half = self.resolution[..., None] / 2
-        near, far = (
-            np.exp(-self.distribution.variate(self.values + side * half, *parameters))
-            for side in (1, -1)
-        )
+        near = np.exp(-self.distribution.variate(self.values + half, *parameters))
+        far = np.exp(-self.distribution.variate(self.values - half, *parameters))
         places = rng.random(near.shape)
         # The last reading holds only the first points of its interval, which come at rate 1.
         last = self.values < np.fmin.reduce(self.values, axis=2, keepdims=True) + half

@@ -159,11 +159,9 @@ class IntegratedMean(Fraction):
         (count, size), nodes = theta.shape, self.variates.shape[1]
         series, variates = np.repeat(np.arange(count), nodes), self.variates + np.zeros((count, 1))
         flat = self.law.take(series).quantile(theta[series], variates.ravel())
-        levels = Jet(
-            flat.value.reshape(count, -1),
-            flat.gradient.reshape(count, -1, size),
-            flat.hessian.reshape(count, -1, size, size),
-        )
+        gradient = flat.gradient.reshape(count, -1, size)
+        hessian = flat.hessian.reshape(count, -1, size, size)
+        levels = Jet(flat.value.reshape(count, -1), gradient, hessian)
         shape = self.law.heaviest_shape(theta)
         per_variate = (-shape).chain(*growth(np.ones(1), -shape.value)).reciprocal()
         body = self.law.design.distribution.average(levels, self.body, self.unit)

@@ -91,17 +91,14 @@ class Prior(Penalty):
         center = np.clip(shape, *(self._walls + np.array([2, -2]) * self._step))
         rooms = [np.abs(center - end) for end in np.array(self.support)[np.isinf(self._walls)]]
         step = np.min([self._step + 0 * center, *(room / 100 for room in rooms)], axis=0)
-        far_down, down, value, up, far_up = self.distribution.logpdf(
-            center + np.multiply.outer(np.arange(-2, 3), step)
-        )
+        stencil = center + np.multiply.outer(np.arange(-2, 3), step)
+        far_down, down, value, up, far_up = self.distribution.logpdf(stencil)
         first = (8 * (up - down) - (far_up - far_down)) / (12 * step)
         second = (16 * (up + down) - (far_up + far_down) - 30 * value) / (12 * step * step)
         away, past = shape - center, (shape - np.clip(shape, *self._walls)) / self._WIDTH
-        return (
-            value + away * (first + away * second / 2) - past * past / 2,
-            first + away * second - past / self._WIDTH,
-            second - (past != 0) / self._WIDTH**2,
-        )
+        value = value + away * (first + away * second / 2) - past * past / 2
+        first = first + away * second - past / self._WIDTH
+        return value, first, second - (past != 0) / self._WIDTH**2
 
     def values(self, shape: Array) -> Array:
         """Return the log density itself."""
@@ -129,11 +126,8 @@ class Barrier(Penalty):
         sides = (1, -1) if self.both_sides else (1,)
         slopes = np.array([side / (1 + side * shape) for side in sides])
         value = np.sum([np.log1p(side * shape) for side in sides], axis=0)
-        return (
-            self.strength * value,
-            self.strength * slopes.sum(0),
-            -self.strength * (slopes**2).sum(0),
-        )
+        second = -(slopes**2).sum(axis=0)
+        return self.strength * value, self.strength * slopes.sum(axis=0), self.strength * second
 
 
 class PenaltyTerm(Term):

@@ -196,9 +196,8 @@ class Process(Sample):
 
     def rates(self, coordinates: Coordinates, theta: Array) -> Array:
         """Return the events a year in each period."""
-        return np.exp(
-            -variate(self.threshold, *coordinates.natural(theta, self.exog, self.reference))
-        )
+        parameters = coordinates.natural(theta, self.exog, self.reference)
+        return np.exp(-variate(self.threshold, *parameters))
 
     def exposure_scores(self, coordinates: Coordinates, theta: Array) -> Array:
         """Return the score (series, parameters, periods) of a year without events."""
@@ -273,9 +272,8 @@ class Process(Sample):
             like = (chances * rows.sum()).astype(int)
             if seen is self:
                 like = np.broadcast_to(np.maximum(rows.cumsum() - 1, 0), values.shape)
-            ends = record(
-                values, seen.values[0, rows], seen.upper[0, rows], censoring, floor=floor, like=like
-            )
+            observed = seen.values[0, rows], seen.upper[0, rows]
+            ends = record(values, *observed, censoring, floor=floor, like=like)
             own = (own_floors == floor) & ~np.isnan(values)
             lower[own], upper[own] = np.maximum(ends[0][own], floor), ends[1][own]
         return lower, upper

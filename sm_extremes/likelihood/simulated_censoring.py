@@ -44,9 +44,8 @@ def record(
     left |= (upper > lower) & ~right & ~inner & ~inner.any()
     marked = (right & np.isin(lower, upper[left])) | (left & np.isin(upper, lower[right]))
     uniform = rng.random((2, len(values), len(lower)))
-    bottom = -_censoring_level(
-        -upper, left, marked, -np.asarray(ceiling), uniform[0], _negate(follow_up[0])
-    )
+    known = None if follow_up[0] is None else -follow_up[0]
+    bottom = -_censoring_level(-upper, left, marked, -np.asarray(ceiling), uniform[0], known)
     # A value in an interval is known to have passed its lower end.
     passed = np.where((upper > lower) & ~right & ~left, np.nextafter(lower, np.inf), lower)
     top = _censoring_level(passed, right, marked, floor, uniform[1], follow_up[1])
@@ -65,10 +64,6 @@ def record(
     low = np.where(above, top, np.where(below, -np.inf, low))
     high = np.where(above, np.inf, np.where(below, bottom, high))
     return low, high
-
-
-def _negate(levels: Array | None) -> Array | None:
-    return None if levels is None else -levels
 
 
 def _censoring_level(

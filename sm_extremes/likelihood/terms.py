@@ -136,9 +136,8 @@ def _moving_level(
     if floor is not None and of_maximum:
         assert ceiling is not None
         ends = [distribution.variate_stack(end - loc, scale, shape) for end in (floor, ceiling)]
-        low, high, own = (
-            np.minimum(np.exp(-h[VALUE]), _LARGEST_EXPONENT) for h in (*ends, at_level)
-        )
+        tails = [np.exp(-h[VALUE]) for h in (*ends, at_level)]
+        low, high, own = (np.minimum(each, _LARGEST_EXPONENT) for each in tails)
         place = np.expm1(low - own) / np.expm1(low - high)
         for end, tail, share in zip(ends, (low, high), (1 - place, place), strict=True):
             drift += share * np.exp(own - tail) * tail / own * end[FIRST]
@@ -196,9 +195,8 @@ class Intensity(Term):
             self.weight = 1.0 - absent
             if self.closing is not None:
                 self.closing = self.closing * self.weight
-        self.is_iid = self.design.stationary and all(
-            offset is None or offset.shape[-1] == 1 for offset in self.design.offsets.values()
-        )
+        offsets = [offset for offset in self.design.offsets.values() if offset is not None]
+        self.is_iid = self.design.stationary and all(offset.shape[-1] == 1 for offset in offsets)
         self.ends = None
         if self.is_iid and self.weight is None and len(self.level) > 1 and self.width:
             self.ends = np.stack([self.level.min(axis=1), self.level.max(axis=1)], axis=1)
@@ -270,9 +268,8 @@ class Intensity(Term):
         """Return the rows of V in (loc, scale, shape)."""
         bounds = self.floor, self.ceiling
         of_maximum = self.closing is not None
-        rows = _moving_level(
-            self.design.distribution, self.level, bounds, (loc, scale, shape), of_maximum
-        )
+        parameters = loc, scale, shape
+        rows = _moving_level(self.design.distribution, self.level, bounds, parameters, of_maximum)
         return rows if self.weight is None else np.where(self.weight > 0, rows, 0.0)
 
     def least_scale(self, loc: Array, shape: Array) -> Array:

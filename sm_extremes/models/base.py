@@ -229,9 +229,8 @@ class ExtremeValueModel(GenericLikelihoodModel):
         """
         family = cls._family
         formulas = {"scale": scale, "shape": shape, "factor": factor}
-        given = {name: text for name, text in formulas.items() if text is not None} | dict[
-            str, Any
-        ](options)
+        given: dict[str, Any] = {name: text for name, text in formulas.items() if text is not None}
+        given |= options
         known = keywords_of(family)
         own = {name: given.pop(name) for name in list(given) if name not in known}
         if own:
@@ -239,9 +238,9 @@ class ExtremeValueModel(GenericLikelihoodModel):
             refuse_keywords(cls, own.keys() - _keywords(cls), known)
         parsed = ModelFormulas(family.predictors, formula, given)
         grid = FrameAxes(data, subset)
-        reader, variables = read_formulas(
-            grid, parsed, caller_scope(eval_env), family.options, given | {"missing": missing}
-        )
+        given["missing"] = missing
+        scope = caller_scope(eval_env)
+        reader, variables = read_formulas(grid, parsed, scope, family.options, given)
         return cls(reader.single(grid, variables), **own)
 
     @property
@@ -327,9 +326,8 @@ class ExtremeValueModel(GenericLikelihoodModel):
             The parameters, in the order of ``exog_names``. A dict or Series is matched by name.
         """
         values, scores = self._likelihood.by_unit(self._problem.theta(params))
-        return self._by_repeat(
-            np.where(np.isfinite(values), scores[0], np.nan).T * self._problem.signs
-        )
+        scores = np.where(np.isfinite(values), scores[0], np.nan)
+        return self._by_repeat(scores.T * self._problem.signs)
 
     @quietly
     def score(self, params: ArrayLike) -> Array:
@@ -353,9 +351,8 @@ class ExtremeValueModel(GenericLikelihoodModel):
             The parameters, in the order of ``exog_names``. A dict or Series is matched by name.
         """
         value, _, hessian = self._likelihood.evaluate(self._problem.theta(params))
-        return np.where(np.isfinite(value), hessian[0], np.nan) * np.outer(
-            *[self._problem.signs] * 2
-        )
+        signs = self._problem.signs
+        return np.where(np.isfinite(value), hessian[0], np.nan) * np.outer(signs, signs)
 
     def information(self, params: ArrayLike) -> Array:
         """Return the observed information, minus the Hessian.

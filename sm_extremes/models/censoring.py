@@ -38,10 +38,8 @@ def recorded_ends(table: Table) -> tuple[Array, Array]:
     lower, upper = interval_ends(table)
     if "width" not in table.options:
         return lower, upper
-    half, offset = (
-        np.where(lower == upper, x, 0.0)
-        for x in (table.options["width"] / 2, table.options["offset"])
-    )
+    half = np.where(lower == upper, table.options["width"] / 2, 0.0)
+    offset = np.where(lower == upper, table.options["offset"], 0.0)
     return lower + offset - half, upper + offset + half
 
 

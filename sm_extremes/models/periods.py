@@ -20,9 +20,8 @@ def merge_rows(table: Table) -> tuple[Array, Array, Array]:
     """
     keys = [edges_of(table), table.options["threshold"]]
     keys.append(table.options.get("width", np.zeros((1, 1))))
-    keys += [
-        column for x in table.exog.values() if x is not None for column in np.moveaxis(x, 2, 0)
-    ]
+    for matrix in table.exog.values():
+        keys += [] if matrix is None else list(np.moveaxis(matrix, 2, 0))
     keys = [key for key in keys if key.shape[1] > 1 and (key != key[:, :1]).any()]
     present, count = table.present, len(table)
     years = table.options["years"] * table.repeats()
@@ -43,7 +42,6 @@ def merge_rows(table: Table) -> tuple[Array, Array, Array]:
     examples = np.zeros(count * width, int)
     examples[cells] = np.nonzero(present)[1]
     used, filled = to_front(sizes > 0)
-    periods = np.take_along_axis(
-        (sizes > 0).cumsum(axis=1) - 1, numbers + np.zeros((count, 1), int), axis=1
-    )
+    ranks = (sizes > 0).cumsum(axis=1) - 1
+    periods = np.take_along_axis(ranks, numbers + np.zeros((count, 1), int), axis=1)
     return take_rows(examples.reshape(count, width), used), periods, take_rows(sizes, used) * filled

@@ -98,9 +98,8 @@ class _PointProcessFamily(ProcessFamily):
 
     def check_identified(self, problem: Problem, fixed: Collection[str]) -> None:
         loc, scale = (problem.covariates.coefficients[name] for name in ("loc", "scale"))
-        if problem.settings["conditioning"] == "none" or any(
-            set(group) <= set(fixed) for group in (loc, scale)
-        ):
+        is_one_fixed = set(loc) <= set(fixed) or set(scale) <= set(fixed)
+        if problem.settings["conditioning"] == "none" or is_one_fixed:
             return
         table = problem.data.table
         message = (

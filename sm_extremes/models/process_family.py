@@ -85,12 +85,9 @@ class ProcessFamily(ThresholdFamily):
         )
         # A series without events keeps its rows, so that the error can say why it has none.
         events |= given.present & ~events.any(axis=1, keepdims=True)
-        table = replace(
-            given,
-            present=events,
-            options=given.options | {"years": np.zeros((1, 1))},
-            constants=given.constants | {"years": record.years.sum(axis=1, keepdims=True)},
-        )
+        no_time = given.options | {"years": np.zeros((1, 1))}
+        constants = given.constants | {"years": record.years.sum(axis=1, keepdims=True)}
+        table = replace(given, present=events, options=no_time, constants=constants)
         options = record.options | {"years": record.years}
         blank = np.full((1, 1), np.nan)
         table = table.with_rows("record", blank, record.years > 0, record.exog, options)

@@ -28,9 +28,8 @@ class _RLargestFamily(BlockFamily):
         if r is not None and r > width:
             raise ValueError(f"r is {r}, but there are {width} columns of order statistics.")
         within_limit("The number of order statistics", r or width, MOST_ORDER)
-        table = replace(
-            table, response=table.response[..., :r], response_names=table.response_names[:r]
-        )
+        names = table.response_names[:r]
+        table = replace(table, response=table.response[..., :r], response_names=names)
         units = table.select(table.present)
         values = table.sign * units.response
         absent = np.isnan(values)
@@ -47,9 +46,8 @@ class _RLargestFamily(BlockFamily):
         steps = widths(units)
         if steps is not None:
             units.refuse(steps == 0, "Other blocks are rounded, but resolution is next to 0")
-        return FittedData(
-            table, units, Maxima(values, units.exog, resolution=steps, weights=units.weights)
-        ), self.rates(table)
+        sample = Maxima(values, units.exog, resolution=steps, weights=units.weights)
+        return FittedData(table, units, sample), self.rates(table)
 
     def notes(self, problem: Problem) -> list[str]:
         units = problem.data.units

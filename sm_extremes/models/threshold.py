@@ -102,9 +102,8 @@ class ThresholdFamily(Family):
             # Where the edges differ, the rate is that of their mean.
             offsets = np.where(table.present, edges - oriented_threshold(table), 0)
             least = np.where(table.present, offsets, np.inf).min(axis=1, keepdims=True)
-            shift = table.sign * (
-                least[:, 0] + ((offsets - least) * table.repeats()).sum(axis=1) / rows
-            )
+            above_least = ((offsets - least) * table.repeats()).sum(axis=1) / rows
+            shift = table.sign * (least[:, 0] + above_least)
             level = level + shift
             table = replace(table, options=table.options | {"edge": edges})
         return table, table.select(beyond), Rates(level, years, rate, share, shift=shift)
@@ -168,9 +167,9 @@ def oriented_threshold(table: Table) -> Array:
 def passing_level(table: Table) -> Array:
     """Return the level that an exceedance is recorded above, negated for minima."""
     level = oriented_threshold(table)
-    return (
-        level + TOLERANCE * table.options["resolution"] if "resolution" in table.options else level
-    )
+    if "resolution" in table.options:
+        return level + TOLERANCE * table.options["resolution"]
+    return level
 
 
 def reference_level(units: Table, rates: Rates) -> Array:
@@ -180,9 +179,8 @@ def reference_level(units: Table, rates: Rates) -> Array:
         return compact(given)
     level, edge = given + units.sign * rates.shift[:, None], units.options["edge"]
     # Rounding error must not turn an edge into a truncation.
-    return compact(
-        np.where(np.abs(level - edge) < TOLERANCE**2 * units.options["width"], edge, level)
-    )
+    is_edge = np.abs(level - edge) < TOLERANCE**2 * units.options["width"]
+    return compact(np.where(is_edge, edge, level))
 
 
 def compact(levels: Array) -> Array:

@@ -198,9 +198,9 @@ class AttributionMethods:
         if period is None:
             period = float(self.profile(rows[0][1]).estimate)
         # A location describes every level, but a rate says nothing of those under its threshold.
-        is_short = (
-            not problem.family.has_loc and period <= shortest_period(fit, at=reference, **year)[0]
-        )
+        is_short = False
+        if not problem.family.has_loc:
+            is_short = period <= shortest_period(fit, at=reference, **year)[0]
         for key, measure, transform in rows:
             if is_short and key in ("change", "percent_change"):
                 lines[key] = *[np.nan] * 4, found[rows[0][1]][1].method, "undefined"
@@ -221,26 +221,20 @@ class AttributionMethods:
         columns = ["mle", "estimate", "lower", "upper", "method", "status"]
         frame = pd.DataFrame.from_dict(lines, "index", columns=columns)
         warn_of_failures(np.array(codes, int), "the limits of the attribution")
-        notes = [
-            f"Climate: {covariates_in_words(at)}. Reference: {covariates_in_words(reference)}."
-        ]
-        notes += [
-            *basis_notes(problem, rows[0][1]),
-            *_explanations(frame, fit),
-            *[_UNDER_THRESHOLD] * int(is_short),
-            *status_notes(fit),
-            *for_a_table(cautions),
-        ]
+        now, then = covariates_in_words(at), covariates_in_words(reference)
+        notes = [f"Climate: {now}. Reference: {then}."]
+        notes += basis_notes(problem, rows[0][1]) + _explanations(frame, fit)
+        if is_short:
+            notes.append(_UNDER_THRESHOLD)
+        notes += status_notes(fit) + for_a_table(cautions)
         return AttributionSummary(frame, title, alpha, notes)
 
 
 def _explanations(frame: pd.DataFrame, fit: Fit) -> list[str]:
     """Say in words what is odd in the table; limits that mean nothing become NaN."""
     notes = ["The change in size is at the same return period."]
-    if (
-        "factor" not in fit.problem.covariates.columns
-        and not fit.problem.family.distribution.is_transformed
-    ):
+    has_factor = "factor" in fit.problem.covariates.columns
+    if not has_factor and not fit.problem.family.distribution.is_transformed:
         notes[0] += " Its percentage needs data with a true zero."
     if (np.isinf(frame["mle"]) & np.isfinite(frame["estimate"])).any():
         notes.append(_CORRECTED)
@@ -250,6 +244,5 @@ def _explanations(frame: pd.DataFrame, fit: Fit) -> list[str]:
         if impossible:
             frame.loc["probability_ratio", ["lower", "upper"]] = np.nan
     failed = frame.loc[frame[["lower", "upper"]].isna().any(axis=1), "status"]
-    return notes + [
-        f"A limit is missing: {LIMIT_PROBLEMS[s]}." for s in set(failed) - {"undefined", "ok"}
-    ]
+    statuses = set(failed) - {"undefined", "ok"}
+    return notes + [f"A limit is missing: {LIMIT_PROBLEMS[status]}." for status in statuses]

@@ -42,9 +42,8 @@ def _simulated(
     """Return residuals of the data and then of refitted samples, and the failures."""
     fit, generator = fit.by_repeat, np.random.default_rng(rng)
     replicates("n_boot", n_boot, each=int(fit.estimated.sample.counts[0]))
-    values, failed = residuals.with_refits(
-        fit.estimated, compute, n_boot, generator, fit.dependence
-    )
+    dependence = fit.dependence
+    values, failed = residuals.with_refits(fit.estimated, compute, n_boot, generator, dependence)
     if failed > n_boot / 2:
         raise ValueError(f"{failed} of {n_boot} simulated samples could not be fitted.")
     if failed > 0.01 * n_boot:
@@ -102,9 +101,8 @@ class CheckMethods:
         0.5
         """
         transform = _SCALES[one_of("scale", scale, _SCALES)]
-        values = residuals.random_residuals(
-            self._fit.by_repeat.estimated, np.random.default_rng(rng)
-        )
+        generator = np.random.default_rng(rng)
+        values = residuals.random_residuals(self._fit.by_repeat.estimated, generator)
         return self._fit.by_row(quietly(transform)(values[0]))
 
     def spacings(self, rng: RandomState = 0) -> Any:

@@ -101,12 +101,8 @@ def _labels_of_rows(table: Table, by: Any) -> pd.Index:
         order = Axis(len(labels), labels, of_rows=True).order(dimensions(by, (len(by),))[0], "by")
         return pd.Index(by) if order is None else pd.Index(by)[order]
     # The rows are a subset of those that were given.
-    if (
-        labels is not None
-        and isinstance(by, pd.Series)
-        and not is_default(by.index)
-        and by.index.is_unique
-    ):
+    has_labels = isinstance(by, pd.Series) and not is_default(by.index) and by.index.is_unique
+    if labels is not None and has_labels:
         return pd.Index(by.reindex(labels))
     return pd.Index(by)[table.positions]
 

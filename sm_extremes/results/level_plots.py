@@ -132,10 +132,8 @@ class LevelPlots:
         found = profile._find(methods, alpha, n_boot, rng)
         found.warn("the band")
         units = units_of(profile._measure, profile._fit.problem)
-        labels = (
-            _ARGUMENTS.get(str(index.name), str(index.name)),
-            textwrap.fill(_with_units(profile._words, units), 48),
-        )
+        title = textwrap.fill(_with_units(profile._words, units), 48)
+        labels = _ARGUMENTS.get(str(index.name), str(index.name)), title
         log_y = profile._first.wald_scale != "linear"
         return plot_band(index.to_numpy(), found.intervals, labels, ax, log_y=log_y)
 
@@ -269,13 +267,10 @@ class LevelPlots:
         points = [plotting_positions(fit, year | {"at": table}) for table in tables]
         shortest = max(shortest_period(fit, at=table, **year)[0] for table in tables)
         periods = _periods(fit, points[0], periods, method, shortest)
-        curves = {
-            covariates_in_words(table): (
-                self.interval(ReturnLevel(periods, at=table, **year), method, alpha),
-                own[periods[0] * 0.99 :].dropna(),
-            )
-            for table, own in zip(tables, points, strict=True)
-        }
+        curves = {}
+        for table, own in zip(tables, points, strict=True):
+            band = self.interval(ReturnLevel(periods, at=table, **year), method, alpha)
+            curves[covariates_in_words(table)] = band, own[periods[0] * 0.99 :].dropna()
         event = None if level is None else number("level", level)
         return plot_climates(periods, curves, event, _axis_label(fit), ax)
 

@@ -65,9 +65,8 @@ def _is_nested(small: Fit, large: Fit) -> bool:
     # left over multiplies loc and scale.
     with_constant = np.column_stack([of_factor.columns, np.ones(len(loc))])
     taken = np.linalg.lstsq(with_constant, log_factor - of_factor.offset, rcond=None)[0][:-1]
-    rests = [
-        log_factor - of_factor.offset - of_factor.columns @ each for each in (taken, 0 * taken)
-    ]
+    left_over = log_factor - of_factor.offset
+    rests = [left_over - of_factor.columns @ taken, left_over]
     if of_factor.holds(log_factor):
         rests.append(0 * log_factor)
     return all(others[name].holds(own[name]) for name in own) and any(
@@ -110,9 +109,8 @@ def _design_effect(full: Fit, restricted: Fit) -> float:
         return np.nan
     # The directions, among the full model's parameters, in which the restricted one can move.
     kept = np.linalg.lstsq(_row_slopes(full), _row_slopes(restricted), rcond=None)[0]
-    tested = found.working_covariance()[0] @ linalg.null_space(
-        (kept / np.linalg.norm(kept, axis=0)).T
-    )
+    restrictions = linalg.null_space((kept / np.linalg.norm(kept, axis=0)).T)
+    tested = found.working_covariance()[0] @ restrictions
     between, within = (tested.T @ x[0] @ tested for x in (grouping.between, grouping.within))
     count = grouping.count[0]
     return float(np.trace(np.linalg.solve(within, between)) / len(within) * count / (count - 1))

@@ -120,9 +120,8 @@ class Posterior:
         self._rules, rules = tee(self._rules)
         for rule in rules:
             theta = rule.theta[0]
-            values = np.hstack(
-                [target.values(theta[j : j + _BLOCK]) for j in range(0, len(theta), _BLOCK)]
-            )
+            blocks = [theta[begin : begin + _BLOCK] for begin in range(0, len(theta), _BLOCK)]
+            values = np.hstack([target.values(block) for block in blocks])
             found, accurate = weighted_quantiles(rule, values, probabilities)
             lost = float(rule.weights[0] @ np.isnan(values))
             if lost > 0.5:
@@ -174,9 +173,8 @@ class Posterior:
                 ReliabilityWarning,
             )
         index = pd.Index(problem.names, name="parameter") if func is None else measures[0]._index()
-        estimate, lower, upper, names = (
-            each[0].item() if index is None else each for each in (*values.T, STATUS_NAMES[status])
-        )
+        columns = *values.T, STATUS_NAMES[status]
+        estimate, lower, upper, names = (x[0].item() if index is None else x for x in columns)
         conditional = measures[0]._is_conditional(problem)
         return Interval(estimate, lower, upper, "posterior", alpha, names, None, index, conditional)
 

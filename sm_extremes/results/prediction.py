@@ -210,9 +210,8 @@ def predict(
     if which == "params":
         columns = {name: _evaluate(problem, rows, theta, name, 0.5)[0] for name in names}
         return pd.DataFrame(columns, rows.labels)
-    values = np.column_stack(
-        [_evaluate(problem, rows, theta, which, p)[0] for p in probabilities.flat]
-    )
+    by_probability = [_evaluate(problem, rows, theta, which, p)[0] for p in probabilities.flat]
+    values = np.column_stack(by_probability)
     if probabilities.ndim:
         return values if rows.labels is None else pd.DataFrame(values, rows.labels, probabilities)
     return values[:, 0] if rows.labels is None else pd.Series(values[:, 0], rows.labels, name=which)

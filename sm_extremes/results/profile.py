@@ -387,9 +387,8 @@ def parameter_intervals(
     intervals = [each.intervals[0] for each in found]
     used = [interval.method for interval in intervals]
     cautions = {kind: text for each in found for kind, text in each.cautions.items()}
-    FoundIntervals(intervals, np.array([x.status for x in found]), cautions).warn(
-        f"the {method} limits"
-    )
+    statuses = np.array([each.status for each in found])
+    FoundIntervals(intervals, statuses, cautions).warn(f"the {method} limits")
     fields = ["estimate", "lower", "upper", "status"]
     gathered: dict[str, Any] = {f: np.array([getattr(i, f) for i in intervals]) for f in fields}
     if "bootstrap" in used:

@@ -43,9 +43,8 @@ class ResamplingMethods:
         """
         fit = self._fit.by_repeat
         estimation = fit.estimated
-        count = (
-            1 if size is None else replicates("size", size, each=estimation.sample.simulated_width)
-        )
+        width = estimation.sample.simulated_width
+        count = 1 if size is None else replicates("size", size, each=width)
         sample, generator = estimation.sample.uncensored(), np.random.default_rng(rng)
         place = estimation.coordinates, estimation.point.theta
         if fit.dependence is None:
@@ -90,9 +89,8 @@ class ResamplingMethods:
         """
         fit = self._fit.by_repeat
         estimation = fit.estimated
-        samples = in_blocks(
-            estimation, replicates("nrep", nrep, 2), seed_from(rng), dependence=fit.dependence
-        )
+        nrep = replicates("nrep", nrep, 2)
+        samples = in_blocks(estimation, nrep, seed_from(rng), dependence=fit.dependence)
         estimates = np.vstack([estimation.refit(sample).params() for sample in samples])
         if failed := np.isnan(estimates).any(axis=1).sum():
             warn(f"{failed} of {nrep} bootstrap replicates have no estimates.", FitWarning)

@@ -37,9 +37,8 @@ def _html_table(rows: Sequence[Sequence[Any]], title: str | None, header: bool) 
         lines.append(f"<caption>{html.escape(title)}</caption>")
     for i, row in enumerate(rows):
         tags = ["th" if (header and not i) or not j else "td" for j in range(len(row))]
-        cells = (
-            f"<{t}>{html.escape(str(c).strip())}</{t}>" for t, c in zip(tags, row, strict=True)
-        )
+        texts = [html.escape(str(cell).strip()) for cell in row]
+        cells = (f"<{tag}>{text}</{tag}>" for tag, text in zip(tags, texts, strict=True))
         lines.append(f"<tr>{''.join(cells)}</tr>")
     return "\n".join([*lines, "</table>"])
 
@@ -88,13 +87,9 @@ class TextTable(SimpleTable):
         widths = [max(len(row[j]) for row in self._cells) for j in range(len(rows[0]))]
         spare, extra = divmod(max(WIDTH - sum(widths) - len(widths) + 1, 0), len(widths) - 1)
         widths = [widths[0] + extra, *(width + spare for width in widths[1:])]
-        super().__init__(
-            [row[1:] for row in rows],
-            headers,
-            [row[0] for row in rows],
-            title or "",
-            txt_fmt={"data_aligns": aligns, "colwidths": widths, "table_dec_below": "-"},
-        )
+        layout = {"data_aligns": aligns, "colwidths": widths, "table_dec_below": "-"}
+        stubs = [row[0] for row in rows]
+        super().__init__([row[1:] for row in rows], headers, stubs, title or "", txt_fmt=layout)
 
     def as_html(self, **_: Any) -> str:
         """Return the table as HTML."""
@@ -176,10 +171,8 @@ class FrameSummary(summary2.Summary):
 
 
 def _cells(table: pd.DataFrame, settings: dict[str, Any]) -> list[list[Any]]:
-    rows = [
-        [settings["float_format"] % cell if isinstance(cell, float) else cell for cell in row]
-        for row in table.to_numpy().tolist()
-    ]
+    form, cells = settings["float_format"], table.to_numpy().tolist()
+    rows = [[form % cell if isinstance(cell, float) else cell for cell in row] for row in cells]
     header = list(table.columns)
     if settings["index"]:
         header = ["", *header]

@@ -87,11 +87,10 @@ class WaldTests(GenericLikelihoodModelResults):
             Accepted as statsmodels accepts it. The statistics are always numbers.
         """
         names, identity = self._fit.problem.names, np.eye(len(self.params))
-        terms = {
-            term: free
-            for term, positions in self._fit.problem.covariates.terms().items()
-            if (free := [j for j in positions if names[j] not in self.fixed])
-        }
+        terms = {}
+        for term, positions in self._fit.problem.covariates.terms().items():
+            if free := [j for j in positions if names[j] not in self.fixed]:
+                terms[term] = free
         tests = [(term, identity[js]) for term, js in terms.items() if len(js) > skip_single]
         for part in combine_terms or []:
             joined = [j for term, positions in terms.items() if part in term for j in positions]

@@ -95,10 +95,9 @@ class Measure(Portable, ABC):
 
     def _uses_rate(self, problem: Problem) -> bool:
         """Return whether the measure depends on how often the threshold is passed."""
-        return self._in_years or any(
-            leaf._subject == "row" and not leaf._conditions(problem.family, problem.rates)
-            for leaf in self._leaves()
-        )
+        of_rows = [leaf for leaf in self._leaves() if leaf._subject == "row"]
+        conditions = [leaf._conditions(problem.family, problem.rates) for leaf in of_rows]
+        return self._in_years or not all(conditions)
 
     def _size(self) -> int:
         sizes = {name: len(column) for name, column in self._table().items()}

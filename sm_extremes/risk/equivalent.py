@@ -24,14 +24,12 @@ class _EquivalentTarget(QuantileTarget):
         self.source, self.one_shape = source, law.design.matrices["shape"] is None
 
     def standardised(self, theta: Array) -> Jet:
-        if not (
-            self.one_shape and isinstance(self.law, OneRow) and isinstance(self.source, OneRow)
-        ):
+        law, source = self.law, self.source
+        if not (self.one_shape and isinstance(law, OneRow) and isinstance(source, OneRow)):
             return self.law.moving_quantile(theta, self.source.variate(theta, self.h))
         # The same number of scales from the location, which holds beyond the endpoint too.
-        (loc, scale, _), (own_loc, own_scale, _) = (
-            x.parameters(theta) for x in (self.law, self.source)
-        )
+        loc, scale, _ = law.parameters(theta)
+        own_loc, own_scale, _ = source.parameters(theta)
         return loc + scale * (self.h - own_loc) * own_scale.reciprocal()
 
 

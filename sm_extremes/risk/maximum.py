@@ -309,9 +309,8 @@ class ExceedanceProbability(_OfMaximum):
         across: Any = None,
     ) -> None:
         unset = over is not None and np.ndim(period) == 0 and period == 1
-        super().__init__(
-            None if unset else period, at, over, within, across, level=read_level(level)
-        )
+        years = None if unset else period
+        super().__init__(years, at, over, within, across, level=read_level(level))
         self._arguments = dict(sorted(self._arguments.items()))
 
     def _bind(self, context: Context) -> Target:

@@ -191,18 +191,16 @@ def _of_series(raw: RawSeries, request: _Request, line: Timeline) -> pd.DataFram
     blocks, r = request.blocking.blocks(line), request.r
     table = request.blocking.table(blocks, line)
     values = raw.values[line.stamps.source][None, blocks.rows]
-    found, places = _largest(
-        values, blocks.edges, *request.spacing(line, blocks), r, request.minima
-    )
+    times, apart = request.spacing(line, blocks)
+    found, places = _largest(values, blocks.edges, times, apart, r, request.minima)
     columns: dict[str, Any] = {f"r{j + 1}": found[0, :, j] for j in range(r)}
     for j, own in enumerate(places[0].T):
         rows = own if isinstance(blocks.rows, slice) else blocks.rows[own]
         dates = pd.Series(line.stamps.labels[rows].to_flat_index())
         columns[f"date{j + 1}"] = dates.where(own >= 0).array
     columns |= {"count": np.diff(blocks.edges), "coverage": blocks.coverage}
-    warn_of_blocks(
-        blocks.coverage, doubts(request.blocking, blocks, line), table, request.min_coverage
-    )
+    doubted = doubts(request.blocking, blocks, line)
+    warn_of_blocks(blocks.coverage, doubted, table, request.min_coverage)
     table = pd.concat([table, pd.DataFrame(columns)], axis=1)
     table.attrs = raw.attrs | request.attributes(line, blocks, found)
     table.attrs["sampling"] = line.schedule.words
@@ -268,13 +266,10 @@ def _of_lazy_grid(values: Any, times: Any, edges: Array, r: int, **options: Any)
         dask = require("dask.array", "dask")
         arrays.append(dask.broadcast_to(times, values.shape).rechunk(values.chunks))
     own = [edges[begin : end + 1] - edges[begin] for begin, end in pairwise(firsts)]
-    return values.map_blocks(
-        partial(_of_chunk, edges=own, r=r, **options),
-        *arrays[1:],
-        chunks=(*values.chunks[:-1], tuple(np.diff(firsts).tolist()), (r + 1,)),
-        new_axis=values.ndim,
-        meta=np.zeros((0,) * (values.ndim + 1)),
-    )
+    work = partial(_of_chunk, edges=own, r=r, **options)
+    chunks = (*values.chunks[:-1], tuple(np.diff(firsts).tolist()), (r + 1,))
+    meta = np.zeros((0,) * (values.ndim + 1))
+    return values.map_blocks(work, *arrays[1:], chunks=chunks, new_axis=values.ndim, meta=meta)
 
 
 def _of_grid(grid: Gridded, request: _Request, step: Any, dated: bool) -> Any:
@@ -291,9 +286,8 @@ def _of_grid(grid: Gridded, request: _Request, step: Any, dated: bool) -> Any:
     if times is not None and isinstance(request.separation, Real):
         times = cells.apply(partial(_slots, len(line)), len(line), values)[..., blocks.rows]
     find = _of_lazy_grid if lazy else _of_piece
-    found = find(
-        values[..., blocks.rows], times, blocks.edges, apart=apart, r=r, minima=request.minima
-    )
+    used = values[..., blocks.rows]
+    found = find(used, times, blocks.edges, apart=apart, r=r, minima=request.minima)
     # Scattered gaps do not change what one value covers of a block of the calendar.
     cells = CellTimes(line, step, ignore_outages=isinstance(blocking, ByCalendar))
     judged = cells.apply(partial(_of_cell, blocking, blocks.keys), N_DOUBTS + len(table), values)
@@ -313,9 +307,8 @@ def _of_grid(grid: Gridded, request: _Request, step: Any, dated: bool) -> Any:
     share = np.where(np.isnan(coverage), 0, coverage)
     variables["coverage"] = share, {"long_name": "share of the block observed"}
     labels = {name: _as_coordinate(column, grid.index) for name, column in table.items()}
-    return grid.dataset(blocking.along, variables, labels).assign_attrs(
-        sampling=line.schedule.words
-    )
+    dataset = grid.dataset(blocking.along, variables, labels)
+    return dataset.assign_attrs(sampling=line.schedule.words)
 
 
 def _as_coordinate(column: pd.Series, index: pd.Index) -> Array:

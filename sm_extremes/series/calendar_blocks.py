@@ -59,10 +59,8 @@ class ByCalendar:
                 "The series has no dates: index it by date, or give labels=. Numbers of days, as "
                 "from a spreadsheet, need pandas.to_datetime with unit= and origin=."
             )
-        first, last = (
-            (calendar.month_at(tick) - self.start_month + 1) // length
-            for tick in line.placed[[0, -1]]
-        )
+        first = (calendar.month_at(line.placed[0]) - self.start_month + 1) // length
+        last = (calendar.month_at(line.placed[-1]) - self.start_month + 1) // length
         numbers = np.arange(first * length, (last + 1) * length + 1) + self.start_month - 1
         starts = calendar.starts(numbers)
         edges = line.placed.searchsorted(starts)

@@ -129,12 +129,10 @@ class ThresholdChoice(Portable):
         measure = as_measure(func)
         if any(repr(x) == "scale" or getattr(x, "_conditional", False) for x in measure._leaves()):
             raise ValueError(f"{measure!r} changes with the threshold; use fit().interval().")
-        found = [
-            self._model(threshold)
-            .fit()
-            .interval(measure, "auto", alpha, rng=rng, progress=progress)
-            for threshold in dict.fromkeys([self.threshold, self.cautious_threshold])
-        ]
+        found = []
+        for threshold in dict.fromkeys([self.threshold, self.cautious_threshold]):
+            results = self._model(threshold).fit()
+            found.append(results.interval(measure, "auto", alpha, rng=rng, progress=progress))
         first, last = found[0], found[-1]
         fields = {
             "lower": np.minimum(first.lower, last.lower),
@@ -232,10 +230,8 @@ def select_threshold(
     generator, usable = np.random.default_rng(rng), counts > _FEWEST
     # Readings are spread over their intervals, or their steps would count as a poor fit.
     spread = observed + (width * generator.uniform(-0.5, 0.5, len(observed)) if width else 0)
-    table = pd.DataFrame(
-        {"n_exceedances": counts, "discrepancy": np.nan, "n_failed": 0},
-        pd.Index(sign * levels, name="threshold"),
-    )
+    columns = {"n_exceedances": counts, "discrepancy": np.nan, "n_failed": 0}
+    table = pd.DataFrame(columns, pd.Index(sign * levels, name="threshold"))
     with progress_bar(usable.sum(), "thresholds", progress) as bar:
         for j, found in enumerate(discrepancies(spread, levels[usable], n_boot, generator)):
             table.iloc[j, 1], table.iloc[j, 2] = found
@@ -247,13 +243,9 @@ def select_threshold(
         warn("The highest candidate was chosen, so a higher one may be better.", ReliabilityWarning)
     halved = np.sort(observed)[-min(max(counts[best] // 2, _FEWEST + 1) + 1, len(observed))]
     cautious = max(between_readings(np.array([halved]), observed, width)[0], levels[best])
-    return ThresholdChoice(
-        float(sign * levels[best]),
-        float(sign * cautious),
-        table.assign(chosen=np.arange(len(table)) == best),
-        pd.Series(raw.values.copy(), raw.index, name=name),
-        options,
-    )
+    table["chosen"] = np.arange(len(table)) == best
+    kept = pd.Series(raw.values.copy(), raw.index, name=name)
+    return ThresholdChoice(float(sign * levels[best]), float(sign * cautious), table, kept, options)
 
 
 def _as_typed(values: Array, levels: Array) -> Array:

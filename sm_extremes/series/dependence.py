@@ -90,9 +90,9 @@ def _estimate(
     if len(found.beyond) < 2:
         raise ValueError("The intervals estimator needs at least two exceedances.")
     times = np.diff(found.beyond).astype(float)
-    first, second = (
-        (times, times**2) if times.max() <= 2 else (times - 1, (times - 1) * (times - 2))
-    )
+    first, second = times, times**2
+    if times.max() > 2:
+        first, second = times - 1, (times - 1) * (times - 2)
     index = float(2 * first.mean() ** 2 / second.mean())
     # As in Ferro and Segers (2003), the longest waits part the clusters.
     longest = np.sort(times)[max(int((1 - index) * len(times)), 0)]
@@ -210,10 +210,8 @@ def extremogram(
         return exceeds[later].sum(axis=0) / np.where(pairs > 0, pairs, np.nan)
 
     events, places = np.unique(slots[beyond]), np.flatnonzero(observed)
-    shuffled = [
-        estimate(generator.choice(places, len(events), replace=False))
-        for _ in range(n_permutations)
-    ]
+    draws = (generator.choice(places, len(events), replace=False) for _ in range(n_permutations))
+    shuffled = [estimate(draw) for draw in draws]
     # A shuffle without any pair at some lag has no joint exceedance there either.
     lower, upper = np.quantile(np.nan_to_num(shuffled), [alpha / 2, 1 - alpha / 2], axis=0)
     columns = {"extremogram": estimate(events), "lower": lower, "upper": upper}

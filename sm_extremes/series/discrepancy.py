@@ -24,9 +24,8 @@ def _gaps(excesses: Array) -> Array:
     places = _PROBABILITIES * (excesses.shape[1] - 1)
     below = places.astype(int)
     own = excesses[:, below] + (places - below) * np.diff(excesses)[:, below]
-    return (
-        GP_DISTRIBUTION.level(GP_DISTRIBUTION.variate_at(_PROBABILITIES), zero, scale, shape) - own
-    )
+    variates = GP_DISTRIBUTION.variate_at(_PROBABILITIES)
+    return GP_DISTRIBUTION.level(variates, zero, scale, shape) - own
 
 
 def discrepancies(

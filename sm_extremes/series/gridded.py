@@ -116,16 +116,13 @@ class CellTimes:
         sizes = np.array(observed.chunks[-1])
         padded = -(-sizes // 8)
         used = np.concatenate([np.arange(8 * p) < n for n, p in zip(sizes, padded, strict=True)])
-        bits = observed.map_blocks(
-            np.packbits, axis=-1, chunks=(*observed.chunks[:-1], tuple(padded.tolist())), dtype="u1"
-        )
+        chunks = (*observed.chunks[:-1], tuple(padded.tolist()))
+        bits = observed.map_blocks(np.packbits, axis=-1, chunks=chunks, dtype="u1")
         if len(sizes) > 1:
             bits = bits.rechunk((*["auto"] * (bits.ndim - 1), -1), block_size_limit=_FLAG_BYTES)
-        return bits.map_blocks(
-            partial(self._of_bits, work, size, used),
-            chunks=(*bits.chunks[:-1], (size,)),
-            meta=np.zeros((0,) * bits.ndim),
-        )
+        of_bits = partial(self._of_bits, work, size, used)
+        meta = np.zeros((0,) * bits.ndim)
+        return bits.map_blocks(of_bits, chunks=(*bits.chunks[:-1], (size,)), meta=meta)
 
     def _of_bits(self, work: CellWork, size: int, used: Mask, bits: Array) -> Array:
         return self.apply_where(work, size, np.unpackbits(bits, axis=-1).view(bool)[..., used])
@@ -185,11 +182,9 @@ class Gridded:
         dims = (*self.array.dims[:-1], along)
         if clash := {*labels, *variables} & {*self.coordinates, *dims[:-1]}:
             raise ValueError(f"The grid already has {listing(sorted(clash))}; rename that.")
-        dataset = require("xarray", "xarray").Dataset(
-            {
-                name: (dims, evenly_chunked(values), attrs | grid_mapping(self.array))
-                for name, (values, attrs) in variables.items()
-            },
-            {name: (along, values) for name, values in labels.items()},
-        )
+        arrays = {}
+        for name, (values, attrs) in variables.items():
+            arrays[name] = dims, evenly_chunked(values), attrs | grid_mapping(self.array)
+        coordinates = {name: (along, values) for name, values in labels.items()}
+        dataset = require("xarray", "xarray").Dataset(arrays, coordinates)
         return dataset.assign_coords(self.coordinates)

@@ -165,6 +165,5 @@ def read_values(series: Any, column: Any = None, *, needs_dates: bool = True) ->
         rows = name_rows(index, values == code)
         warn(f"{name} holds {code:g}, far from its other values ({rows}). {ADVICE}", DataWarning)
     attrs = describe_variable(attrs_of(series), label)
-    return RawSeries(
-        values, index, label, others, attrs, index if row_labels is None else row_labels
-    )
+    row_labels = index if row_labels is None else row_labels
+    return RawSeries(values, index, label, others, attrs, row_labels)

@@ -169,9 +169,8 @@ def read_stations(table: Any, by: Any, column: Any, *, needs_dates: bool = True)
     keys = _named_stations(values.columns)
     tables = {key: values.iloc[:, [j]].set_axis(["value"], axis=1) for j, key in enumerate(keys)}
     columns = dict.fromkeys(tables, "value")
-    return Stations(
-        tables, columns, dict.fromkeys(tables, slice(None)), keys, table.index, dated.index
-    )
+    rows = dict.fromkeys(tables, slice(None))
+    return Stations(tables, columns, rows, keys, table.index, dated.index)
 
 
 def _refuse_other_columns(table: pd.DataFrame) -> None:
@@ -218,12 +217,8 @@ def _of_long(table: pd.DataFrame, by: Any, column: Any, needs_dates: bool) -> St
     rows = dict(zip(keys, places, strict=False))
     tables = {key: rest.iloc[own] for key, own in rows.items()}
     index = rest.index
-    if (
-        index.dtype.kind in "iu"
-        and index.name is None
-        and index.is_unique
-        and not spells_dates(index)
-    ):
+    numbers_rows = index.dtype.kind in "iu" and index.name is None and index.is_unique
+    if numbers_rows and not spells_dates(index):
         # Where stations take turns, the numbers of the rows are not their steps.
         mixed = [key for key, own in rows.items() if np.ptp(own) >= len(own)]
         tables |= {key: tables[key].reset_index(drop=True) for key in mixed}

@@ -25,6 +25,8 @@ from sm_extremes.simulation.repeated_fits import Outcome, Study
 from sm_extremes.simulation.sources import source_of
 
 _TRIM = 0.1
+# The columns that need the limits themselves, and not just whether they miss.
+_OF_LIMITS = ("no_limits", "unbounded", "bias", "width", "median_width")
 
 
 def coverage_study(
@@ -116,12 +118,10 @@ def coverage_study(
     named = _named(measures)
     for label in truth or {}:
         one_of("A key of truth", label, named)
-    truths = [
-        np.asarray(truth[label], float) + np.zeros(measure._size())
-        if truth and label in truth
-        else origin.truth(measure)
-        for label, measure in named.items()
-    ]
+    truths = []
+    for label, measure in named.items():
+        known = truth[label] if truth and label in truth else origin.truth(measure)
+        truths.append(np.asarray(known, float) + np.zeros(measure._size()))
     if methods is ANALYTIC_METHODS:
         methods = [m for m in methods if m in origin.available.methods] or ["auto"]
     methods = [methods] if isinstance(methods, str) else list(methods)
@@ -142,10 +142,9 @@ def coverage_study(
     )
     slow = origin.chosen or "bootstrap" in methods
     size = 25 if slow else int(np.clip(2**18 // origin.width, 1, 1000))
-    blocks = [
-        (block, min(size, n_rep - begin), int(np.clip(n_limits - begin, 0, size)))
-        for block, begin in enumerate(range(0, n_rep, size))
-    ]
+    blocks = []
+    for block, begin in enumerate(range(0, n_rep, size)):
+        blocks.append((block, min(size, n_rep - begin), int(np.clip(n_limits - begin, 0, size))))
     outcomes = []
     with progress_bar(n_rep, "replicates", progress) as bar:
         for outcome in in_order(study.run, blocks, n_jobs):
@@ -166,11 +165,10 @@ def _named(measures: Any) -> dict[str, Measure]:
 
 def _labels(named: dict[str, Measure]) -> list[str]:
     indexes = {label: measure._index() for label, measure in named.items()}
-    return [
-        label if index is None else f"{label}: {key}"
-        for label, index in indexes.items()
-        for key in ([None] if index is None else index)
-    ]
+    labels = []
+    for label, index in indexes.items():
+        labels += [label] if index is None else [f"{label}: {key}" for key in index]
+    return labels
 
 
 def _trimmed_mean(values: Array) -> float:
@@ -199,9 +197,7 @@ def _tabulate(
                 row |= {"lower_se": spread[0], "upper_se": spread[1]}
                 row["failed"] = 1 - len(known) / len(missed)
                 row["irregular_fit"] = np.mean(outcome.fit_status != OK)
-                row |= dict.fromkeys(
-                    ("no_limits", "unbounded", "bias", "width", "median_width"), np.nan
-                )
+                row |= dict.fromkeys(_OF_LIMITS, np.nan)
                 if len(widths) and (method in ANALYTIC_METHODS or study.source.chosen):
                     ends = np.stack([lower[:, j, k], upper[:, j, k]])
                     row["no_limits"] = np.isnan(ends).any(axis=0).mean()

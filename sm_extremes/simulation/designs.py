@@ -77,9 +77,8 @@ class ThresholdDesign:
     obs_per_year: float
 
     def __post_init__(self) -> None:
-        whole_number(
-            "n_values", self.n_values, whole_number("n_exceedances", self.n_exceedances, 3) + 1
-        )
+        count = whole_number("n_exceedances", self.n_exceedances, 3)
+        whole_number("n_values", self.n_values, count + 1)
         within_limit("n_exceedances", self.n_exceedances, MOST_VALUES // 10)
         number("obs_per_year", self.obs_per_year, 0)
 

@@ -59,12 +59,10 @@ def penultimate(
     scale = np.exp(mass - distribution.logpdf(loc))
     # The slope of the log density, by a central difference of sixth order.
     step = np.minimum(scale, np.minimum(loc - parent.low, parent.high - loc)) / 200
-    rises = [
-        distribution.logpdf(loc + k * step) - distribution.logpdf(loc - k * step) for k in (1, 2, 3)
-    ]
+    log_density = distribution.logpdf
+    rises = [log_density(loc + k * step) - log_density(loc - k * step) for k in (1, 2, 3)]
     shape = constant - scale * (45 * rises[0] - 9 * rises[1] + rises[2]) / (60 * step)
     if not np.isfinite([scale, shape]).all():
         raise ValueError("The distribution's density cannot be evaluated that far in its tail.")
-    return Penultimate(
-        *(value if np.ndim(value) else float(value) for value in (loc, scale, shape))
-    )
+    values = [value if np.ndim(value) else float(value) for value in (loc, scale, shape)]
+    return Penultimate(*values)

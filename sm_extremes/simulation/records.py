@@ -69,9 +69,8 @@ class PooledDesign:
     grouped: bool = True
 
     def __post_init__(self) -> None:
-        size = whole_number("n_years", self.n_years, 4) * whole_number(
-            "n_stations", self.n_stations
-        )
+        size = whole_number("n_years", self.n_years, 4)
+        size *= whole_number("n_stations", self.n_stations)
         within_limit("n_years times n_stations", size, MOST_VALUES // 10)
         logistic = one_of("copula", self.copula, ("normal", "t", "logistic")) == "logistic"
         number("dependence", self.dependence, 0 if logistic else -1e-300, 1)
@@ -116,9 +115,8 @@ class StoppedDesign:
 
     def _records(self, parent: Parent, count: int, rng: np.random.Generator) -> Records:
         chance, uniform = 1 / self.period, rng.random((count, self.n_years))
-        values = parent.level(
-            np.hstack([1 - uniform[:, :-1] * (1 - chance), (1 - uniform[:, -1:]) * chance])
-        )
+        earlier = 1 - uniform[:, :-1] * (1 - chance)
+        values = parent.level(np.hstack([earlier, (1 - uniform[:, -1:]) * chance]))
         if self.conditioning == "omit":
             return GEV, values[:, :-1], {}
         level = float(parent.level(np.array(chance)))
@@ -184,9 +182,8 @@ class SeriesDesign:
         if not isinstance(self.level, str):
             options["threshold"] = float(parent.level(np.array(1 - self.level)))
         if self.resolution is not None:
-            values = rounded(
-                values, np.array(options.get("threshold", 0)), np.array(self.resolution)
-            )
+            origin = np.array(options.get("threshold", 0))
+            values = rounded(values, origin, np.array(self.resolution))
             options |= {"resolution": self.resolution} if self.allow else {}
         if memory and self.allow:
             options["groups"] = np.arange(self._width)[None] // self.obs_per_year

@@ -76,9 +76,8 @@ class Study:
                 seed = seed_from(rng) if found.point.status[series] <= BOUNDARY else 0
                 yield own, Bootstrap(found.take(series), analysis.take(own), self.n_boot, seed)
 
-        request = Request(
-            tuple(self.methods), np.nan, self.n_boot, self.seed, self.source.available
-        )
+        available = self.source.available
+        request = Request(tuple(self.methods), np.nan, self.n_boot, self.seed, available)
         values, counts = np.tile(truth, len(found.point.status)), found.sample.counts.repeat(size)
         tails = find_tails(analysis, values, counts, request, bootstraps)
         return np.stack([each.values[:, ::-1] for each in tails], axis=1)
@@ -109,9 +108,8 @@ class Study:
                 for interval in (partial(res.interval, method="profile"), judged):
                     for alpha in self.alphas:
                         found = [interval(measure, alpha=alpha) for measure in self.measures]
-                        rows += [
-                            np.hstack([getattr(each, name) for each in found]) for name in _ENDS
-                        ]
+                        for name in _ENDS:
+                            rows.append(np.hstack([getattr(each, name) for each in found]))
         # (replicates, methods, alphas, ends, answers)
         table = np.reshape(rows, (count, 2, len(self.alphas), len(_ENDS), -1))
         estimate, lower, upper = table.transpose(3, 0, 4, 1, 2)

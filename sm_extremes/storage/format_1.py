@@ -13,9 +13,8 @@ from sm_extremes.storage.builders import BUILDERS
 
 def upgrade_model(saved: dict[str, Any], family: Family) -> dict[str, Any]:
     """Return the format 2 form of a model."""
-    settings, facts, table, formulas = (
-        saved[k] for k in ("settings", "facts", "table", "formulas")
-    )
+    settings, facts = saved["settings"], saved["facts"]
+    table, formulas = saved["table"], saved["formulas"]
     varying = {option.name for option in family.options if option.varies != "never"}
     covariates = saved["covariates"]
     upgraded = {
@@ -25,11 +24,8 @@ def upgrade_model(saved: dict[str, Any], family: Family) -> dict[str, Any]:
     }
     if table is None:
         return upgraded | {"facts": _facts(facts), "rates": _rates(facts)}
-    constants = {
-        name: np.reshape(value, (1, -1)).astype(float)
-        for name, value in settings.items()
-        if name in varying and value is not None
-    }
+    given = {name: value for name, value in settings.items() if value is not None}
+    constants = {k: np.reshape(given[k], (1, -1)).astype(float) for k in given if k in varying}
     return upgraded | {"table": _table(table) | {"constants": constants}}
 
 
@@ -77,9 +73,8 @@ def _training(formulas: dict[str, Any]) -> pd.DataFrame:
 
 def _column(saved: dict[str, Any]) -> Any:
     if "codes" in saved:
-        return BUILDERS["categories"](
-            saved["codes"], _column(saved["categories"]), saved["ordered"]
-        )
+        categories = _column(saved["categories"])
+        return BUILDERS["categories"](saved["codes"], categories, saved["ordered"])
     if "zone" in saved:
         return BUILDERS["zoned"](saved["values"], saved["zone"])
     if "period" in saved:

@@ -23,9 +23,8 @@ def upgrade_batch(saved: dict[str, Any], wide: bool) -> dict[str, Any]:
     for name in ("exog", "exog_scale", "exog_shape"):
         if is_pandas(design := arguments[name]):
             labels = grid.rows[0].labels
-            arguments[name] = design.set_axis(
-                pd.RangeIndex(len(design)) if labels is None else labels
-            )
+            index = pd.RangeIndex(len(design)) if labels is None else labels
+            arguments[name] = design.set_axis(index)
     for name in ("threshold", "years"):
         value = arguments[name]
         if (is_pandas(value) and not is_pandas(data)) or (is_xarray(value) and not is_xarray(data)):

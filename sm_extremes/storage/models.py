@@ -31,9 +31,8 @@ _FACTS = ("response_names", "labelled", "nobs", "n_missing", "notes", "n_groups"
 
 def saved_class(model_class: type) -> Any:
     """Return how a class is saved: one of ours by its name, and a user's as it is."""
-    return (
-        model_class.__name__ if model_class.__module__.startswith("sm_extremes.") else model_class
-    )
+    is_ours = model_class.__module__.startswith("sm_extremes.")
+    return model_class.__name__ if is_ours else model_class
 
 
 def loaded_class(saved: Any) -> Any:
@@ -82,30 +81,17 @@ def load_model(saved: dict[str, Any]) -> Any:
     )
     covariates = Covariates(**saved["covariates"], formulas=formulas, which=np.zeros(1, int))
     # An option that is newer than the file has its default.
-    settings = {o.name: o.default for o in family.options if o.varies == "never"} | saved[
-        "settings"
-    ]
+    defaults = {each.name: each.default for each in family.options if each.varies == "never"}
+    settings = defaults | saved["settings"]
     origin = Origin(**saved["origin"])
+    shared: Any = {"covariates": covariates, "settings": settings, "origin": origin}
     if "table" in saved:
         record = Stretches(**saved["record"]) if "record" in saved else None
-        table = Table(
-            **saved["table"],
-            covariates=covariates,
-            settings=settings,
-            origin=origin,
-            record=record,
-            row_times=RowTimes(**saved.get("row_times", {})),
-        )
+        times = RowTimes(**saved.get("row_times", {}))
+        table = Table(**saved["table"], **shared, record=record, row_times=times)
         problem = family.pose(table)
     else:
-        problem = Problem(
-            family,
-            covariates,
-            settings,
-            rates=Rates(**saved["rates"]),
-            origin=origin,
-            **saved["facts"],
-        )
+        problem = Problem(family, **shared, rates=Rates(**saved["rates"]), **saved["facts"])
     return model_class._of(problem)
 
 

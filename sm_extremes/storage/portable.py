@@ -73,9 +73,8 @@ def _array(array: Any) -> Any:
     if isinstance(dtype, pd.ArrowDtype) and (dtype.kind in "Mm" or "dictionary" in str(dtype)):
         return _array(array.__arrow_array__().to_pandas(date_as_object=False).array)
     if isinstance(dtype, pd.CategoricalDtype):
-        return _StandIn(
-            "categories", np.asarray(array.codes), portable(dtype.categories), dtype.ordered
-        )
+        categories = portable(dtype.categories)
+        return _StandIn("categories", np.asarray(array.codes), categories, dtype.ordered)
     if isinstance(dtype, pd.DatetimeTZDtype):
         # A zone's name opens without the package that defined it.
         zone = getattr(dtype.tz, "key", None) or getattr(dtype.tz, "zone", None) or dtype.tz
@@ -83,13 +82,10 @@ def _array(array: Any) -> Any:
     if isinstance(dtype, pd.PeriodDtype):
         return _StandIn("periods", np.asarray(array.asi8), array.freqstr)
     if isinstance(dtype, pd.IntervalDtype):
-        return _StandIn(
-            "intervals", _array(array.left.array), _array(array.right.array), array.closed
-        )
-    if (
-        isinstance(array, pd.arrays.NumpyExtensionArray | pd.arrays.SparseArray)
-        or dtype.kind in "Mm"
-    ):
+        ends = _array(array.left.array), _array(array.right.array)
+        return _StandIn("intervals", *ends, array.closed)
+    is_plain = isinstance(array, pd.arrays.NumpyExtensionArray | pd.arrays.SparseArray)
+    if is_plain or dtype.kind in "Mm":
         return portable(np.asarray(array))
     if dtype.kind in "iufb":
         values = array.to_numpy(dtype.numpy_dtype, na_value=dtype.numpy_dtype.type(0))
@@ -101,11 +97,10 @@ def _from_xarray(value: Any) -> _StandIn:
     def parts(variable: Any) -> tuple[Any, ...]:
         return variable.dims, portable(variable.data), portable(dict(variable.attrs))
 
-    stacked = {
-        dim: list(index.names)
-        for dim in value.dims
-        if isinstance(index := value.indexes.get(dim), pd.MultiIndex)
-    }
+    stacked = {}
+    for dim in value.dims:
+        if isinstance(index := value.indexes.get(dim), pd.MultiIndex):
+            stacked[dim] = list(index.names)
     coordinates = {k: parts(v.variable) for k, v in value.coords.items() if k not in stacked}
     if is_dataset(value):
         variables = {name: parts(v.variable) for name, v in value.data_vars.items()}
@@ -126,11 +121,8 @@ class Portable:
 
     def __reduce__(self) -> tuple[Any, ...]:
         kind = type(self)
-        name = (
-            kind.__name__
-            if kind.__name__ in _storage.CLASSES and package_of(self) == "sm_extremes"
-            else kind
-        )
+        is_ours = kind.__name__ in _storage.CLASSES and package_of(self) == "sm_extremes"
+        name = kind.__name__ if is_ours else kind
         fields = dict(vars(self))
         # Lazy values would be found again from whatever their source holds by then.
         if lazy := {key: value for key, value in fields.items() if _holds_lazy(value)}:

@@ -67,9 +67,8 @@ def _doubtful(likelihood: Likelihood, best: Point, counts: Array) -> Array:
     """Return the series whose first search may have missed the answer."""
     shapes, size = likelihood.shapes(best.theta), best.theta.shape[1]
     doubtful = (best.status != OK) | (counts < _FEW_PER_PARAMETER * size)
-    unusual = (likelihood.distribution.folded(shapes) < _USUAL_SHAPES[0]) | (
-        shapes > _USUAL_SHAPES[1]
-    )
+    unusual = likelihood.distribution.folded(shapes) < _USUAL_SHAPES[0]
+    unusual |= shapes > _USUAL_SHAPES[1]
     doubtful |= unusual.any(axis=1)
     small = np.flatnonzero(~doubtful & (counts < 3 * _FEW_PER_PARAMETER * size))
     if len(small) and likelihood.layout.sizes["shape"]:

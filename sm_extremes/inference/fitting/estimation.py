@@ -56,9 +56,8 @@ class Estimation(Batched):
     def steepest_shape(self) -> Array:
         """Return each series' shape that is nearest to a bound."""
         shapes = self.likelihood.shapes(self.point.theta)
-        return shapes[
-            np.arange(len(shapes)), self.sample.distribution.folded(shapes).argmin(axis=1)
-        ]
+        nearest = self.sample.distribution.folded(shapes).argmin(axis=1)
+        return shapes[np.arange(len(shapes)), nearest]
 
     def simulate(self, count: int, rng: np.random.Generator) -> Sample:
         """Return samples like this single one, drawn from its fit."""

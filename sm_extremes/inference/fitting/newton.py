@@ -108,9 +108,8 @@ def maximize(
             if stuck is not None:
                 done |= stuck
             if checking:
-                done |= (shapes.max(axis=1) > _WILD_SHAPE) | (
-                    np.abs(state.theta).max(axis=1) > _WILD_THETA
-                )
+                done |= shapes.max(axis=1) > _WILD_SHAPE
+                done |= np.abs(state.theta).max(axis=1) > _WILD_THETA
                 if constraint is not None:
                     done |= constraint.target.is_shared(state.theta) & (step.decrement > _NOISE)
             if iteration == maxiter or all_of(done):
@@ -217,9 +216,8 @@ def _line_search(
         to_edge = np.maximum(0.8 * (1 - here) / (there - here), 1e-4)
         shrink = np.where(outside, np.where(there > 1, to_edge, 0.4), shrink)
     constraint = None if constraint is None else constraint.take(index)
-    retried, shorter = _line_search(
-        likelihood, constraint, state, step, length[index] * shrink, tries - 1
-    )
+    shrunk = length[index] * shrink
+    retried, shorter = _line_search(likelihood, constraint, state, step, shrunk, tries - 1)
     trial.put(index, retried)
     length = length.copy()
     length[index] = shorter
@@ -253,26 +251,16 @@ def _finish(
     status = np.full(len(theta), OK)
     if not all_of(regular):
         scales = likelihood.scales(theta)
-        runaway = (
-            (flat & step.concave & ~settled)
-            | (shapes.max(axis=1) > _RUNAWAY_SHAPE)
-            | (np.abs(np.log(scales)).max(axis=1) > _RUNAWAY_LOG_SCALE)
-            | (np.abs(theta).max(axis=1) > _RUNAWAY_THETA)
-        )
-        status = np.select(
-            [regular, flat & at_bound & np.isfinite(state.value), runaway],
-            [OK, BOUNDARY, NO_MAXIMUM],
-            NOT_CONVERGED,
-        )
+        runaway = flat & step.concave & ~settled
+        runaway |= shapes.max(axis=1) > _RUNAWAY_SHAPE
+        runaway |= np.abs(np.log(scales)).max(axis=1) > _RUNAWAY_LOG_SCALE
+        runaway |= np.abs(theta).max(axis=1) > _RUNAWAY_THETA
+        boundary = flat & at_bound & np.isfinite(state.value)
+        status = np.select([regular, boundary, runaway], [OK, BOUNDARY, NO_MAXIMUM], NOT_CONVERGED)
     # Next to the boundary even a tiny step can leave the support.
     direction = np.where((regular & (lowest > _NEARLY_BOUND))[:, None], direction, 0.0)
     change = apply(state.hessian, direction)
-    return Point(
-        theta + direction,
-        state.value + dot(state.gradient + 0.5 * change, direction),
-        state.gradient + change,
-        state.hessian,
-        status,
-        np.full(len(theta), iteration),
-        step.geometry,
-    )
+    value = state.value + dot(state.gradient + 0.5 * change, direction)
+    gradient = state.gradient + change
+    counts = np.full(len(theta), iteration)
+    return Point(theta + direction, value, gradient, state.hessian, status, counts, step.geometry)

@@ -172,18 +172,16 @@ class Analysis:
             center, error, reason = (a[:, None] for a in self._wald)
             inverse = LINKS[self.wald_scale][1]
             column = methods.index("wald")
-            values[self.usable, column] = inverse(
-                center - np.where(quantiles, quantiles * error, 0)
-            )
+            margins = np.where(quantiles, quantiles * error, 0)
+            values[self.usable, column] = inverse(center - margins)
             status[self.usable, column] = np.where(quantiles == 0, OK, reason)
         return values, status
 
     def _quick_roots(self, codes: list[int], quantiles: Array) -> tuple[Array, Array]:
         """Solve directly for the ordinary series, and search for the rest."""
         path, tem = self.path, codes == [TEM]
-        ordinary = (
-            path.regular & ~other_branches.has_few_values(self.likelihood) & self.target.shaped
-        )
+        is_short = other_branches.has_few_values(self.likelihood)
+        ordinary = path.regular & ~is_short & self.target.shaped
         if not ordinary.any():
             return self._roots(codes, quantiles)
         goals = quantiles * self.target.orientation()
@@ -220,9 +218,8 @@ class Analysis:
             wide = path.shared_root[series[own]] < np.abs(goals[own])
             t[own], tasks = np.where(wide, -goals[own] * np.inf, t[own]), tasks[~settled]
         if len(tasks):
-            t[tasks], status[tasks] = self._search(
-                pivots, series[tasks], methods[tasks], goals[tasks]
-            )
+            found = self._search(pivots, series[tasks], methods[tasks], goals[tasks])
+            t[tasks], status[tasks] = found
         status[(goals == 0) & self.target.is_void(self.fit.theta)[series]] = UNDEFINED
         values = self.to_value(series, np.where(status == OK, t, np.nan))
         return values.reshape(shape), status.reshape(shape)
@@ -233,9 +230,8 @@ class Analysis:
         path = self.path
         t, status, last = find_roots(pivots, path.origin.take(series), methods, goals)
         roots = goals if self._inflation is None else goals * self._inflation.at(series, goals)
-        other_branches.look_again(
-            path, t, status, last, np.where(methods == PROFILE, roots, np.nan)
-        )
+        roots = np.where(methods == PROFILE, roots, np.nan)
+        other_branches.look_again(path, t, status, last, roots)
         return t, status
 
     @quietly

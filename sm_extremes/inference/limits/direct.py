@@ -89,9 +89,8 @@ class _Adjustment:
         slope = (second - first) / (right - left)
         line = first + slope * (root - left)
         # Q means little until the parameters are near the path.
-        bend = np.where(
-            ((root < left) | (root > right)) & (step.decrement < _NEAR_PATH), own - line, 0.0
-        )
+        beyond_nodes = (root < left) | (root > right)
+        bend = np.where(beyond_nodes & (step.decrement < _NEAR_PATH), own - line, 0.0)
         return line + bend, slope + 2 * bend * root / (root * root + _SOFTENING)
 
 
@@ -103,9 +102,8 @@ def _begin(path: Path, series: Array, goals: Array, roots: Array) -> _Tasks:
     theta = estimate + shift[:, None] * origin.velocity[series]
     speed = path.target.take(series).speed(theta, origin.t[series])
     multiplier = -origin.point.geometry.curvature[series] * shift * speed
-    return _Tasks(
-        np.arange(len(series)), series, goals, origin.t[series] + shift, theta, multiplier
-    )
+    t = origin.t[series] + shift
+    return _Tasks(np.arange(len(series)), series, goals, t, theta, multiplier)
 
 
 def solve(
@@ -116,12 +114,9 @@ def solve(
     nodes = np.unique(series) if tem else np.zeros(0, int)
     roots = goals if inflation is None else goals * inflation.at(series, goals)
     series = np.concatenate([series, np.repeat(nodes, 2)])
-    tasks = _begin(
-        path,
-        series,
-        np.append(goals, np.full(2 * len(nodes), np.nan)),
-        np.append(_FIRST_SHARE * roots, np.tile([-GAP, GAP], len(nodes))),
-    )
+    goals = np.append(goals, np.full(2 * len(nodes), np.nan))
+    first_roots = np.append(_FIRST_SHARE * roots, np.tile([-GAP, GAP], len(nodes)))
+    tasks = _begin(path, series, goals, first_roots)
     likelihood, target = path.likelihood.take(series), path.target.take(series)
     nearness = take(path.likelihood.nearness(path.origin.point.theta), series)
     tasks.theta = likelihood.feasible(tasks.theta, np.maximum(nearness, _FIRST_NEARNESS))
@@ -152,9 +147,8 @@ def solve(
             over, times = inflation.at(series, root), inflation.central[series]
             change = (tasks.goal - root / over - times * shift) / (1 / over + times * slope)
         change[tasks.task >= count] = 0
-        rate = np.where(
-            drop < _AT_ESTIMATE, np.sqrt(geometry.curvature), geometry.multiplier / root
-        )
+        at_estimate = drop < _AT_ESTIMATE
+        rate = np.where(at_estimate, np.sqrt(geometry.curvature), geometry.multiplier / root)
         moved = -change / rate
         direction = step.direction + moved[:, None] * geometry.tangent
         # Far from the answer the quadratic model is not to be trusted with a whole step.
@@ -165,20 +159,14 @@ def solve(
         noise = _ROUNDING * dot(gradient, gradient)
         size = np.sqrt(np.maximum(change * change, step.decrement - noise))
         if not size.max() < _SMALL_STEP:
-            tasks.theta = likelihood.feasible(
-                tasks.theta, np.where(size > _SMALL_STEP, _LATER_REACH, np.inf)
-            )
+            allowed = np.where(size > _SMALL_STEP, _LATER_REACH, np.inf)
+            tasks.theta = likelihood.feasible(tasks.theta, allowed)
 
         shapes = likelihood.shapes(tasks.theta)
-        sound = (
-            (likelihood.distribution.folded(shapes) > _USUAL_SHAPES[0])
-            & (shapes < _USUAL_SHAPES[1])
-        ).all(axis=1)
-        sound &= (
-            (tasks.t > low[tasks.task])
-            & (tasks.t < high[tasks.task])
-            & (np.abs(shift) < _LARGEST_ADJUSTMENT)
-        )
+        sound = likelihood.distribution.folded(shapes).min(axis=1) > _USUAL_SHAPES[0]
+        sound &= shapes.max(axis=1) < _USUAL_SHAPES[1]
+        sound &= (tasks.t > low[tasks.task]) & (tasks.t < high[tasks.task])
+        sound &= np.abs(shift) < _LARGEST_ADJUSTMENT
         # Where t runs fast, as for a huge return period, the same error in R matters more.
         size /= np.clip(rate * speed, _SLOWEST_RATE, 1)
         settled = (size < tolerance) & step.concave & (rate > 0)

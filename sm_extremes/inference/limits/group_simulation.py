@@ -103,9 +103,8 @@ class Dependence:
         """Return exponential residuals, given that high groups have more of the events."""
         common, grid = np.linspace(-8, 8, 321), np.linspace(-8, 10, 721)
         weights = np.exp(-common * common / 2) * self._factor(common)
-        own = (grid[:, None] - np.sqrt(self.correlation) * common) / np.sqrt(
-            1.001 - self.correlation
-        )
+        spread = np.sqrt(1.001 - self.correlation)
+        own = (grid[:, None] - np.sqrt(self.correlation) * common) / spread
         survival = special.ndtr(-own) @ weights / weights.sum()
         return np.interp(mixed, grid, -np.log(np.clip(survival, 1e-300, 1 - 1e-16)))
 

@@ -281,10 +281,9 @@ def _principal_axes(fit: Estimation, between: Array, within: Array) -> tuple[Arr
     """
     regular = fit.point.status == OK
     identity = np.eye(between.shape[1])
-    covariance, between, within = (
-        np.where(regular[:, None, None], matrix, identity)
-        for matrix in (fit.working_covariance(), between, within)
-    )
+    covariance = np.where(regular[:, None, None], fit.working_covariance(), identity)
+    between = np.where(regular[:, None, None], between, identity)
+    within = np.where(regular[:, None, None], within, identity)
     root = _power(covariance, 0.5, 0)
     whitening = root @ _power(root @ within @ root, -0.5, _LEAST_VARIANCE)
     effects, vectors = np.linalg.eigh(whitening.swapaxes(1, 2) @ between @ whitening)

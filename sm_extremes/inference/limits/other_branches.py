@@ -70,12 +70,8 @@ def look_again(path: Path, t: Array, status: Array, last: Position, roots: Array
         unsure = np.union1d(unsure, tasks[reason != OK])
     for strength in _STRENGTHS:
         if len(unsure):
-            other, reason = _with_barrier(
-                path,
-                last.series[unsure],
-                roots[unsure],
-                Barrier(strength, path.likelihood.distribution.has_two_bounds),
-            )
+            barrier = Barrier(strength, path.likelihood.distribution.has_two_bounds)
+            other, reason = _with_barrier(path, last.series[unsure], roots[unsure], barrier)
             lengthen(unsure, other, reason)
             unsure = unsure[reason != OK]
 
@@ -91,12 +87,8 @@ def _higher_branches(path: Path, last: Position, tasks: Array) -> tuple[Array, P
     edge = np.flatnonzero(here.point.status == BOUNDARY)
     if len(edge):
         some, held = likelihood.take(edge), constraint.take(edge)
-        inside = restart(
-            some.penalised(Barrier(1.0, some.distribution.has_two_bounds)),
-            held,
-            here.point.theta[edge],
-            (-0.5,),
-        )
+        held_back = some.penalised(Barrier(1.0, some.distribution.has_two_bounds))
+        inside = restart(held_back, held, here.point.theta[edge], (-0.5,))
         inside = maximize(some, inside.theta, held)
         best = np.where(other.status <= BOUNDARY, other.value, -np.inf)[edge]
         better = (inside.status == OK) & (inside.value > best)
@@ -114,9 +106,8 @@ def _with_barrier(path: Path, series: Array, roots: Array, barrier: Barrier) -> 
     status = np.full(len(series), NOT_CONVERGED)
     unpenalised, top = path.likelihood.take(series), path.fit.value[series]
     likelihood, theta = unpenalised.penalised(barrier), path.fit.theta[series]
-    theta[:, unpenalised.layout.slices["shape"]] *= np.where(
-        path.fit.status[series] == OK, 1, 0.97
-    )[:, None]
+    inward = np.where(path.fit.status[series] == OK, 1, 0.97)
+    theta[:, unpenalised.layout.slices["shape"]] *= inward[:, None]
     fit = maximize(likelihood, likelihood.feasible(theta, 0.995), maxiter=200)
     t, usable = np.full(len(series), np.nan), np.flatnonzero(fit.status == OK)
     if not len(usable):

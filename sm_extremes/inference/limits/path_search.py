@@ -108,9 +108,9 @@ def find_roots(
     result = np.full(count, np.nan)
     last = start.take(np.arange(count))
     low, high = pivots.path.bounds(start.series)
-    inflation = (
-        np.ones(count) if pivots.inflation is None else pivots.inflation.at(start.series, goals)
-    )
+    inflation = np.ones(count)
+    if pivots.inflation is not None:
+        inflation = pivots.inflation.at(start.series, goals)
     search = _Search(
         task=np.arange(count),
         method=methods,

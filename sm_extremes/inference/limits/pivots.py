@@ -65,9 +65,8 @@ class Pivots:
         self.status[series, TEM] = status.max(axis=1)
         if severini:
             repeated = np.tile(np.arange(len(stencil.t)), len(severini))
-            self._find_peaks(
-                stencil.take(repeated), terms.take(repeated), np.repeat(severini, len(series))
-            )
+            versions = np.repeat(severini, len(series))
+            self._find_peaks(stencil.take(repeated), terms.take(repeated), versions)
         if SEVERINI_COV in methods:
             self.status[path.regular & ~self.corrections.spanned, SEVERINI_COV] = UNDEFINED
 
@@ -153,9 +152,8 @@ class Pivots:
                 if past_pole is None:
                     problem = terms.reason(np.where(drop < -0.01, np.nan, severini))
                 else:
-                    problem = np.where(
-                        terms.flipped[own] & ~past_pole, POLE, terms.reason(severini)
-                    )
+                    at_pole = terms.flipped[own] & ~past_pole
+                    problem = np.where(at_pole, POLE, terms.reason(severini))
                 higher = np.where(methods == TEM, higher, severini)
                 reason = np.where(methods == TEM, reason, problem)
             statistic = np.where(methods == PROFILE, root, higher)

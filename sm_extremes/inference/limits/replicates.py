@@ -61,9 +61,8 @@ def replicate_roots(
         top, free, first = point.value, point.theta, likelihood.feasible(warm[1], 0.99)
     constraint = Constraint(target, np.full(count, t))
     held = maximize(likelihood, first, constraint, tolerance=_TOLERANCE, maxiter=40)
-    again = np.flatnonzero(
-        (held.status > BOUNDARY) | (likelihood.folded_shapes(theta).min() < -0.99)
-    )
+    at_bound = likelihood.folded_shapes(theta).min() < -0.99
+    again = np.flatnonzero((held.status > BOUNDARY) | at_bound)
     if len(again) and likelihood.layout.sizes["shape"]:
         held.put(again, restart(likelihood.take(again), constraint.take(again), start[again]))
     roots = np.sign(target.position(free) - t) * np.sqrt(2 * np.maximum(top - held.value, 0))
@@ -73,9 +72,8 @@ def replicate_roots(
 def _usable(likelihood: Likelihood, start: Array, warm: Array) -> Array:
     """Return the warm starts that are well within the model, and otherwise the cold ones."""
     scales, shapes = likelihood.scales(warm), likelihood.folded_shapes(warm)
-    return np.where(
-        ((scales > 0) & (shapes > _WARM_SHAPES[0])).all(axis=1, keepdims=True), warm, start
-    )
+    inside = (scales > 0) & (shapes > _WARM_SHAPES[0])
+    return np.where(inside.all(axis=1, keepdims=True), warm, start)
 
 
 @dataclass
@@ -174,9 +172,7 @@ class Replicates:
         if self._smooth:
             shapes = [likelihood.folded_shapes(position.point.theta + hint) for hint in hints]
             # Roots jump, or fits fail, with censoring, truncation, tiny samples or shapes near -1.
-            self._smooth = not (
-                any(isinstance(term, Probability) for term in likelihood.terms)
-                or (has_few_values(likelihood) | np.isnan(roots)).any()
-                or np.min(shapes) < -0.9
-            )
+            is_censored = any(isinstance(term, Probability) for term in likelihood.terms)
+            is_tiny = (has_few_values(likelihood) | np.isnan(roots)).any()
+            self._smooth = not (is_censored or is_tiny or np.min(shapes) < -0.9)
         return roots, hints

@@ -160,12 +160,12 @@ class ProductRule(NamedTuple):
         order = self.orders[fit.point.theta.shape[1] - 1]
         rules = [_hermite(order + half, n_others, self.straight) for half in halves]
         sizes = [len(offsets) for offsets, _ in rules]
-        across = np.hstack(
-            [
+        at_nodes = []
+        for node, (offsets, _) in zip(nodes, rules, strict=True):
+            at_nodes.append(
                 ridge.modes[:, node, None] + offsets @ ridge.roots[:, node].swapaxes(1, 2)
-                for node, (offsets, _) in zip(nodes, rules, strict=True)
-            ]
-        )
+            )
+        across = np.hstack(at_nodes)
         owners = nodes.repeat(sizes)
         points, log_slope = ridge.points(across, ridge.u[owners])
         log_weights = np.hstack([weights for _, weights in rules]) + log_slope

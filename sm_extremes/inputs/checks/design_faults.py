@@ -25,14 +25,12 @@ def refuse_dependent(
         ),
     )
     if len(units) and not _has_full_rank(matrix, units.present):
-        redundant = dependent_columns(
-            matrix if units.present.all() else matrix * units.present[..., None]
-        )
+        fitted = matrix if units.present.all() else matrix * units.present[..., None]
+        redundant = dependent_columns(fitted)
+        first = redundant.argmax(axis=1)
         units.refuse_series(
             redundant.any(axis=1),
-            lambda i: (
-                rank_message(names[redundant[i % len(redundant)].argmax()], parameter) + advice(i)
-            ),
+            lambda i: rank_message(names[first[i % len(first)]], parameter) + advice(i),
         )
 
 

@@ -115,11 +115,9 @@ def _is_atom(ordered: Array) -> Array:
     odd[:, 0] = False
     order = odd.argsort(axis=1, kind="stable")
     levels, ties = (np.take_along_axis(x, order, axis=1) for x in (levels, ties * ~odd))
-    pile, count, expected = (
-        ties[:, 0],
-        (ordered == ordered).sum(axis=1),
-        _expected_ties(levels, ties),
-    )
+    pile = ties[:, 0]
+    count = (ordered == ordered).sum(axis=1)
+    expected = _expected_ties(levels, ties)
     chance = special.gammainc(pile, 4 / 3 * expected)
     surprising = (pile > ATOM_EXCESS * expected) & (chance < ATOM_CHANCE)
     only_ties = ((np.diff(ordered) == 0).sum(axis=1) == pile - 1) & (count >= ENOUGH_UNTIED)
@@ -166,12 +164,10 @@ def coarse_rounding(units: Table, excesses: Array) -> list[Flag]:
     gaps = np.where(ties[:, 1:] > 0, np.diff(levels), np.nan)
     step, scale = np.fmin.reduce(gaps, axis=1), np.nanmean(ordered, axis=1)
     even = gaps < UNEVEN * step[:, None]
-    step = np.where(even, gaps, 0).sum(axis=1) / np.where(
-        even.any(axis=1), even.sum(axis=1), np.nan
-    )
-    declared = np.broadcast_to(units.options.get("resolution", 0), units.present.shape)[tied].max(
-        axis=1
-    )
+    n_even = np.where(even.any(axis=1), even.sum(axis=1), np.nan)
+    step = np.where(even, gaps, 0).sum(axis=1) / n_even
+    resolutions = np.broadcast_to(units.options.get("resolution", 0), units.present.shape)
+    declared = resolutions[tied].max(axis=1)
     # The mean of a heavy tail overstates its scale, but the upper quartile does not.
     scale = np.fmin(scale, ordered[np.arange(len(tied)), 3 * count // 4])
     # The first term is the threshold's distance from the edge of the first reading's interval.

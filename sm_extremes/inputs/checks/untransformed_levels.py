@@ -43,16 +43,14 @@ def looks_raw(option: Option, level: Array, raw: Array, response: Array, sign: f
         # A row without a value of its own, as in left censoring, is compared with a typical one.
         pairs = [np.where(x == x, x, _distance(x, 0 * low)[:, None]) for x in (middle, finite)]
         to_raw, to_response = (_distance(x, level) for x in pairs)
-        return (NEARER * to_raw < to_response) | (
-            (to_raw < to_response) & (to_response > NEARER * (high - low)[:, 0])
-        )
+        is_remote = to_response > NEARER * (high - low)[:, 0]
+        return (NEARER * to_raw < to_response) | ((to_raw < to_response) & is_remote)
     rows = (response == response).sum(axis=1)
     of_raw, of_response = ((sign * x > sign * level).sum(axis=1) / rows for x in (raw, response))
     outside = _distance(response, level) > NEARER * _distance(raw, level)
     inside_raw = (of_raw > 0) & (of_raw < 1)
     # A threshold that most values pass is unusual.
-    return (
-        (inside_raw & (of_response == 0))
-        | ((of_response > 0.5) & (of_raw < of_response) & outside)
-        | ((of_response == 1) & inside_raw & (of_raw < 0.5))
-    )
+    none_pass = inside_raw & (of_response == 0)
+    most_pass = (of_response > 0.5) & (of_raw < of_response) & outside
+    all_pass = (of_response == 1) & inside_raw & (of_raw < 0.5)
+    return none_pass | most_pass | all_pass

@@ -125,10 +125,8 @@ def _from_columns(data: pd.DataFrame, wide: bool) -> ArrayResponse:
         keys = data.columns.unique(0)
         data = data.reindex(columns=pd.MultiIndex.from_product([keys, data.columns.unique(1)]))
     values = as_numbers(data, "data")
-    layout = [
-        Axis(len(data), data.index, data.index.name, of_rows=True),
-        Axis(len(keys), keys, keys.name, of_rows=False),
-    ]
+    layout = [Axis(len(data), data.index, data.index.name, of_rows=True)]
+    layout.append(Axis(len(keys), keys, keys.name, of_rows=False))
     values = values.reshape(len(data), len(keys), -1) if wide else values
     return _laid(DataAxes(layout, "pandas"), values, wide, None, data.attrs)
 
@@ -154,10 +152,8 @@ def xarray_axes(data: Any, dims: list[Any], rows: list[Any]) -> tuple[list[Axis]
     pooled = iter(rows)
     dims = [next(pooled) if name in rows else name for name in dims]
     axes = [Axis(data.sizes[d], data.indexes.get(d), d, True, of_rows=d in rows) for d in dims]
-    others = [
-        name for name, values in data.coords.items() if set(values.dims) - set(dims) - {*rows}
-    ]
-    others += [name for name, values in data.coords.items() if set(values.dims) & set(rows)]
+    of_series = set(dims) - set(rows)
+    others = [name for name, values in data.coords.items() if set(values.dims) - of_series]
     return axes, self_contained(data.coords.to_dataset().drop_vars(set(others))).coords
 
 
@@ -188,10 +184,5 @@ def _from_xarray(data: Any, dim: Any, wide: bool) -> ArrayResponse:
             raise ValueError(f"dim must name the blocks and the order statistics in {data.dims}.")
     axes, coordinates = xarray_axes(data, [d for d in data.dims if d not in order], rows)
     values = as_array(data.transpose(*(axis.name for axis in axes), *order), "data")
-    return _laid(
-        DataAxes(axes, "xarray", coordinates, grid_mapping(data)),
-        values,
-        wide,
-        data.name,
-        data.attrs,
-    )
+    grid = DataAxes(axes, "xarray", coordinates, grid_mapping(data))
+    return _laid(grid, values, wide, data.name, data.attrs)

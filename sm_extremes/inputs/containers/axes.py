@@ -41,8 +41,8 @@ class DataAxes:
     attrs: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.series = [axis for axis in layout if not axis.of_rows]
-        self.rows = [axis for axis in layout if axis.of_rows]
+        self.series = [axis for axis in self.layout if not axis.of_rows]
+        self.rows = [axis for axis in self.layout if axis.of_rows]
         self.shape = tuple(axis.size for axis in self.series)
         self.n_rows = math.prod(axis.size for axis in self.rows)
 
@@ -60,9 +60,8 @@ class DataAxes:
             for axis in self.rows
         ]
         if len(levels) > 1:
-            return pd.MultiIndex.from_product(
-                [level.to_flat_index() for level in levels]
-            ), positions
+            flat = [level.to_flat_index() for level in levels]
+            return pd.MultiIndex.from_product(flat), positions
         return levels[0] if self.rows[0].labels is None else self.rows[0].labels, positions
 
     def row_dates(self) -> pd.Index | None:
@@ -164,12 +163,11 @@ class DataAxes:
         if is_positional(dim):
             return None
         # The best axis has all its labels there, and no others.
-        scores = {
-            axis: (share, axis.size == dim.size)
-            for axis in named or allowed
-            if (share := (axis.found_in(dim.labels) >= 0).mean())
-            and (share == 1 or not axis.positional)
-        }
+        scores = {}
+        for axis in named or allowed:
+            share = (axis.found_in(dim.labels) >= 0).mean()
+            if share == 1 or (share and not axis.positional):
+                scores[axis] = share, axis.size == dim.size
         best = [axis for axis, score in scores.items() if score == max(scores.values())]
         if len(best) > 1 and name:
             raise ValueError(f"The labels of {name} fit more than one axis; name its index.")

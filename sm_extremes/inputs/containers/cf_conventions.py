@@ -91,9 +91,8 @@ def _warn_of_invalid(variable: Any, name: Any) -> None:
         ends = np.sort(ends * packing.get("scale_factor", 1) + packing.get("add_offset", 0))
     values, slack = variable.to_numpy(), 1e-6 * np.abs(ends[np.isfinite(ends)]).max(initial=0)
     outside = (values < ends[0] - slack) | (values > ends[1] + slack)
-    outside &= ~np.isin(
-        values, np.hstack([np.nan, *(attrs[k] for k in _CODES if k in attrs)]).astype(float)
-    )
+    codes = np.hstack([np.nan, *(attrs[key] for key in _CODES if key in attrs)])
+    outside &= ~np.isin(values, codes.astype(float))
     if 0 < outside.sum() < (values == values).sum() / 2:
         warn(
             f"{name!r} has {outside.sum()} values outside its valid range, {ends[0]:g} to "

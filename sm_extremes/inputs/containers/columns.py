@@ -42,9 +42,8 @@ def _holds_masks(values: Any) -> bool:
     """Return whether nested lists hold a masked array, whose mask NumPy would drop."""
     if not isinstance(values, list | tuple):
         return isinstance(values, np.ma.MaskedArray)
-    if not any(
-        issubclass(kind, list | tuple | np.ma.MaskedArray) for kind in set(map(type, values))
-    ):
+    kinds = set(map(type, values))
+    if not any(issubclass(kind, list | tuple | np.ma.MaskedArray) for kind in kinds):
         return False
     return any(map(_holds_masks, values))
 
@@ -55,9 +54,8 @@ def as_numbers(values: Any, name: str) -> Array:
         return values.astype(float)
     values = values.compute() if is_lazy(values) else unwrap(values)
     if isinstance(values, pd.DataFrame):
-        if all(
-            isinstance(dtype, np.dtype) and dtype.kind in "iufb" for dtype in set(values.dtypes)
-        ):
+        dtypes = set(values.dtypes)
+        if all(isinstance(each, np.dtype) and each.kind in "iufb" for each in dtypes):
             return np.array(values, dtype=float)
         columns = [as_numbers(column, repr(label)) for label, column in values.items()]
         return np.column_stack(columns) if columns else np.empty((len(values), 0))
@@ -158,16 +156,13 @@ def encode(variable: Any, name: str, *, categorical: bool) -> tuple[Any, Any]:
             return variable, None
         if kind in "iu" and not categorical:
             return variable, None
-        flat = (
-            variable.data
-            if variable.ndim == 1 and not is_lazy(variable.data)
-            else np.ravel(variable.to_numpy())
-        )
+        flat = variable.data
+        if variable.ndim != 1 or is_lazy(flat):
+            flat = np.ravel(variable.to_numpy())
         values, levels = encode(pd.Series(flat), name, categorical=categorical)
         return variable.copy(data=values.to_numpy().reshape(variable.shape)), levels
-    column = as_covariate(
-        variable if variable.name == name else variable.rename(name), categorical=categorical
-    )
+    named = variable if variable.name == name else variable.rename(name)
+    column = as_covariate(named, categorical=categorical)
     if column.dtype.kind == "f":
         return column, None
     by_numpy = isinstance(column.dtype, np.dtype) and column.dtype.kind not in "mM"
@@ -188,9 +183,8 @@ def as_codes(labels: Any) -> Any:
     by_numpy = np.ndim(labels) > 1 or masked is not np.ma.nomask
     flat = np.ravel(np.ma.getdata(labels)) if by_numpy else labels
     codes = pd.factorize(flat if isinstance(flat, pd.Index | pd.Series) else pd.Series(flat))[0]
-    codes = np.where(
-        masked | (codes.reshape(np.shape(labels)) < 0), np.nan, codes.reshape(np.shape(labels))
-    )
+    codes = codes.reshape(np.shape(labels))
+    codes = np.where(masked | (codes < 0), np.nan, codes)
     return pd.Series(codes, labels.index) if isinstance(labels, pd.Series) else codes
 
 
@@ -233,10 +227,8 @@ def _as_times(column: pd.Series, dtype: Any, name: str) -> pd.Series:
         return pd.Series(pd.PeriodIndex(column.to_numpy(), dtype=dtype), column.index)
     if dtype.kind == "m":
         return pd.to_timedelta(column)
-    dates, zone = (
-        pd.DatetimeIndex(pd.to_datetime(column, format="ISO8601")),
-        getattr(dtype, "tz", None),
-    )
+    dates = pd.DatetimeIndex(pd.to_datetime(column, format="ISO8601"))
+    zone = getattr(dtype, "tz", None)
     if dates.tz is not None and zone is None:
         raise ValueError(f"{name} has a time zone, but had none in the fit.")
     return pd.Series(dates.tz_convert(zone) if dates.tz else dates.tz_localize(zone), column.index)

@@ -198,11 +198,9 @@ class FrameAxes(NamedAxes):
 
     def stack(self, variables: Variables) -> SeriesVariables:
         """Return laid variables in a form from which series can be selected."""
-        return (
-            RaggedVariables(variables, self._lengths)
-            if self.series
-            else SeriesVariables(variables, ())
-        )
+        if self.series:
+            return RaggedVariables(variables, self._lengths)
+        return SeriesVariables(variables, ())
 
     def row_dates(self) -> pd.Index | None:
         """Return one series' dates: the starts of its blocks, or else its index."""
@@ -236,9 +234,8 @@ class DatasetAxes(NamedAxes):
         rows = row_dims(dim, dict.fromkeys(own) or data.sizes)
         dims = dict.fromkeys([*(dim for name in used for dim in data[name].dims), *rows])
         axes, coordinates = xarray_axes(data, list(dims), rows)
-        super().__init__(
-            axes, "xarray", coordinates, grid_mapping(data[response[0]]) if response else {}
-        )
+        projection = grid_mapping(data[response[0]]) if response else {}
+        super().__init__(axes, "xarray", coordinates, projection)
 
     def has(self, name: str) -> bool:
         """Return whether the data have a variable or a coordinate of this name."""

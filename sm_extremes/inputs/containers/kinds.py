@@ -62,9 +62,8 @@ def is_model_calendar(dates: pd.Index | pd.Series) -> bool:
 
 def are_dates(labels: Any) -> bool:
     """Return whether labels are an index of dates, on any calendar."""
-    return isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex) or (
-        type(labels).__name__ == "CFTimeIndex"
-    )
+    is_cftime = type(labels).__name__ == "CFTimeIndex"
+    return is_cftime or isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex)
 
 
 def years_of(dates: Any) -> Array | None:
@@ -187,9 +186,8 @@ def as_table(covariates: Any, argument: str) -> pd.DataFrame | None:
         table = as_frame(covariates)
     elif isinstance(covariates, Mapping):
         for name, value in covariates.items():
-            within_limit(
-                f"The length of {name!r} in {argument}", length_hint(value), MOST_VALUES // 10
-            )
+            what = f"The length of {name!r} in {argument}"
+            within_limit(what, length_hint(value), MOST_VALUES // 10)
         lengths = {name: len(value) for name, value in covariates.items() if np.ndim(value)}
         if len(set(lengths.values())) > 1:
             raise ValueError(f"The columns of {argument} differ in length: {lengths}.")
@@ -209,12 +207,8 @@ def _without_labels(value: Any) -> Any:
 
 def _refuse_other_orders(columns: Mapping[Any, Any], argument: str) -> None:
     """Refuse columns that hold the same labels in different orders."""
-    indexes = [
-        (name, dimension.labels)
-        for name, value in columns.items()
-        for dimension in dimensions(value, ())
-        if dimension.labels is not None
-    ]
+    axes = [(name, axis) for name, value in columns.items() for axis in dimensions(value, ())]
+    indexes = [(name, axis.labels) for name, axis in axes if axis.labels is not None]
     for name, index in indexes[1:]:
         if not index.equals(indexes[0][1]) and set(index) == set(indexes[0][1]):
             raise ValueError(

@@ -19,9 +19,8 @@ from sm_extremes.inputs.containers.kinds import Dimension
 
 def is_positional(dimension: Dimension | Axis) -> bool:
     """Return whether an input's axis goes by position."""
-    return dimension.labels is None or (
-        not dimension.is_coordinate and is_default(dimension.labels)
-    )
+    is_counted = not dimension.is_coordinate and is_default(dimension.labels)
+    return dimension.labels is None or is_counted
 
 
 def is_default(labels: pd.Index | None) -> bool:

@@ -36,6 +36,8 @@ from sm_extremes.likelihood.predictors import PREDICTORS
 Columns = dict[str, list[str] | None]
 
 _TIMES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period)
+# The keywords that say how many columns a spline or a polynomial has.
+_OF_SIZE = ("df", "degree")
 _WHOLE_COLUMN = (
     "A formula uses a summary of a whole column or the order of its rows, as x.mean() and "
     "pd.qcut(x, 4) do, so new covariates would not get the design that they had in the fit. Use "
@@ -105,12 +107,9 @@ def _check_size(terms: list[Any], frame: pd.DataFrame, namespace: Mapping[str, A
 
     def columns(factor: Any, *, exact: bool) -> int:
         tree = tree_of(factor.code)
-        sizes = [
-            keyword.value.value
-            for keyword in ast.walk(tree)
-            if isinstance(keyword, ast.keyword) and keyword.arg in ("df", "degree")
-            if isinstance(keyword.value, ast.Constant) and isinstance(keyword.value.value, int)
-        ]
+        keywords = [node for node in ast.walk(tree) if isinstance(node, ast.keyword)]
+        given = [getattr(each.value, "value", None) for each in keywords if each.arg in _OF_SIZE]
+        sizes = [size for size in given if isinstance(size, int)]
         if sizes or not exact:
             return max(sizes, default=len(frame))
         environment = _environment(namespace).with_outer_namespace(vars(patsy.builtins))
@@ -186,16 +185,14 @@ class Formulas:
 
     @cached_property
     def _termlists(self) -> list[Any]:
-        return [
-            parse(text or "~ 1", "", response=None).rhs_termlist for text in self.texts.values()
-        ]
+        texts = [text or "~ 1" for text in self.texts.values()]
+        return [parse(text, "", response=None).rhs_termlist for text in texts]
 
     @cached_property
     def infos(self) -> dict[str, Any]:
         """Patsy's state for each predictor."""
-        return dict(
-            zip(self.texts, learn(self._termlists, self.training, self.namespace), strict=True)
-        )
+        states = learn(self._termlists, self.training, self.namespace)
+        return dict(zip(self.texts, states, strict=True))
 
     @property
     def _factors(self) -> list[tuple[Any, Any]]:
@@ -251,9 +248,8 @@ class Formulas:
             return False
         # A function of the user's is tried on the rows likeliest to give it away.
         whole, count = self._joined(self.training), len(self.training)
-        numbers = np.nan_to_num(
-            np.hstack([whole, self.training.select_dtypes("number")]).astype(float)
-        )
+        numbers = np.hstack([whole, self.training.select_dtypes("number")])
+        numbers = np.nan_to_num(numbers.astype(float))
         singles = {*numbers.argmin(axis=0), *numbers.argmax(axis=0), 0, count // 2, count - 1}
         shuffled = np.random.default_rng(0).permutation(count)
         trials: list[Any] = [*([row] for row in singles), shuffled[: count // 3 + 1]]
@@ -287,19 +283,14 @@ class Formulas:
             raise ValueError(f"{argument} lacks {listing(absent)}, on which the model depends.")
         if not self.row_by_row:
             raise ValueError(_WHOLE_COLUMN)
-        columns = {
-            n: like(column_of(table, n, argument), known) for n, known in self.training.items()
-        }
+        training = self.training.items()
+        columns = {name: like(column_of(table, name, argument), known) for name, known in training}
         complete = np.all([np.ones(len(table), bool), *(c.notna() for c in columns.values())], 0)
-        matrices = {
-            k: np.full((len(table), 1 if c is None else len(c)), np.nan)
-            for k, c in self.columns.items()
-        }
+        widths = {name: 1 if own is None else len(own) for name, own in self.columns.items()}
+        matrices = {name: np.full((len(table), width), np.nan) for name, width in widths.items()}
         if complete.any():
-            frame = pd.DataFrame(
-                {name: column[complete].infer_objects().array for name, column in columns.items()},
-                index=range(complete.sum()),
-            )
+            kept = {name: each[complete].infer_objects().array for name, each in columns.items()}
+            frame = pd.DataFrame(kept, index=range(complete.sum()))
             for predictor, design in self.designs(frame).items():
                 matrices[predictor][complete] = design
         return matrices
@@ -313,7 +304,6 @@ class Formulas:
         for factor, state in self._factors:
             if state.type == "categorical":
                 info = learn([[patsy.Term([factor])]], self.training, self.namespace)[0]
-                rows.update(
-                    np.unique(np.nan_to_num(evaluate(info, self.training)), True, axis=0)[1]
-                )
+                design = np.nan_to_num(evaluate(info, self.training))
+                rows.update(np.unique(design, return_index=True, axis=0)[1])
         return Formulas(self.texts, self._rows(sorted(rows)), self.namespace)

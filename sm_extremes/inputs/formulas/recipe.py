@@ -130,10 +130,9 @@ class FormulaRecipe:
 
     def _frame(self, values: Array) -> pd.DataFrame:
         """Return complete rows (rows, covariates) in their own types."""
-        columns = {
-            name: column if levels is None else levels.take(column.astype(int))
-            for (name, levels), column in zip(self.levels.items(), values.T, strict=True)
-        }
+        columns = {}
+        for (name, levels), column in zip(self.levels.items(), values.T, strict=True):
+            columns[name] = column if levels is None else levels.take(column.astype(int))
         return pd.DataFrame(columns, index=pd.RangeIndex(len(values)))
 
     def learnt_from(self, values: Array, rows: Array | None = None) -> Formulas:
@@ -162,9 +161,8 @@ class FormulaRecipe:
         for series in groups:
             rows = usable[series[0]]
             try:
-                formulas = self.learnt_from(
-                    values[series[0] % len(values), rows], rows.nonzero()[0]
-                )
+                complete = values[series[0] % len(values), rows]
+                formulas = self.learnt_from(complete, rows.nonzero()[0])
                 made = formulas.designs(formulas.training)
                 columns = _same_columns(formulas.columns, columns)
             except ValueError as error:
@@ -197,9 +195,8 @@ class FormulaRecipe:
         known = np.ones(len(frame), bool)
         for name, levels in self.levels.items():
             if levels is None and template.training[name].dtype.kind in "iuf":
-                frame[name] = as_stored(
-                    frame[name].to_numpy(), template.training[name].to_numpy(float)
-                )
+                of_record = template.training[name].to_numpy(float)
+                frame[name] = as_stored(frame[name].to_numpy(), of_record)
             elif levels is not None and levels.dtype.kind not in "mM":
                 known &= frame[name].isin(template.training[name]).to_numpy()
         needed[needed] = known
@@ -262,9 +259,8 @@ def _alike(values: Array, usable: Mask) -> Iterator[list[int]]:
 
 def _same_columns(own: Columns, shared: Columns | None) -> Columns:
     if shared is not None and own != shared:
-        mine, theirs = (
-            {name for names in c.values() for name in names or []} for c in (own, shared)
-        )
+        mine = {name for names in own.values() for name in names or []}
+        theirs = {name for names in shared.values() for name in names or []}
         raise ValueError(
             "The series of a batch must have the same parameters, but this one differs from the "
             f"others in {listing(sorted(mine ^ theirs))}. It may lack a category; fit it alone."
@@ -312,9 +308,8 @@ def read_formulas(
     recipe = FormulaRecipe(parsed, names, responses, levels, Namespace(objects))
     first = responses[0]
     origin = read_origin(grid.attrs_of(first), first, variables["response", first], grid, given)
-    slopes = [
-        name for name in levels if levels[name] is None and name in map(bare_name, parsed.right)
-    ]
+    bare = {*map(bare_name, parsed.right)}
+    slopes = [name for name in levels if levels[name] is None and name in bare]
     rescaled = origin.variable is None or len(responses) > len(parsed.left)
     pooling, laid = read_pooling(grid.attrs_of(first), grid, levels, slopes, rescaled=rescaled)
     if len(names) != len(parsed.left) or not {*map(bare_name, parsed.left)} <= set(responses):
@@ -322,9 +317,8 @@ def read_formulas(
         values, names = recipe.transform_response(raw)
         recipe = replace(recipe, response_names=names)
         if bare_name(parsed.left[0]) is None:
-            origin = origin.transformed(
-                responses[0], names[0], rising=_rises(raw[:, 0], values[:, 0])
-            )
+            rising = _rises(raw[:, 0], values[:, 0])
+            origin = origin.transformed(responses[0], names[0], rising=rising)
     record = None
     if given.get("record") is not None:
         frame = record_frame(given["record"], levels)
@@ -381,10 +375,9 @@ def _template(recipe: FormulaRecipe, variables: Variables) -> Formulas:
     columns = [variables["covariate", name] for name in recipe.levels]
     row_wise = all(is_row_wise(tree, recipe.namespace) for tree in recipe.parsed.right)
     # A covariate that all series share is small enough to load.
-    columns = [
-        as_numbers(x, "") if is_lazy(x) and not row_wise and x.size == x.shape[-1] else x
-        for x in columns
-    ]
+    for j, column in enumerate(columns):
+        if is_lazy(column) and not row_wise and column.size == column.shape[-1]:
+            columns[j] = as_numbers(column, "")
     response = variables["response", recipe.responses[0]]
     if columns and not is_lazy(response) and not any(map(is_lazy, columns)):
         # A category that only comes with a missing response is in no series' fit.

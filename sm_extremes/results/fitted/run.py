@@ -116,11 +116,6 @@ def _run_scipy(
         return (-value, -gradient) if with_gradient else -value
 
     options = {} if maxiter is None else {"maxiter": maxiter}
-    found = optimize.minimize(
-        objective,
-        start[0],
-        method=_SCIPY_METHODS[method],
-        jac=with_gradient or None,
-        options=options,
-    )
+    name, jac = _SCIPY_METHODS[method], with_gradient or None
+    found = optimize.minimize(objective, start[0], method=name, jac=jac, options=options)
     return found.x[None], maxiter is not None and found.nit >= maxiter and not found.success

@@ -182,6 +182,6 @@ class Fit:
         labels = self.problem.by_repeat.data.units.row_labels()
         if labels is None:
             return values
-        return (
-            pd.Series(values, labels) if values.ndim == 1 else pd.DataFrame(values, labels, columns)
-        )
+        if values.ndim == 1:
+            return pd.Series(values, labels)
+        return pd.DataFrame(values, labels, columns)

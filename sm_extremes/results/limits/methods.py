@@ -85,9 +85,8 @@ class AvailableMethods:
         """
         fitted = analysis.fit_status <= BOUNDARY
         small = self.prefers_bootstrap(analysis.fit_status, counts)
-        methods = [
-            m for m in _BY_MERIT if m in self.methods and (self.stationary or m != "bootstrap")
-        ]
+        methods = [method for method in _BY_MERIT if method in self.methods]
+        methods = [method for method in methods if self.stationary or method != "bootstrap"]
         stages = [("bootstrap", small)]
         stages += [(m, ~small | (m != "bootstrap")) for m in methods]
         lacking, chosen = np.full(len(small), 3), np.zeros(len(small), int)

@@ -45,22 +45,18 @@ class SummaryMethods(GenericLikelihoodModelResults):
         """
         frame = _coefficients(self, xname, alpha)
         rows = []
-        for name, (value, error, z, p, lower, upper) in zip(
-            frame.index, frame.to_numpy(), strict=True
-        ):
+        for name, *columns in frame.itertuples():
+            value, error, z, p, lower, upper = columns
             if error > 0:
                 shown = format_numbers([value, error, lower, upper], error)
                 rows.append([str(name), *shown[:2], f"{z:.3f}", f"{p:.3f}", *shown[2:]])
             else:
-                rows.append(
-                    [str(name), f"{value:.6g}", "fixed" if error == 0 else "nan", *[""] * 4]
-                )
+                reason = "fixed" if error == 0 else "nan"
+                rows.append([str(name), f"{value:.6g}", reason, *[""] * 4])
         title = title or f"{self._fit.problem.family.title} model"
         overview = [[*row[:2], "  " + row[2], row[3]] for row in _overview(self, yname)]
-        tables = [
-            TextTable(overview, title=title, aligns="rlr"),
-            TextTable(rows, ["coef", "std err", *frame.columns[2:]]),
-        ]
+        tables = [TextTable(overview, title=title, aligns="rlr")]
+        tables.append(TextTable(rows, ["coef", "std err", *frame.columns[2:]]))
         return Summary(tables, _notes(self._fit))
 
     def summary2(

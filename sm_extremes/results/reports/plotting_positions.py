@@ -62,10 +62,7 @@ def plotting_positions(fit: Fit, where: dict[str, Any]) -> pd.Series:
             per_year = fit.context.blocks()[0]
             share = 1 - (1 - share) ** per_year
     levels = ReturnLevel(1, **where)._levels(fit.context, per_year * np.exp(-h[order]))
-    adjusted = (
-        problem.covariates.has_covariates
-        or problem.rates.varying
-        or getattr(sample, "floor", None) is not None
-    )
+    adjusted = problem.covariates.has_covariates or problem.rates.varying
+    adjusted |= getattr(sample, "floor", None) is not None
     name = "Data, adjusted" if adjusted else "Data"
     return pd.Series(np.where(exact[order], levels, np.nan), 1 / share, name=name)

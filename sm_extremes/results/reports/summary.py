@@ -51,9 +51,8 @@ def risk_summary(
     """
     index, alpha = intervals[0]._index, intervals[0].alpha
     headers = ["estimate", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "status", "auto"]
-    values = np.array([[i.estimate, i.lower, i.upper] for i in intervals]).reshape(
-        len(intervals), 3, -1
-    )
+    values = np.array([[each.estimate, each.lower, each.upper] for each in intervals])
+    values = values.reshape(len(intervals), 3, -1)
     statuses = np.array([np.ravel(interval.status) for interval in intervals])
     methods = np.array([np.resize(interval.method, values.shape[2]) for interval in intervals])
     marked = methods == best
@@ -75,9 +74,8 @@ def risk_summary(
             row.append("*" if is_best else "")
         if predictive is not None:
             value, status = (each[element] for each in predictive)
-            rows.append(
-                ["Predictive", *format_numbers([value], spread), "", "", STATUS_NAMES[status], ""]
-            )
+            shown = format_numbers([value], spread)
+            rows.append(["Predictive", *shown, "", "", STATUS_NAMES[status], ""])
         tables.append(MarkedTable(rows, headers, title))
     problems = [f"{s}: {LIMIT_PROBLEMS[s]}." for s in np.unique(statuses) if s != "ok"]
     lost = [

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -78,9 +78,7 @@ class Context(Batched):
         """Return the context of one series without a fit, to try a measure's arguments on."""
         theta, status = np.ones((1, len(problem.names))), np.full(1, NOT_CONVERGED)
         point = Point(theta, np.zeros(1), theta, -np.eye(theta.size)[None], status, status, None)
-        known = [
-            f.name for f in fields(Rates) if isinstance(getattr(problem.rates, f.name), np.ndarray)
-        ]
+        known = [name for name, value in vars(problem.rates).items() if type(value) is np.ndarray]
         stand_ins: dict[str, Any] = dict.fromkeys(known, np.ones(1)) | {"incomplete": None}
         rates = replace(problem.rates, **stand_ins)
         described = problem.family, problem.covariates, rates, problem.labelled

@@ -47,9 +47,8 @@ class ProbabilityRatioTarget(LogTarget):
         a, b = (each.probability(theta) for each in (self.a, self.b))
         jet, void = a.log() - b.log(), (a.value == 0) & (b.value == 0)
         if void.any():
-            jet = jet.constant_where(
-                void, np.sign(self.a.room(theta) - self.b.room(theta)) * np.inf
-            )
+            lean = np.sign(self.a.room(theta) - self.b.room(theta))
+            jet = jet.constant_where(void, lean * np.inf)
         return jet.constant_where(np.abs(jet.value) > self.high, jet.value * np.inf)
 
     def is_void(self, theta: Array) -> Array:

@@ -24,9 +24,8 @@ def kinds_take_turns(problem: Problem) -> bool:
     # The pooled stations of ``decluster`` share their dates, but each has its own turns.
     if problem.origin.extremes == "clusters":
         return True
-    return not np.any(
-        np.asarray(problem.rates.years) > _SIDE_BY_SIDE * problem.data.table.row_times.span
-    )
+    span = problem.data.table.row_times.span
+    return not np.any(np.asarray(problem.rates.years) > _SIDE_BY_SIDE * span)
 
 
 def shares_of_time(problem: Problem, rows: pd.DataFrame, across: Collection[Any]) -> Array:
@@ -45,11 +44,8 @@ def shares_of_time(problem: Problem, rows: pd.DataFrame, across: Collection[Any]
         )
     used = [name for name in rows if name in known]
     of_kind = [name for name in used if name in across and name not in stations]
-    given = [
-        name
-        for name in used
-        if name in stations or (name not in across and rows[name].dtype.kind not in "iufMm")
-    ]
+    named = [name for name in used if name not in across and rows[name].dtype.kind not in "iufMm"]
+    given = [name for name in used if name in stations or name in named]
 
     def time_with(row: pd.Series, names: list[Any]) -> Array:
         matches = np.ones((1, 1), bool)

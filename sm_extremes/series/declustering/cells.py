@@ -63,9 +63,8 @@ class Marked(NamedTuple):
         """Return consecutive cells, from the ``first`` on, as a grid of this shape."""
         end = first + math.prod(shape)
         own = self.select(slice(*self.cells.searchsorted([first, end])))
-        return own._replace(
-            shape=(*shape, self.shape[-1]), bits=self.bits[first:end], cells=own.cells - first
-        )
+        shape = (*shape, self.shape[-1])
+        return own._replace(shape=shape, bits=self.bits[first:end], cells=own.cells - first)
 
     def observed(self) -> Mask:
         """Return where there is both a value and a threshold: (cells, time)."""

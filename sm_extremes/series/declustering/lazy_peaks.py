@@ -133,12 +133,9 @@ def _blocks_of(patches: Any, block: Shape) -> Any:
         graph[(name, *place)] = (partial(_block_at, within), (patches.name, *patch))
     layers = require("dask.highlevelgraph", "dask").HighLevelGraph
     dask_array = require("dask.array", "dask")
-    return dask_array.Array(
-        layers.from_collections(name, graph, [patches]),
-        name,
-        dask_array.core.normalize_chunks(block, patches.shape),
-        meta=np.empty((0,) * len(block), object),
-    )
+    graph_of_blocks = layers.from_collections(name, graph, [patches])
+    chunks = dask_array.core.normalize_chunks(block, patches.shape)
+    return dask_array.Array(graph_of_blocks, name, chunks, meta=np.empty((0,) * len(block), object))
 
 
 def _block_at(place: Shape, patch: dict[Shape, FoundPeaks]) -> FoundPeaks:

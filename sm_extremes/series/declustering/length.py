@@ -28,10 +28,9 @@ class RecordLength:
         """Check the arguments of these names."""
         if years is not None and obs_per_year is not None:
             raise ValueError("Give years= or obs_per_year=, not both.")
-        return cls(
-            None if years is None else number("years", years, 0),
-            None if obs_per_year is None else number("obs_per_year", obs_per_year, 0),
-        )
+        years = None if years is None else number("years", years, 0)
+        obs_per_year = None if obs_per_year is None else number("obs_per_year", obs_per_year, 0)
+        return cls(years, obs_per_year)
 
     def of(self, line: Timeline) -> tuple[float, float, float]:
         """Return the years and, if they are in doubt, the two readings of the stamps."""

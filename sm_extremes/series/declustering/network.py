@@ -72,9 +72,8 @@ class Network:
                 "before decluster."
             )
         if "years" not in self.options:
-            _warn_if_recurring(
-                replace(self.watched, stretches=stretches.assign(subset=flags)), ["subset"]
-            )
+            flagged = replace(self.watched, stretches=stretches.assign(subset=flags))
+            _warn_if_recurring(flagged, ["subset"])
         return flags
 
     @property
@@ -168,10 +167,8 @@ class Network:
         objects = {name: scope[name] for name in used - set(watched.stretches) if name in scope}
         # A formula such as center(x) or bs(x) would learn something else from fewer rows.
         learns = not all(is_row_wise(tree, objects) for tree in self._formulas.right)
-        by_row = any(
-            name in _COUNT_ROWS or (name != "eval_env" and np.ndim(value))
-            for name, value in options.items()
-        )
+        vectors = [name for name, value in options.items() if name != "eval_env" and np.ndim(value)]
+        by_row = vectors or options.keys() & _COUNT_ROWS
         if learns or by_row or not (watched.take_turns and watched.has_years):
             return watched
         named = {value for value in options.values() if isinstance(value, str)}

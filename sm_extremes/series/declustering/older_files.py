@@ -56,18 +56,13 @@ def _of_series(fields: dict[str, Any], rows: dict[str, Any] | None) -> Watched:
     if rows is None:
         # Without a share, a measure of one observation is of a peak.
         values = sizes.sum() / options["share"] if options.get("share") else sizes.sum()
-        amounts = {
-            "years": years,
-            "values": values,
-            "peaks": len(sizes),
-            "exceedances": sizes.sum(),
-        }
+        counts = {"values": values, "peaks": len(sizes), "exceedances": sizes.sum()}
+        amounts = {"years": years} | counts
         level = {"threshold": np.ravel(options["threshold"])[:1]}
         return Watched(pd.DataFrame(level), pd.DataFrame([amounts]))
     size = len(rows["date"])
-    stretches = pd.DataFrame(
-        {"date": rows["date"], "threshold": np.resize(rows["threshold"], size)}
-    )
+    thresholds = np.resize(rows["threshold"], size)
+    stretches = pd.DataFrame({"date": rows["date"], "threshold": thresholds})
     if rows["covariates"] is not None:
         stretches = stretches.join(rows["covariates"])
     # Format 2 also kept the rows without a value.

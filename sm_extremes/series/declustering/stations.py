@@ -40,9 +40,8 @@ def decluster_series(
     first = np.flatnonzero(starts)
     sizes = np.diff(first, append=len(beyond))
     places = beyond[peak_places(-values[beyond] if minima else values[beyond], starts)]
-    stretches = pd.DataFrame(
-        {"date": dates.to_flat_index(), "threshold": np.resize(levels, len(line))}
-    )
+    thresholds = np.resize(levels, len(line))
+    stretches = pd.DataFrame({"date": dates.to_flat_index(), "threshold": thresholds})
     if raw.others is not None:
         others = raw.others.drop(columns=threshold) if isinstance(threshold, str) else raw.others
         stretches = stretches.join(_covariates(others, line))
@@ -109,9 +108,8 @@ def decluster_stations(
         own = {name: stations.own(value, key, name) for name, value in given.items()}
         table = stations.tables[key]
         # A station without exceedances was watched all the same, which a pooled rate must know.
-        exceeded = read_exceedances(
-            table, own["threshold"], own["step"], minima, stations.columns[key], required=False
-        )
+        step, column = own["step"], stations.columns[key]
+        exceeded = read_exceedances(table, own["threshold"], step, minima, column, required=False)
         length = RecordLength.given(own["years"], own["obs_per_year"])
         return decluster_series(exceeded, own["threshold"], run, minima, length)
 

@@ -112,11 +112,8 @@ def _from_digits(numbers: Array) -> Dates | None:
     if hour.max() > 24 or max(minute.max(), second.max()) > 59 or (day // 100 % 100).max() > 12:
         return None
     if width == 6:
-        if (
-            (numbers % 100 == 1).all()
-            and (numbers // 100 % 100 <= 12).all()
-            and np.ptp(numbers // 100 % 100)
-        ):
+        middle = numbers // 100 % 100
+        if (numbers % 100 == 1).all() and (middle <= 12).all() and np.ptp(middle):
             raise ValueError(f"The date {numbers[0]:.0f} may have a year of two digits. {_ADVICE}")
         day += 1
     stamps = _each_parsed(pd.Series(day)) + SECOND * (3600 * hour + 60 * minute + second)

@@ -63,9 +63,8 @@ def era_steps(differences: Array) -> tuple[Array, Mask]:
     begins = begins[(sizes >= STEADY_RUN) | np.append(True, sizes[:-1] >= STEADY_RUN)]
     sizes, is_run = np.diff(begins, append=len(differences)), steady[begins]
     low, high = (end.reduceat(differences, begins) for end in (np.minimum, np.maximum))
-    steps = np.where(
-        is_run, _as_meant(np.add.reduceat(differences, begins) / sizes, low == high), 0
-    )
+    means = np.add.reduceat(differences, begins) / sizes
+    steps = np.where(is_run, _as_meant(means, low == high), 0)
     # A stretch has the longer step of the runs beside it, unless it shows one of its own.
     steps = np.where(is_run, steps, np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1])))
     for j in np.flatnonzero(~is_run & (sizes >= OWN_STEP_COUNT)):

@@ -92,9 +92,8 @@ def find_schedule(ticks: Array, calendar: Calendar, step: int | None) -> Schedul
     weights = np.append(weights, weights[-1] or steps[-1])
     gaps = _with_ends(Gaps(ticks[after] + spacing, count, spacing, weights[after]), ticks, weights)
     eras = ticks[1:-1][np.diff(steps) != 0]
-    gaps, seasonal = in_season(
-        gaps, eras, 0 if isinstance(calendar, EqualMonths) else slack, calendar
-    )
+    slack = 0 if isinstance(calendar, EqualMonths) else slack
+    gaps, seasonal = in_season(gaps, eras, slack, calendar)
     years = weights / calendar.year
     if len(seasonal):
         years, days = _shares_of_a_season(ticks, weights, gaps, seasonal, calendar)
@@ -125,9 +124,8 @@ def _with_ends(gaps: Gaps | Array, ticks: Array, weights: Array) -> Gaps:
 def _events(ticks: Array, calendar: Calendar) -> Schedule:
     """Take a list of events as complete from its first to its last."""
     mean, step = np.full(1, np.diff(ticks).mean()), commonest(np.diff(ticks))[0]
-    gaps = _with_ends(
-        np.zeros((4, 0)), ticks[[0, -1]] + np.rint((WAITS - 1) * mean * [-1, 1]), mean
-    )
+    ends = ticks[[0, -1]] + np.rint((WAITS - 1) * mean * [-1, 1])
+    gaps = _with_ends(np.zeros((4, 0)), ends, mean)
     words = "irregular dates, taken as a complete list from the first to the last"
     readings = len(ticks) * step / calendar.year, len(ticks) * mean[0] / calendar.year
     slots = (ticks - ticks[0]) / step

@@ -107,9 +107,8 @@ def read_stamps(index: pd.Index, values: Array | None = None, *, use_dates: bool
     calendar, ticks, exact = on_calendar(dates.stamps)
     stamps = Stamps(dates.stamps, source, ticks, calendar, dates.wall)
     if not (exact[1:] > exact[:-1]).all():
-        stamps = stamps.select(
-            _in_order(exact, dates.stamps, None if values is None else values[source])
-        )
+        order = _in_order(exact, dates.stamps, None if values is None else values[source])
+        stamps = stamps.select(order)
     if exact is ticks or (stamps.ticks[1:] > stamps.ticks[:-1]).all():
         return stamps
     # Stamps that differ only in their nanoseconds still get a tick each.
