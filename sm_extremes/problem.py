@@ -304,10 +304,6 @@ class Problem:
         formulas = tuple(each.reduced() for each in self.covariates.formulas)
         return replace(self, covariates=replace(self.covariates, formulas=formulas), stored=None)
 
-    def without_covariates(self) -> Problem:
-        """Return the null model of the same rows."""
-        return self.family.pose(self.data.table.without_covariates())
-
 
 class Family(ABC):
     """A kind of model: its options, and the way from a table to a problem.
@@ -437,10 +433,11 @@ class Family(ABC):
 
 def _refuse_constant(units: Table, nobs: Array) -> None:
     low, high = (end.reduce(units.response, axis=(1, 2)) for end in (np.fmin, np.fmax))
-    units.refuse_series(
-        low == high,
-        lambda i: (
+
+    def message(i: int) -> str:
+        return (
             f"{'Too few values' if nobs[i] < 2 else 'The data are constant'}: the "
             f"{nobs[i]} fitted value(s) of {units.response_names[0]!r} equal {low[i]:g}."
-        ),
-    )
+        )
+
+    units.refuse_series(low == high, message)

@@ -46,7 +46,9 @@ def set_view(ax: Any, *levels: float) -> None:
     ax.set_ylim(sorted([min(levels), max(levels)], reverse=bool(ax.yaxis_inverted())))
 
 
-def finish(ax: Any, xlabel: str, ylabel: str, *, crowded: bool = False) -> Any:
+def finish(
+    ax: Any, xlabel: str, ylabel: str, *, crowded: bool = False, title: str | None = None
+) -> Any:
     """Label the axes, add the legend and return the figure.
 
     Axes that are ``crowded`` have no free corner, so they get room at the top.
@@ -59,7 +61,7 @@ def finish(ax: Any, xlabel: str, ylabel: str, *, crowded: bool = False) -> Any:
         ax.set_ylim(low, high + 0.2 * (high - low))
         ax.legend(fontsize="small", loc="upper center", ncols=2)
     else:
-        ax.legend(fontsize="small")
+        ax.legend(fontsize="small", title=title, title_fontsize="small")
     for text in ax.get_legend().get_texts():
         text.set_parse_math(False)
     return ax.figure

@@ -29,12 +29,6 @@ def _draw(ax: Any, curves: list[tuple[str, Array, Any, Any]], others: list[Any])
     return f"Bands: {100 * (1 - curves[0][2].alpha):g}% limits, {method_label(methods)}"
 
 
-def _finish(ax: Any, title: str, *labels: str) -> Any:
-    figure = finish(ax, *labels)
-    ax.get_legend().set_title(title, prop={"size": "small"})
-    return figure
-
-
 def plot_climates(
     periods: Array,
     climates: dict[str, tuple[Any, pd.Series]],
@@ -54,9 +48,8 @@ def plot_climates(
         ax.axhline(event, **_EVENT)
     ax.set_xscale("log")
     ax.xaxis.set_major_formatter("{x:g}")
-    return _finish(
-        ax, title, "Return period (years)", f"{name}, with the data moved to each climate"
-    )
+    ylabel = f"{name}, with the data moved to each climate"
+    return finish(ax, "Return period (years)", ylabel, title=title)
 
 
 def plot_covariate(
@@ -79,4 +72,4 @@ def plot_covariate(
     ax.plot(points.index, points, label="Data", **POINTS | {"color": "0.3"})
     if event is not None:
         ax.plot(*event, linestyle="none", marker="*", markersize=13, **_EVENT)
-    return _finish(ax, title, *labels)
+    return finish(ax, *labels, title=title)

@@ -14,8 +14,8 @@ from sm_extremes._validation import listing, refuse_rows
 from sm_extremes.inputs.containers.axes import DataAxes
 from sm_extremes.inputs.containers.chunks import Chunk, Variables
 from sm_extremes.inputs.containers.columns import as_numbers
-from sm_extremes.inputs.containers.frames import FrameAxes, as_frame
-from sm_extremes.inputs.containers.kinds import as_table, column_of, package_of, unwrap
+from sm_extremes.inputs.containers.frames import FrameAxes
+from sm_extremes.inputs.containers.kinds import as_table, column_of
 from sm_extremes.inputs.containers.labels import is_default
 from sm_extremes.inputs.table import Flag, Stretches
 from sm_extremes.inputs.watched import Watched
@@ -33,9 +33,7 @@ _SINGLE_PRECISION = 1.2e-7
 
 def record_frame(record: Any, covariates: Any = ()) -> pd.DataFrame:
     """Return a record as a DataFrame with usable years and complete covariates."""
-    record = unwrap(record)
-    is_foreign = package_of(record) in ("polars", "pyarrow")
-    frame = as_table(as_frame(record) if is_foreign else record, "record=")
+    frame = as_table(record, "record=")
     assert frame is not None
     frame = frame.dropna(how="all") if frame.shape[1] > 1 else frame
     named = [name for name in frame.index.names if name is not None and name not in frame]

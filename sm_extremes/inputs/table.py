@@ -278,16 +278,16 @@ class Table(Batched):
         rows = np.unique(self.rows[series % len(self.rows)][mask[series]])
         return name_rows(labels[rows], slice(None))
 
-    def find(self, series: Mask, message: Callable[[int], str], kind: str = "") -> list[Flag]:
+    def find(self, series: Mask, message: str | Callable[[int], str], kind: str = "") -> list[Flag]:
         """Return a finding if ``series`` marks any; ``message`` describes one of them."""
         if not any_of(series) or not len(self):
             return []
         series = np.broadcast_to(series, len(self))
-        return [Flag(series, message(int(series.argmax())), kind)]
+        return [Flag(series, message(int(series.argmax())) if callable(message) else message, kind)]
 
     def refuse_series(self, series: Mask, message: str | Callable[[int], str]) -> None:
         """Refuse the series that are marked."""
-        for found in self.find(series, message if callable(message) else lambda _: message):
+        for found in self.find(series, message):
             raise UnfittableError(found.message, found.series)
 
     def refuse(self, mask: Mask, problem: str) -> None:

@@ -11,7 +11,6 @@ from sm_extremes.likelihood.coordinates import Coordinates, Start
 from sm_extremes.likelihood.design import Parameters
 from sm_extremes.likelihood.distributions.extreme_value import GP_DISTRIBUTION
 from sm_extremes.likelihood.kernel import level_at, variate
-from sm_extremes.likelihood.moments import gp_start
 from sm_extremes.likelihood.predictors import SCALE, SHAPE, Exog, without_covariates
 from sm_extremes.likelihood.sample import Sample, between, typical_value
 from sm_extremes.likelihood.simulated_censoring import record
@@ -66,7 +65,7 @@ class Exceedances(Sample):
         """Return L-moment estimates, or the exponential's for incomplete data."""
         if self.upper is None and self.floor is None:
             excesses = representative(self.values - self.threshold, self.weights)
-            return Start(self.threshold, *gp_start(excesses))
+            return Start(self.threshold, *self.distribution.start(excesses)[1:])
         floor = self.threshold if self.floor is None else self.floor
         excesses = typical_value(self.values, self.upper) - floor
         at_risk = np.nansum(excesses if self.weights is None else excesses * self.weights, axis=1)

@@ -66,14 +66,14 @@ def astride_threshold(table: Table, left_out: Mask) -> list[Flag]:
     """Find the rows, among some that are not fitted, that may have passed the threshold."""
     upper = oriented_ends(table)[1]
     astride = table.present & left_out & (upper > table.sign * table.options["threshold"])
-    return table.find(
-        astride.any(axis=1),
-        lambda i: (
+
+    def message(i: int) -> str:
+        return (
             f"The threshold falls inside the interval of {table.name(astride, i)}, left "
             "out here, which biases the fit. Put it on the edge of an interval."
-        ),
-        "astride",
-    )
+        )
+
+    return table.find(astride.any(axis=1), message, "astride")
 
 
 def censoring_notes(units: Table) -> list[str]:

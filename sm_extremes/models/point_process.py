@@ -54,8 +54,7 @@ class _PointProcessFamily(ProcessFamily):
     )
     distribution, predictors = GEV_DISTRIBUTION, (LOC, SCALE, SHAPE)
 
-    def build(self, table: Table) -> tuple[FittedData, Rates]:
-        given = table
+    def build(self, given: Table) -> tuple[FittedData, Rates]:
         table, units, rates = self.watched(given)
         sign, width = table.sign, table.options.get("width")
         table.refuse_series(

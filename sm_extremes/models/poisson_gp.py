@@ -34,8 +34,7 @@ class _PoissonGPFamily(ProcessFamily):
     options = (*THRESHOLD_OPTIONS, EXPOSURE, LTRUNC, RECORD, CENSORED, UPPER)
     distribution, predictors = GP_DISTRIBUTION, (SCALE, SHAPE, RATE)
 
-    def build(self, table: Table) -> tuple[FittedData, Rates]:
-        given = table
+    def build(self, given: Table) -> tuple[FittedData, Rates]:
         table, units, rates = self.watched(given)
         reference = reference_level(table, rates)
         if "ltrunc" in table.options:

@@ -75,14 +75,15 @@ class ThresholdFamily(Family):
         beyond = self.fitted_rows(table)
         count, rows = table.count(beyond), table.count()
         low, high = _threshold_range(table)
-        table.refuse_series(
-            count == 0,
-            lambda i: (
+
+        def message(i: int) -> str:
+            return (
                 f"There are no exceedances: no value of {table.response_names[0]!r} is "
                 f"{_side(table)} the threshold ({_shown(low[i], high[i])})."
                 + "".join(f" {flag.message}" for flag in table.cautions)
-            ),
-        )
+            )
+
+        table.refuse_series(count == 0, message)
         years = None
         if "years" in table.constants:
             years = table.constants["years"][:, 0] + np.zeros(len(table))

@@ -134,6 +134,11 @@ class Interval(Portable):
         return f"<{head}: {self.estimate:.6g} ({self.lower:.6g}, {self.upper:.6g}){status}>"
 
 
+def shaped(values: Array, index: pd.Index | None) -> Any:
+    """Return the answers of a measure, as a plain number if they have no ``index``."""
+    return values[0].item() if index is None else values
+
+
 def normal_quantiles(alpha: float) -> Array:
     """Return the values of a statistic at the estimate, the lower and the upper limit."""
     z = -special.ndtri(number("alpha", alpha, 0, 1) / 2)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import cached_property, partial
 from operator import length_hint
 from typing import Any, Literal, NamedTuple
@@ -24,7 +23,7 @@ from sm_extremes.inference.limits.bootstrap import Bootstrap
 from sm_extremes.inference.limits.pivots import PATH_METHODS
 from sm_extremes.inference.status import OK, STATUS_NAMES, quietly
 from sm_extremes.results.fitted.state import Fit
-from sm_extremes.results.interval import Interval, normal_quantiles, warn_of_failures
+from sm_extremes.results.interval import Interval, normal_quantiles, shaped, warn_of_failures
 from sm_extremes.results.limits.constant_rate import assumes_constant_rate
 from sm_extremes.results.limits.methods import METHODS, method_names
 from sm_extremes.results.limits.reliability import Unreliable
@@ -120,13 +119,12 @@ class Profile:
     def _words(self) -> str:
         return in_words(self._measure, self._fit.problem)
 
-    def _shaped(self, values: Array) -> Any:
-        return values[0].item() if self._index is None else values
-
     @property
     def estimate(self) -> Any:
         """The maximum likelihood estimate."""
-        return self._shaped(np.hstack([each.estimate() for _, each in self._analyses(False)]))
+        return shaped(
+            np.hstack([each.estimate() for _, each in self._analyses(False)]), self._index
+        )
 
     def _bootstrap(
         self, request: Request, progress: bool | None, elements: Array, entries: Array
@@ -153,22 +151,25 @@ class Profile:
     ) -> FoundIntervals:
         """Return an interval for each method, with what must be said of them."""
         request = Request.of(self._available, methods, alpha, n_boot, rng)
+        found = self._limits(request, progress)
+        intervals = [self._interval(limits, alpha, self._index) for limits in found]
+        return self._report(intervals, found, request)
+
+    def _limits(self, request: Request, progress: bool | None) -> list[Limits]:
         runs = []
         for elements, analysis in self._analyses(progress):
             bootstraps = partial(self._bootstrap, request, progress, np.array(elements))
             runs.append(find_limits(analysis, self._fit.problem.nobs, request, bootstraps))
-        found = [*map(Limits.joined, zip(*runs, strict=True))]
-        return self._report([self._interval(limits, alpha) for limits in found], found, request)
+        return [*map(Limits.joined, zip(*runs, strict=True))]
 
-    def _interval(self, limits: Limits, alpha: float) -> Interval:
-        estimate, lower, upper = map(self._shaped, limits.values.T)
-        used, status = method_names(limits.method), self._shaped(STATUS_NAMES[limits.status])
-        n_failed = self._shaped(limits.n_failed) if "bootstrap" in np.ravel(used) else None
+    def _interval(self, limits: Limits, alpha: float, index: pd.Index | None) -> Interval:
+        estimate, lower, upper = (shaped(column, index) for column in limits.values.T)
+        used, status = method_names(limits.method), shaped(STATUS_NAMES[limits.status], index)
+        n_failed = shaped(limits.n_failed, index) if "bootstrap" in np.ravel(used) else None
         conditional = self._measure._is_conditional(self._fit.problem)
         steady = assumes_constant_rate(self._fit.problem, self._measure)
-        return Interval(
-            estimate, lower, upper, used, alpha, status, n_failed, self._index, conditional, steady
-        )
+        fields = estimate, lower, upper, used, alpha, status, n_failed
+        return Interval(*fields, index, conditional, steady)
 
     def _report(
         self, intervals: list[Interval], found: list[Limits], request: Request
@@ -257,7 +258,7 @@ class Profile:
         smaller, larger = found[0].values.T
         both = np.minimum(2 * np.minimum(smaller, larger), 1.0)
         pvalues = {"smaller": smaller, "larger": larger, "two-sided": both}[alternative]
-        return pvalues if np.ndim(value) else self._shaped(pvalues)
+        return pvalues if np.ndim(value) else shaped(pvalues, self._index)
 
     def summary(
         self,
@@ -379,23 +380,12 @@ class Profile:
         return plot_profile(curves, self._words, cutoff, alpha, logarithmic, ax)
 
 
-def parameter_intervals(
-    profiles: list[Profile], method: str, alpha: float, **options: Any
-) -> Interval:
+def parameter_intervals(profiles: list[Profile], request: Request, progress: Any) -> Interval:
     """Return the limits of several parameters as one interval, with one warning."""
-    found = [profile._find([method], alpha, **options) for profile in profiles]
-    intervals = [each.intervals[0] for each in found]
-    used = [interval.method for interval in intervals]
-    cautions = {kind: text for each in found for kind, text in each.cautions.items()}
-    statuses = np.array([each.status for each in found])
-    FoundIntervals(intervals, statuses, cautions).warn(f"the {method} limits")
-    fields = ["estimate", "lower", "upper", "status"]
-    gathered: dict[str, Any] = {f: np.array([getattr(i, f) for i in intervals]) for f in fields}
-    if "bootstrap" in used:
-        gathered["n_failed"] = np.array([interval.n_failed or 0 for interval in intervals])
-    gathered["method"] = used[0] if len(set(used)) == 1 else np.array(used)
-    names = pd.Index([repr(profile._measure) for profile in profiles])
-    return replace(intervals[0], **gathered, _index=names)
+    limits = Limits.joined(each._limits(request, progress)[0] for each in profiles)
+    profiles[0]._report([], [limits], request).warn(f"the {request.methods[0]} limits")
+    names = pd.Index([repr(each._measure) for each in profiles])
+    return profiles[0]._interval(limits, request.alpha, names)
 
 
 def _read_values(value: ArrayLike) -> Array:

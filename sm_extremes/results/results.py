@@ -24,12 +24,12 @@ from sm_extremes.results.fitted.sandwich import from_scores
 from sm_extremes.results.fitted.state import Fit
 from sm_extremes.results.interval import Interval
 from sm_extremes.results.level_plots import LevelPlots
+from sm_extremes.results.limits.request import Request
 from sm_extremes.results.nested import LikelihoodRatioTest, likelihood_ratio
 from sm_extremes.results.posterior import Posterior, predictive_of
 from sm_extremes.results.prediction import PredictionMethods
 from sm_extremes.results.profile import Profile, parameter_intervals
 from sm_extremes.results.reports.fit_summary import SummaryMethods
-from sm_extremes.results.resampling import ResamplingMethods
 from sm_extremes.results.tables import Summary
 from sm_extremes.results.wald import WaldTests
 from sm_extremes.risk.base import Measure
@@ -41,7 +41,6 @@ class ExtremeValueResults(
     LevelPlots,
     CheckMethods,
     PredictionMethods,
-    ResamplingMethods,
     AttributionMethods,
     SummaryMethods,
     WaldTests,
@@ -163,7 +162,7 @@ class ExtremeValueResults(
         problem = self._fit.problem
         if not problem.covariates.has_covariates:
             return self._fit
-        null = problem.without_covariates()
+        null = problem.family.pose(problem.data.table.without_covariates())
         fixed = {name: value for name, value in self.fixed.items() if name in null.names}
         return fit_problem(null, fixed=fixed, penalty=self._fit.record.penalty)
 
@@ -288,11 +287,12 @@ class ExtremeValueResults(
            estimate  lower  upper status
         0     -0.05 -0.218   0.17     ok
         """
-        options: dict[str, Any] = {"n_boot": n_boot, "rng": rng, "progress": progress}
         if func is not None:
-            return self.profile(func).conf_int(alpha, method, **options)
+            profile = self.profile(func)
+            return profile.conf_int(alpha, method, n_boot=n_boot, rng=rng, progress=progress)
         profiles = [self.profile(name) for name in self._fit.problem.names]
-        return parameter_intervals(profiles, method, alpha, **options)
+        request = Request.of(self._fit.reliability.available, [method], alpha, n_boot, rng)
+        return parameter_intervals(profiles, request, progress)
 
     def tem_interval(self, func: MeasureLike | None = None, alpha: float = 0.05) -> Interval:
         r"""Return limits from the tangent exponential model.
@@ -483,6 +483,7 @@ class ExtremeValueResults(
         """
         self._fit = Fit(self._fit.problem.without_data(), self._fit.record)
         self.model = self._adapter(self._fit.problem)
+        self._cache.clear()
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """Pickle the results to a file, without the data if ``remove_data``.

@@ -48,6 +48,9 @@ class Measure(Portable, ABC):
     _subject: ClassVar[Literal["year", "row", "parameter", "other"]] = "other"
     # Whether it is the level, the chance or the period of one event.
     _is_of_event: ClassVar[bool] = False
+    # The arguments and the covariates that have labels.
+    _labelled: dict[str, Any] = {}  # noqa: RUF012
+    _labelled_at: dict[str, Any] = {}  # noqa: RUF012
 
     def _table(self) -> dict[str, Array]:
         """Return the arguments that are vectors; they label the answers."""
@@ -60,7 +63,7 @@ class Measure(Portable, ABC):
     @property
     def _may_be_per_series(self) -> bool:
         """Whether an argument has labels, so that its length may be that of a batch."""
-        return False
+        return any(leaf._labelled or leaf._labelled_at for leaf in self._leaves())
 
     def _on_grid(self, grid: DataAxes, variables: Variables) -> Measure:
         """Return the measure for a batch, adding to ``variables`` what differs by series."""
@@ -147,9 +150,7 @@ class FittedMeasure(Measure):
     _within: pd.DataFrame | None = None
     _across: pd.DataFrame | None = None
     _moving: Measure | None = None
-    # The arguments and covariates that have labels, and in a batch the keys of those per series.
-    _labelled: dict[str, Any] = {}  # noqa: RUF012
-    _labelled_at: dict[str, Any] = {}  # noqa: RUF012
+    # In a batch, the keys of the arguments and the covariates that differ by series.
     _own: dict[str, Any] = {}  # noqa: RUF012
     _own_at: dict[str, Any] = {}  # noqa: RUF012
 
@@ -178,11 +179,6 @@ class FittedMeasure(Measure):
         )
         if not self._may_be_per_series:
             self._size()
-
-    @property
-    def _may_be_per_series(self) -> bool:
-        moving = self._moving is not None and self._moving._may_be_per_series
-        return bool(self._labelled or self._labelled_at or moving)
 
     def _leaves(self) -> list[Measure]:
         return [self] if self._moving is None else [self, *self._moving._leaves()]

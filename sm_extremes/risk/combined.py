@@ -22,10 +22,6 @@ class _Pair(Measure):
         if not self._may_be_per_series:
             self._size()
 
-    @property
-    def _may_be_per_series(self) -> bool:
-        return self._a._may_be_per_series or self._b._may_be_per_series
-
     def _leaves(self) -> list[Measure]:
         return [*self._a._leaves(), *self._b._leaves()]
 

@@ -282,15 +282,16 @@ def _of_grid(grid: Gridded, request: _Request, step: Any, dated: bool) -> Any:
             stamps, values = stamps.select(np.flatnonzero(anywhere)), values[..., anywhere]
     line, blocking, r = find_timeline(stamps, step), request.blocking, request.r
     blocks, cells = blocking.blocks(line), CellTimes(line, step)
+    observed = values == values
     table, (times, apart) = blocking.table(blocks, line), request.spacing(line, blocks)
     if times is not None and isinstance(request.separation, Real):
-        times = cells.apply(partial(_slots, len(line)), len(line), values)[..., blocks.rows]
+        times = cells.apply(partial(_slots, len(line)), len(line), observed)[..., blocks.rows]
     find = _of_lazy_grid if lazy else _of_piece
     used = values[..., blocks.rows]
     found = find(used, times, blocks.edges, apart=apart, r=r, minima=request.minima)
     # Scattered gaps do not change what one value covers of a block of the calendar.
     cells = CellTimes(line, step, ignore_outages=isinstance(blocking, ByCalendar))
-    judged = cells.apply(partial(_of_cell, blocking, blocks.keys), N_DOUBTS + len(table), values)
+    judged = cells.apply(partial(_of_cell, blocking, blocks.keys), N_DOUBTS + len(table), observed)
     coverage = (judged[..., N_DOUBTS:] * found[..., r]).round(12)
     if lazy:
         # Lazy values are not read, but their dates show a block that the record only begins in.

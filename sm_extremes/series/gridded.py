@@ -73,12 +73,8 @@ class CellTimes:
             elif len(rows):
                 yield cells, rows, find_timeline(self.shared.stamps.select(rows), self.step)
 
-    def apply(self, work: CellWork, size: int, values: Any) -> Any:
-        """Return ``size`` results for each cell of values (..., stamps); NaN for an empty cell."""
-        return self.apply_where(work, size, values == values)
-
-    def apply_where(self, work: CellWork, size: int, observed: Any) -> Any:
-        """Return the same, given only where each cell was ``observed``."""
+    def apply(self, work: CellWork, size: int, observed: Any) -> Any:
+        """Return ``size`` results for each cell that was ``observed`` (..., stamps), else NaN."""
         if is_lazy(observed):
             return self._apply_lazily(work, size, observed)
         shared = work(self.shared, np.arange(len(self.shared))).astype(float)
@@ -125,7 +121,7 @@ class CellTimes:
         return bits.map_blocks(of_bits, chunks=(*bits.chunks[:-1], (size,)), meta=meta)
 
     def _of_bits(self, work: CellWork, size: int, used: Mask, bits: Array) -> Array:
-        return self.apply_where(work, size, np.unpackbits(bits, axis=-1).view(bool)[..., used])
+        return self.apply(work, size, np.unpackbits(bits, axis=-1).view(bool)[..., used])
 
 
 class Gridded:

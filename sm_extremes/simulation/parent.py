@@ -21,16 +21,9 @@ class Parent:
                 "The parent must be a continuous SciPy distribution, such as "
                 f"scipy.stats.t(10), not {distribution!r}."
             )
-        self.distribution, self._names = distribution, names
+        # The probability of passing a level, and the level that is passed with a probability.
+        self.survival, self.level = (getattr(distribution, name) for name in names)
         self.low, self.high = map(float, distribution.support())
-
-    def survival(self, level: Array | float) -> Array:
-        """Return the probability of passing a level."""
-        return getattr(self.distribution, self._names[0])(level)
-
-    def level(self, survival: Array | float) -> Array:
-        """Return the level that is passed with a probability."""
-        return getattr(self.distribution, self._names[1])(survival)
 
     def largest(
         self, count: int, size: int, shape: tuple[int, ...], rng: np.random.Generator

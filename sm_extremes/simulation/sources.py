@@ -79,7 +79,8 @@ class FittedSource:
         """Draw and fit some samples."""
         fit = self.estimation
         if self.dependence is None:
-            found, grouping = fit.refit(fit.simulate(count, rng)), None
+            sample = fit.sample.simulate(fit.coordinates, fit.point.theta, count, rng)
+            found, grouping = fit.refit(sample), None
         else:
             sample, codes = self.dependence.simulate(fit, fit.sample, count, rng)
             found = fit.refit(sample)

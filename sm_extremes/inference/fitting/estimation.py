@@ -59,10 +59,6 @@ class Estimation(Batched):
         nearest = self.sample.distribution.folded(shapes).argmin(axis=1)
         return shapes[np.arange(len(shapes)), nearest]
 
-    def simulate(self, count: int, rng: np.random.Generator) -> Sample:
-        """Return samples like this single one, drawn from its fit."""
-        return self.sample.simulate(self.coordinates, self.point.theta, count, rng)
-
     def refit(self, sample: Sample, tolerance: float = TOLERANCE) -> Estimation:
         """Fit the same model to other samples."""
         return estimate(sample, self.coordinates.sign, self.fixed, tolerance, self.penalty)

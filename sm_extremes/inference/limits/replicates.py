@@ -31,49 +31,18 @@ _FEWEST_REFITTED = 50
 _WARM_SHAPES = (-0.7, 0.5)
 
 
-@quietly
-def replicate_roots(
-    estimation: Estimation,
-    sample: Sample,
-    likelihood: Likelihood,
-    target: Target,
-    theta: Array,
-    t: float,
-    hints: Array | None,
-) -> tuple[Array, Array]:
-    """Return R at ``t`` for samples drawn at ``theta``, NaN where a fit failed, and new hints.
-
-    ``hints`` (2, samples, parameters) are how far the free and the constrained fits were
-    from the truth when the same random numbers were drawn at another.
-    """
-    coordinates, count = estimation.coordinates, len(sample.values)
-    start = np.repeat(theta, count, axis=0)
-    if hints is None:
-        found = estimation.refit(sample, _TOLERANCE)
-        top = found.llf() + sample.n_densities() * np.log(coordinates.unit[0, 0])
-        free = coordinates.theta(found.params())
-        # The free fit is the nearer start, but beside a heavy tail the measure may be infinite.
-        cold = has_few_values(likelihood) | ~(likelihood.shapes(free).max(axis=1) < _WARM_SHAPES[1])
-        first = np.where(cold[:, None], start, _usable(likelihood, start, free))
-    else:
-        warm = [_usable(likelihood, start, start + hint) for hint in hints]
-        point = fit(likelihood, start, sample.counts, first=warm[0], tolerance=_TOLERANCE)
-        top, free, first = point.value, point.theta, likelihood.feasible(warm[1], 0.99)
-    constraint = Constraint(target, np.full(count, t))
-    held = maximize(likelihood, first, constraint, tolerance=_TOLERANCE, maxiter=40)
-    at_bound = likelihood.folded_shapes(theta).min() < -0.99
-    again = np.flatnonzero((held.status > BOUNDARY) | at_bound)
-    if len(again) and likelihood.layout.sizes["shape"]:
-        held.put(again, restart(likelihood.take(again), constraint.take(again), start[again]))
-    roots = np.sign(target.position(free) - t) * np.sqrt(2 * np.maximum(top - held.value, 0))
-    return np.where(held.status <= BOUNDARY, roots, np.nan), np.array([free, held.theta]) - theta
-
-
 def _usable(likelihood: Likelihood, start: Array, warm: Array) -> Array:
     """Return the warm starts that are well within the model, and otherwise the cold ones."""
     scales, shapes = likelihood.scales(warm), likelihood.folded_shapes(warm)
     inside = (scales > 0) & (shapes > _WARM_SHAPES[0])
     return np.where(inside.all(axis=1, keepdims=True), warm, start)
+
+
+def _is_smooth(likelihood: Likelihood, roots: Array, fits: list[Array]) -> bool:
+    """Return False if roots jump or fits fail: with censoring, tiny samples or shapes near -1."""
+    is_censored = any(isinstance(term, Probability) for term in likelihood.terms)
+    is_tiny = (has_few_values(likelihood) | np.isnan(roots)).any()
+    return not (is_censored or is_tiny or np.min([*map(likelihood.folded_shapes, fits)]) < -0.9)
 
 
 @dataclass
@@ -163,16 +132,39 @@ class Replicates:
                 known.counts[chosen], known.drift[chosen] = sample.counts[own], 0.0
         return moved
 
+    @quietly
     def _fit(self, sample: Sample, position: Position, hints: Array | None) -> tuple[Array, Array]:
-        truth = position.point.theta, position.t[0]
-        likelihood = quietly(sample.likelihood)(self.estimation.coordinates)
-        roots, hints = replicate_roots(
-            self.estimation, sample, likelihood, self.target, *truth, hints
+        """Return R for samples drawn at a position, NaN where a fit failed, and new hints.
+
+        The hints (2, samples, parameters) are the free and the constrained fits less the truth.
+        """
+        theta, t = position.point.theta, position.t[0]
+        coordinates, count = self.estimation.coordinates, len(sample.values)
+        likelihood = sample.likelihood(coordinates)
+        start = np.repeat(theta, count, axis=0)
+        if hints is None:
+            found = self.estimation.refit(sample, _TOLERANCE)
+            top = found.llf() + sample.n_densities() * np.log(coordinates.unit[0, 0])
+            free = coordinates.theta(found.params())
+            # The free fit is the nearer start, but beside a heavy tail the measure may be infinite.
+            cold = has_few_values(likelihood) | ~(
+                likelihood.shapes(free).max(axis=1) < _WARM_SHAPES[1]
+            )
+            first = np.where(cold[:, None], start, _usable(likelihood, start, free))
+        else:
+            warm = [_usable(likelihood, start, start + hint) for hint in hints]
+            point = fit(likelihood, start, sample.counts, first=warm[0], tolerance=_TOLERANCE)
+            top, free, first = point.value, point.theta, likelihood.feasible(warm[1], 0.99)
+        constraint = Constraint(self.target, np.full(count, t))
+        held = maximize(likelihood, first, constraint, tolerance=_TOLERANCE, maxiter=40)
+        at_bound = likelihood.folded_shapes(theta).min() < -0.99
+        again = np.flatnonzero((held.status > BOUNDARY) | at_bound)
+        if len(again) and likelihood.layout.sizes["shape"]:
+            held.put(again, restart(likelihood.take(again), constraint.take(again), start[again]))
+        roots = np.sign(self.target.position(free) - t) * np.sqrt(
+            2 * np.maximum(top - held.value, 0)
         )
+        roots[held.status > BOUNDARY] = np.nan
         if self._smooth:
-            shapes = [likelihood.folded_shapes(position.point.theta + hint) for hint in hints]
-            # Roots jump, or fits fail, with censoring, truncation, tiny samples or shapes near -1.
-            is_censored = any(isinstance(term, Probability) for term in likelihood.terms)
-            is_tiny = (has_few_values(likelihood) | np.isnan(roots)).any()
-            self._smooth = not (is_censored or is_tiny or np.min(shapes) < -0.9)
-        return roots, hints
+            self._smooth = _is_smooth(likelihood, roots, [free, held.theta])
+        return roots, np.array([free, held.theta]) - theta

@@ -17,13 +17,14 @@ def refuse_dependent(
 ) -> None:
     """Refuse a design whose columns are not independent on the fitted rows of some series."""
     rows = units.count()
-    units.refuse_series(
-        rows < len(names),
-        lambda i: (
+
+    def message(i: int) -> str:
+        return (
             f"Too few values: the {parameter} has {len(names)} coefficients and there are "
             f"{rows[i]} rows."
-        ),
-    )
+        )
+
+    units.refuse_series(rows < len(names), message)
     if len(units) and not _has_full_rank(matrix, units.present):
         fitted = matrix if units.present.all() else matrix * units.present[..., None]
         redundant = dependent_columns(fitted)
@@ -82,15 +83,15 @@ def lone_groups(units: Table) -> list[Flag]:
             own = basis[i, rows] if sparse is None else sparse[..., rows].to_array()[0]
             if _has_unit_norm(own):
                 lone[i] = rows
-    return units.find(
-        lone.any(axis=1),
-        lambda i: (
+
+    def message(i: int) -> str:
+        return (
             f"A coefficient rests on one group alone ({units.name(lone, i)}), so its errors and "
             "limits are far too small. Groups must cut across the categories in the formulas: "
             "with a coefficient for each site, group by year."
-        ),
-        "lone",
-    )
+        )
+
+    return units.find(lone.any(axis=1), message, "lone")
 
 
 def _has_unit_norm(rows: Array) -> bool:

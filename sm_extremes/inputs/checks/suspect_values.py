@@ -38,14 +38,14 @@ def blank_responses(table: Table) -> list[Flag]:
     if "upper" not in table.options or not table.n_missing.any():
         return []
     blank = np.isnan(table.response[..., 0]) & np.isfinite(table.options["upper"])
-    return table.find(
-        blank.any(axis=1),
-        lambda i: (
+
+    def message(i: int) -> str:
+        return (
             f"The response is blank but upper is given in {table.name(blank, i)}, which are left "
             "out. If the value is known to be below upper, set the response to -inf."
-        ),
-        "blank",
-    )
+        )
+
+    return table.find(blank.any(axis=1), message, "blank")
 
 
 def dropped_values(table: Table) -> list[Flag]:
@@ -56,14 +56,14 @@ def dropped_values(table: Table) -> list[Flag]:
     dropped = ~np.isnan(table.response).all(axis=2) & ~table.present & (weights > 0)
     lost = (dropped * weights).sum(axis=1)
     share = lost / (lost + table.count())
-    return table.find(
-        share > LARGE_LOSS,
-        lambda i: (
+
+    def message(i: int) -> str:
+        return (
             f"{share[i]:.0%} of the values are left out, since a covariate or an option such as "
             f"groups is missing in {table.name(dropped, i)}. Fill the gaps, or remove those rows."
-        ),
-        "dropped",
-    )
+        )
+
+    return table.find(share > LARGE_LOSS, message, "dropped")
 
 
 def missing_codes(table: Table, *, of_maxima: bool) -> list[Flag]:
@@ -128,26 +128,28 @@ def atoms(units: Table, exact: Array) -> list[Flag]:
     """Find series whose ``exact`` values (NaN for others) pile up at an end."""
     if exact.shape[1] < FEWEST_VALUES or not len(units):
         return []
-    found, rows = [], (exact == exact).sum(axis=1)
-    for sign, side in ((1, "smallest"), (-1, "largest")):
-        ordered = np.sort(sign * exact, axis=1)
-        piled = ordered[:, 0] == ordered[:, PILE - 1]
-        if any_of(piled):
-            piled[piled] = _is_atom(ordered[piled])
-            ends, counts = sign * ordered[:, 0], (ordered == ordered[:, :1]).sum(axis=1)
-            found += units.find(
-                piled,
-                lambda i, ends=ends, counts=counts, side=side: (  # type: ignore[misc]
-                    f"{counts[i]} values of {units.response_names[0]!r} equal the {side}, "
-                    f"{ends[i]:g}, but the model is for a continuous variable. If that is a "
-                    "state of its own, such as a year without snow, fit the other rows alone. With "
-                    f"their share {1 - counts[i] / rows[i]:.3g}, the T-year level is then "
-                    f"ReturnLevel({1 - counts[i] / rows[i]:.3g} * T). Only if the real values lie "
-                    "beyond a limit of measurement or of cover should those rows be censored."
-                ),
-                "atom",
-            )
-    return found
+    return _atoms_at(units, exact, 1, "smallest") + _atoms_at(units, exact, -1, "largest")
+
+
+def _atoms_at(units: Table, exact: Array, sign: int, side: str) -> list[Flag]:
+    ordered = np.sort(sign * exact, axis=1)
+    piled = ordered[:, 0] == ordered[:, PILE - 1]
+    if any_of(piled):
+        piled[piled] = _is_atom(ordered[piled])
+
+    def message(i: int) -> str:
+        count = (ordered[i] == ordered[i, 0]).sum()
+        share = 1 - count / (exact[i] == exact[i]).sum()
+        return (
+            f"{count} values of {units.response_names[0]!r} equal the {side}, "
+            f"{sign * ordered[i, 0]:g}, but the model is for a continuous variable. If that is a "
+            "state of its own, such as a year without snow, fit the other rows alone. With their "
+            f"share {share:.3g}, the T-year level is then ReturnLevel({share:.3g} * T). Only if "
+            "the real values lie beyond a limit of measurement or of cover should those rows be "
+            "censored."
+        )
+
+    return units.find(piled, message, "atom")
 
 
 def coarse_rounding(units: Table, excesses: Array) -> list[Flag]:
@@ -178,11 +180,11 @@ def coarse_rounding(units: Table, excesses: Array) -> list[Flag]:
     coarse[tied] = (step > COARSE_STEP * scale) & (bias * np.sqrt(count) > ROUNDING_BIAS) & repeated
     coarse[tied] &= step > UNEVEN * declared
     steps[tied] = step
-    return units.find(
-        coarse,
-        lambda i: (
+
+    def message(i: int) -> str:
+        return (
             f"{units.response_names[0]!r} seems to be rounded to {steps[i]:.3g}, which so near "
             f"the threshold biases the fit. Pass resolution={steps[i]:.3g}."
-        ),
-        "rounded",
-    )
+        )
+
+    return units.find(coarse, message, "rounded")

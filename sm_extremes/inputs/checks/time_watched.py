@@ -25,16 +25,13 @@ def dates_add_up(table: Table) -> Mask:
 
 def possible_lists(table: Table, rate_varies: Mask) -> list[Flag]:
     """Find the series that share ``years`` among rows which may be only a list of events."""
-    return table.find(
-        rate_varies & ~dates_add_up(table),
-        lambda _: (
-            "The model shares years= equally among the rows. That is right for a whole series, "
-            "but gives a list of events the wrong rate, and no dates show which this is. For a "
-            "whole series, give obs_per_year= in place of years=, or add exposure=. For a list, "
-            "say with record= what was watched."
-        ),
-        "list",
+    message = (
+        "The model shares years= equally among the rows. That is right for a whole series, "
+        "but gives a list of events the wrong rate, and no dates show which this is. For a "
+        "whole series, give obs_per_year= in place of years=, or add exposure=. For a list, "
+        "say with record= what was watched."
     )
+    return table.find(rate_varies & ~dates_add_up(table), message, "list")
 
 
 def lost_events(table: Table, events: Mask) -> list[Flag]:
@@ -44,15 +41,12 @@ def lost_events(table: Table, events: Mask) -> list[Flag]:
         return _dropped_rows(table, keeps_time=False)
     doubtful = np.ones(len(table), bool) if has_record else ~dates_add_up(table)
     argument = "record=" if has_record else "years="
-    found = table.find(
-        doubtful & table.row_times.is_subset,
-        lambda _: (
-            f"subset= leaves out rows, but all the time in {argument} still counts. That is right "
-            "for one kind of event, but not for a part of the time. Select the rows yourself, and "
-            f"give in {argument} only the time that goes with them."
-        ),
-        "time",
+    message = (
+        f"subset= leaves out rows, but all the time in {argument} still counts. That is right "
+        "for one kind of event, but not for a part of the time. Select the rows yourself, and "
+        f"give in {argument} only the time that goes with them."
     )
+    found = table.find(doubtful & table.row_times.is_subset, message, "time")
     if not has_record and not table.row_times.is_subset:
         found += _too_short_a_span(table)
     return found + _unknown_sizes(table, events, doubtful) + _dropped_rows(table, keeps_time=True)
@@ -64,13 +58,15 @@ def _too_short_a_span(table: Table) -> list[Flag]:
     if np.isnan(span) or table.origin.extremes != "clusters" or table.row_times.is_pooled:
         return []
     share = np.minimum(span / years, 1)
-    return table.find(
-        (share < _LEAST_SPAN) & (share ** (table.count() - 1) < _BY_CHANCE),
-        lambda i: (
+
+    def message(i: int) -> str:
+        return (
             f"The peaks span {span:.3g} years, but years= is {years[i % len(years)]:.3g}. If you "
             "kept only those of some years, select those years before decluster instead."
-        ),
-        "time",
+        )
+
+    return table.find(
+        (share < _LEAST_SPAN) & (share ** (table.count() - 1) < _BY_CHANCE), message, "time"
     )
 
 
@@ -90,16 +86,16 @@ def _unknown_sizes(table: Table, events: Mask, doubtful: Mask) -> list[Flag]:
     advice = "give them the threshold as their size, and mark them with censored="
     if table.sign < 0:
         advice = "give them the size -inf, and the threshold in upper="
+
     # Peaks may have been left on their days, with blanks between them.
-    return table.find(
-        doubtful & (count > least) & (count < present.sum(axis=1)),
-        lambda i: (
+    def message(i: int) -> str:
+        return (
             f"The response is blank in {table.name(blank, i)}. If those are events of unknown "
             f"size, leaving them out lowers the rate: {advice} in a PoissonGP. If they are gaps, "
             "remove them, and count only the time that was watched."
-        ),
-        "time",
-    )
+        )
+
+    return table.find(doubtful & (count > least) & (count < present.sum(axis=1)), message, "time")
 
 
 def _dropped_rows(table: Table, *, keeps_time: bool) -> list[Flag]:
@@ -115,15 +111,17 @@ def _dropped_rows(table: Table, *, keeps_time: bool) -> list[Flag]:
     if not keeps_time:
         times = weights * np.nan_to_num(table.options.get("exposure", 1.0))
         ratio *= 1 + (times * dropped).sum(axis=1) / (times * table.present).sum(axis=1)
-    return table.find(
-        dropped.any(axis=1) & (np.abs(ratio - 1) > RATE_TOLERANCE),
-        lambda i: (
+
+    def message(i: int) -> str:
+        return (
             f"{dropped[i].sum()} rows with a response were dropped for other missing "
             f"values, and {lost[i]} of them are exceedances. That changes the rate of "
             f"exceedance by {ratio[i] - 1:+.0%}, and every measure that uses it. Fill the "
             "gaps, or give as years= the length of the record that remains."
-        ),
-        "dropped",
+        )
+
+    return table.find(
+        dropped.any(axis=1) & (np.abs(ratio - 1) > RATE_TOLERANCE), message, "dropped"
     )
 
 
@@ -146,15 +144,15 @@ def unused_ends(table: Table, events: Mask) -> list[Flag]:
         for order in (used, used[::-1]):
             if length := _empty_start(years[order], counts[order]):
                 empty[i] = np.isin(np.arange(len(frame)), order[:length])
-    return table.find(
-        np.isin(np.arange(len(table)), list(empty)),
-        lambda i: (
+
+    def message(i: int) -> str:
+        return (
             f"There are no events in {name_rows(frame.index, empty[i])} of record=, but many in "
             "the stretches next to them. If the list does not cover that time, remove it from the "
             "record, since it lowers the rate."
-        ),
-        "time",
-    )
+        )
+
+    return table.find(np.isin(np.arange(len(table)), list(empty)), message, "time")
 
 
 def _empty_start(years: Array, counts: Array) -> int:

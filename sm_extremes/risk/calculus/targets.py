@@ -35,11 +35,11 @@ class LevelTarget(Target):
     def standardised(self, theta: Array) -> Jet:
         """Return the level in standardised units."""
 
-    @abstractmethod
-    def _straighten(self, level: Array) -> Array: ...
+    def _straighten(self, level: Array) -> Array:
+        return np.arcsinh(level)
 
-    @abstractmethod
-    def _restore(self, t: Array) -> Array: ...
+    def _restore(self, t: Array) -> Array:
+        return np.sinh(t)
 
     def value(self, theta: Array) -> Jet:
         """Return the level."""
@@ -84,12 +84,6 @@ class QuantileTarget(LevelTarget):
     def standardised(self, theta: Array) -> Jet:
         """Return the level in standardised units."""
         return self.law.quantile(theta, self.h)
-
-    def _straighten(self, level: Array) -> Array:
-        return np.arcsinh(level)
-
-    def _restore(self, t: Array) -> Array:
-        return np.sinh(t)
 
     def working(self, theta: Array) -> Jet:
         """Return ``t``."""

@@ -61,7 +61,7 @@ class WatchedCells(Portable):
         line = find_timeline(read_stamps(grid.index), self.step)
         observed = self.observed.transpose(*grid.array.dims).data
         work = partial(cell_exposure, len(line))
-        return grid.array.dims, CellTimes(line, self.step).apply_where(work, len(line), observed)
+        return grid.array.dims, CellTimes(line, self.step).apply(work, len(line), observed)
 
 
 def decluster_grid(

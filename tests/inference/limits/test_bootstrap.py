@@ -68,13 +68,13 @@ def test_progress_and_arguments(portpirie, capsys):
 @pytest.mark.slow
 def test_fitting_only_the_replicates_near_a_quantile_changes_nothing(name, monkeypatch):
     case, fitted = CASES[name], []
-    roots = replicates.replicate_roots
+    roots = replicates.Replicates._fit
 
-    def counted(estimation, sample, *rest):
+    def counted(self, sample, *rest):
         fitted.append(len(sample.values))
-        return roots(estimation, sample, *rest)
+        return roots(self, sample, *rest)
 
-    monkeypatch.setattr(replicates, "replicate_roots", counted)
+    monkeypatch.setattr(replicates.Replicates, "_fit", counted)
     options = {"rng": 1, "n_boot": 599, "progress": False}
     quick, work = case.fit().interval(case.level(), "bootstrap", **options), sum(fitted)
     monkeypatch.setattr(replicates.Replicates, "around", lambda self, at, _: self.everywhere(at))
