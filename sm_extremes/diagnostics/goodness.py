@@ -68,7 +68,8 @@ def envelope(residuals: Array, alpha: float, n_failed: int) -> Envelope:
     largest = (np.abs(angles - center) / spread).max(axis=1)
     beyond = int(alpha * len(largest) + 1e-9)
     if not beyond:
-        raise ValueError(f"n_boot must be at least {1 / alpha - 1:.0f} for this alpha.")
+        least = np.ceil((1 - 1e-9) / alpha - 1)
+        raise ValueError(f"n_boot must be at least {least:.0f} for this alpha.")
     # The data may themselves set the band's width, and rounding must not put them outside it.
     half = np.sort(largest)[-beyond - 1] * (1 + 1e-9) * spread
     lower, upper = np.sin(np.clip([center - half, center + half], 0, np.pi / 2)) ** 2

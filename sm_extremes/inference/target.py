@@ -26,7 +26,7 @@ class Target(Batched, ABC):
         The range of ``t``. The path can reach ``high`` but only approach ``low``.
     known : ndarray
         True where fixed parameters settle psi, which then has no path.
-    shaped : bool
+    has_known_scale : bool
         False if nothing is known about the working scale. Steps are then chosen
         among the parameters, and the range is found by running into it.
     wald_scale : {"linear", "log", "logit"}
@@ -35,7 +35,7 @@ class Target(Batched, ABC):
     low: Array = np.full(1, -np.inf)
     high: Array = np.full(1, np.inf)
     known: Array = np.zeros(1, bool)
-    shaped: bool = True
+    has_known_scale: bool = True
     wald_scale: str = "linear"
 
     @abstractmethod

@@ -49,7 +49,8 @@ class ScaledDesign(MixedDesign):
         by_loc = parameters.factor, None, None
         by_scale = None, scale if is_logged else parameters.factor, None
         by_factor = loc - self.zero, scale, None
-        # The factor's log is linear, so a further derivative in it changes nothing.
+        # The predictors are loc (0), scale (1), shape (2) and the log of the factor (3). Each of
+        # these changes is proportional to the factor, and so is its own derivative in that log.
         bends: dict[tuple[int, int], Change] = {(0, 3): by_loc, (1, 3): by_scale, (3, 3): by_factor}
         if is_logged:
             bends[1, 1] = by_scale
@@ -59,8 +60,9 @@ class ScaledDesign(MixedDesign):
 def factor_start(values: Array, matrix: Array, held: Array | None) -> tuple[Array, Array]:
     """Return rough coefficients (series, columns) of the factor, and its pivot.
 
-    The pivot is each column's mean, or 0 for that of a category. The coefficients
-    come from regressing the log of the values, where nearly all have one sign.
+    The pivot (series, columns) has the covariates at which the search takes the factor to be 1:
+    each column's mean, or 0 for that of a category. The coefficients come from regressing the log
+    of the values, where nearly all have one sign. ``held`` has the fixed ones, and NaN for others.
     """
     present = values == values
     means = (present[:, None] @ matrix)[:, 0] / present.sum(axis=1, keepdims=True)
@@ -85,6 +87,7 @@ def factor_start(values: Array, matrix: Array, held: Array | None) -> tuple[Arra
         fitted = apply(np.linalg.pinv(columns * used[..., None]), logs * used)[:, 1:]
         one_sided = used.sum(axis=1) > _ONE_SIDED * present.sum(axis=1)
         coefficients[:, free] = fitted * one_sided[:, None]
-    # The limits with groups depend a little on the pivot, so a sparse and a dense design share it.
+    # The limits with groups depend a little on the pivot, so indicators have 0 whether the design
+    # is sparse or dense.
     is_indicator = ((matrix == 0) | (matrix == 1) | ~present[..., None]).all(axis=1)
     return coefficients, np.where(is_indicator, 0.0, means)

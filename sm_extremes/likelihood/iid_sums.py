@@ -33,8 +33,8 @@ def _products(term: Intensity, parameters: list[Any], directions: Array | None) 
         rows = space[:, : count - begin]
         h, u, r, s = rows[_H], rows[_U], rows[_R], rows[_S]
         np.subtract(take(term.level, some), loc, out=r)
-        if term.weight is not None:
-            rows[_ONE] = take(term.weight, some)
+        if term.present is not None:
+            rows[_ONE] = take(term.present, some)
             r *= rows[_ONE]
         r *= 1 / scale
         np.multiply(r, shape, out=u)

@@ -70,17 +70,19 @@ class RateDesign(MixedDesign):
         if "rate" not in self.layout.logged:
             of_rate = self.rate_unit * np.exp(-log_rate)
             of_rate_twice = -of_rate * of_rate
-        power, paced = of_sigma * scale / sigma, of_rate * scale
-        twice = scale * (shape * of_rate * of_rate + of_rate_twice)
+        scale_by_sigma = of_sigma * scale / sigma
+        loc_by_rate = of_rate * scale
+        loc_by_rate_twice = scale * (shape * of_rate * of_rate + of_rate_twice)
         # The predictors are the threshold (0), sigma (1), the shape (2) and the rate (3).
-        slopes: list[Change] = [(1.0, None, None), (of_sigma * rise, power, None)]
-        slopes += [(sigma * by_shape, scale * log_rate, 1.0), (paced, paced * shape, None)]
+        slopes: list[Change] = [(1.0, None, None), (of_sigma * rise, scale_by_sigma, None)]
+        slopes.append((sigma * by_shape, scale * log_rate, 1.0))
+        slopes.append((loc_by_rate, loc_by_rate * shape, None))
         bends: dict[tuple[int, int], Change] = {
-            (1, 2): (of_sigma * by_shape, power * log_rate, None),
-            (1, 3): (power * of_rate, power * of_rate * shape, None),
+            (1, 2): (of_sigma * by_shape, scale_by_sigma * log_rate, None),
+            (1, 3): (scale_by_sigma * of_rate, scale_by_sigma * of_rate * shape, None),
             (2, 2): (sigma * by_shape_twice, scale * log_rate * log_rate, None),
-            (2, 3): (paced * log_rate, paced * (1 + shape * log_rate), None),
-            (3, 3): (twice, twice * shape, None),
+            (2, 3): (loc_by_rate * log_rate, loc_by_rate * (1 + shape * log_rate), None),
+            (3, 3): (loc_by_rate_twice, loc_by_rate_twice * shape, None),
         }
         if "scale" in self.layout.logged:
             bends[1, 1] = slopes[1]

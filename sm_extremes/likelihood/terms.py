@@ -119,12 +119,12 @@ def _moving_level(
     Notes
     -----
     A level keeps its probability, given that it lies between a floor :math:`a` and a ceiling
-    :math:`b`, if :math:`G(y) = (1 - u) G(a) + u G(b)` for a fixed :math:`u`. Here :math:`G` is
+    :math:`b`, if :math:`G(y) = (1 - p) G(a) + p G(b)` for a fixed :math:`p`. Here :math:`G` is
     :math:`\Lambda` for an exceedance, and :math:`e^{-\Lambda}` for a maximum. Differentiating gives
 
     .. math:: h_y(y) V = w_a h_\theta(a) + w_b h_\theta(b) - h_\theta(y),
 
-    where :math:`w_a = (1 - u) G'(a) / G'(y)` and :math:`w_b = u G'(b) / G'(y)`, with :math:`G'`
+    where :math:`w_a = (1 - p) G'(a) / G'(y)` and :math:`w_b = p G'(b) / G'(y)`, with :math:`G'`
     taken in :math:`h`. Without bounds both weights are 0. The right side is the ``drift``.
     """
     floor, ceiling = bounds
@@ -137,9 +137,9 @@ def _moving_level(
         assert ceiling is not None
         ends = [distribution.variate_stack(end - loc, scale, shape) for end in (floor, ceiling)]
         tails = [np.exp(-h[VALUE]) for h in (*ends, at_level)]
-        low, high, own = (np.minimum(each, _LARGEST_EXPONENT) for each in tails)
-        place = np.expm1(low - own) / np.expm1(low - high)
-        for end, tail, share in zip(ends, (low, high), (1 - place, place), strict=True):
+        of_floor, of_ceiling, own = (np.minimum(each, _LARGEST_EXPONENT) for each in tails)
+        p = np.expm1(of_floor - own) / np.expm1(of_floor - of_ceiling)
+        for end, tail, share in zip(ends, (of_floor, of_ceiling), (1 - p, p), strict=True):
             drift += share * np.exp(own - tail) * tail / own * end[FIRST]
     elif floor is not None:
         at_floor = bounded_variate(floor - loc, scale, shape)
@@ -160,7 +160,7 @@ class Intensity(Term):
 
     Attributes
     ----------
-    weight : ndarray or None
+    present : ndarray or None
         1 for each row that a series has and 0 for the others; None if it has them all.
     closing : ndarray or None
         :math:`c`, which is 1 for the smallest value of a block (a single 1 if every value is),
@@ -184,27 +184,27 @@ class Intensity(Term):
     floor: Array | None = None
     ceiling: Array | None = None
 
-    batched = ("design", "level", "ends", "weight", "repeats", "closing", "floor", "ceiling")
+    batched = ("design", "level", "ends", "present", "repeats", "closing", "floor", "ceiling")
 
     def __post_init__(self) -> None:
         self.width = self.level.shape[1]
         absent = np.isnan(self.level)
-        self.weight: Array | None = None
+        self.present: Array | None = None
         if absent.any():
             self.level = np.where(absent, 0.0, self.level)
-            self.weight = 1.0 - absent
+            self.present = 1.0 - absent
             if self.closing is not None:
-                self.closing = self.closing * self.weight
+                self.closing = self.closing * self.present
         offsets = [offset for offset in self.design.offsets.values() if offset is not None]
         self.is_iid = self.design.stationary and all(offset.shape[-1] == 1 for offset in offsets)
         self.ends = None
-        if self.is_iid and self.weight is None and len(self.level) > 1 and self.width:
+        if self.is_iid and self.present is None and len(self.level) > 1 and self.width:
             self.ends = np.stack([self.level.min(axis=1), self.level.max(axis=1)], axis=1)
 
     def _residual(self, loc: Array) -> Array:
         # An absent row sits at the location, which is always in the support.
         residual = self.level - loc
-        return residual if self.weight is None else residual * self.weight
+        return residual if self.present is None else residual * self.present
 
     def stack(self, loc: Array, scale: Array, shape: Array) -> Array:
         """Return each row's contribution and its derivatives."""
@@ -217,8 +217,8 @@ class Intensity(Term):
         value -= np.log(scale)
         inverse_scale = 1 / scale
         weight: Array | float = 1.0
-        if self.weight is not None:
-            weight = self.weight
+        if self.present is not None:
+            weight = self.present
             slope = slope * weight
             inverse_scale = inverse_scale * weight
             value *= weight
@@ -257,8 +257,8 @@ class Intensity(Term):
         h = self._reduced(loc, scale, shape)
         values = (-1 - shape) * h
         values -= np.log(scale)
-        if self.weight is not None:
-            values *= self.weight
+        if self.present is not None:
+            values *= self.present
         if self.closing is not None:
             tail = np.exp(np.negative(h, out=h), out=h)
             values -= tail * self.closing if self.closing.size > 1 else tail
@@ -270,7 +270,7 @@ class Intensity(Term):
         of_maximum = self.closing is not None
         parameters = loc, scale, shape
         rows = _moving_level(self.design.distribution, self.level, bounds, parameters, of_maximum)
-        return rows if self.weight is None else np.where(self.weight > 0, rows, 0.0)
+        return rows if self.present is None else np.where(self.present > 0, rows, 0.0)
 
     def least_scale(self, loc: Array, shape: Array) -> Array:
         """Return for each row the scale below which the likelihood is zero."""
@@ -294,7 +294,7 @@ class Density(Intensity):
         """Return each row's contribution alone."""
         h = self._reduced(loc, scale, shape)
         values = self.design.distribution.log_density(h)[0] - shape * h - np.log(scale)
-        return values if self.weight is None else values * self.weight
+        return values if self.present is None else values * self.present
 
     def stack(self, loc: Array, scale: Array, shape: Array) -> Array:
         """Return each row's contribution and its derivatives."""
@@ -307,7 +307,7 @@ class Density(Intensity):
         stack[_SHAPE_TWICE] -= h[SHAPE]
         stack[SCALE] -= 1 / scale
         stack[_SCALE_TWICE] += 1 / (scale * scale)
-        return stack if self.weight is None else stack * self.weight
+        return stack if self.present is None else stack * self.present
 
 
 @dataclass(eq=False)

@@ -30,7 +30,7 @@ class Likelihood(Batched):
     terms : list of Term
         The first must have a row for every shape that the model can take.
     lifts : dict
-        The steps that add 1 to each predictor; see ``Coordinates``.
+        For each predictor, the step in ``theta`` that comes nearest to adding 1 to it in every row.
     n_units : int
         The number of independent units, absent ones included.
     counts : ndarray
@@ -141,7 +141,7 @@ class Likelihood(Batched):
         return self.distribution.folded(self.shapes(theta))
 
     def slack(self, theta: Array) -> tuple[Array, Array]:
-        """Return how near any row's shape comes to a bound, and the gradient of that."""
+        """Return the least distance of any row's shape from a bound, and the gradient of that."""
         shapes, matrix = self.shapes(theta), self.terms[0].design.matrices["shape"]
         folded, gradient = self.distribution.folded(shapes), np.zeros_like(theta)
         series, nearest = np.arange(len(theta)), folded.argmin(axis=1)
@@ -151,7 +151,7 @@ class Likelihood(Batched):
         return 1 + folded[series, nearest], gradient
 
     def nearness(self, theta: Array) -> Array:
-        """Return how near the data are to the support's edge: 1 is on it."""
+        """Return the largest ratio of a row's least scale to its scale: 1 on the support's edge."""
         nearest = np.zeros(len(theta))
         for term in self.terms:
             loc, scale, shape = term.design.support(theta)
@@ -167,9 +167,13 @@ class Likelihood(Batched):
             nearness = 1 - 0.2 * np.minimum(1 + self.distribution.folded(shape), 1)
         return self.feasible(theta, nearness)
 
-    def feasible(self, theta: Array, nearness: Array | float = 0.9) -> Array:
-        """Return a point like ``theta`` with the data well inside the support."""
-        excess = np.maximum(self.nearness(theta) / nearness, 1.0)[:, None]
+    def feasible(self, theta: Array, most_nearness: Array | float = 0.9) -> Array:
+        """Return a point like ``theta`` with the data well inside the support.
+
+        It raises the scale. If that is fixed it shrinks the shape, and if both are it moves the
+        location. The default was found by trial, and bears only on where a search starts.
+        """
+        excess = np.maximum(self.nearness(theta) / most_nearness, 1.0)[:, None]
         if not any_of(excess > 1):
             return theta
         theta = theta.copy()

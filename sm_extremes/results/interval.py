@@ -134,7 +134,7 @@ class Interval(Portable):
         return f"<{head}: {self.estimate:.6g} ({self.lower:.6g}, {self.upper:.6g}){status}>"
 
 
-def shaped(values: Array, index: pd.Index | None) -> Any:
+def as_answers(values: Array, index: pd.Index | None) -> Any:
     """Return the answers of a measure, as a plain number if they have no ``index``."""
     return values[0].item() if index is None else values
 

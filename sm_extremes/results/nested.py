@@ -112,7 +112,7 @@ def _design_effect(full: Fit, restricted: Fit) -> float:
     restrictions = linalg.null_space((kept / np.linalg.norm(kept, axis=0)).T)
     tested = found.working_covariance()[0] @ restrictions
     between, within = (tested.T @ x[0] @ tested for x in (grouping.between, grouping.within))
-    count = grouping.count[0]
+    count = grouping.n_groups[0]
     return float(np.trace(np.linalg.solve(within, between)) / len(within) * count / (count - 1))
 
 

@@ -21,7 +21,7 @@ from sm_extremes.inference.posterior.rules import Rule, random_rule, refined_rid
 from sm_extremes.inference.status import NOT_CONVERGED, OK, STATUS_NAMES, UNDEFINED, quietly
 from sm_extremes.inference.target import Target
 from sm_extremes.results.fitted.state import Fit
-from sm_extremes.results.interval import Interval, first_problem, shaped
+from sm_extremes.results.interval import Interval, as_answers, first_problem
 from sm_extremes.results.predictive import (
     NO_METHOD,
     find_predictive,
@@ -59,7 +59,7 @@ def predictive_of(fit: Fit, func: MeasureLike) -> Any:
     measure = as_measure(func)
     values = predictive_values(fit, measure)[0]
     _warn_of_cautions(fit, measure)
-    return shaped(values, measure._index())
+    return as_answers(values, measure._index())
 
 
 class Posterior:
@@ -173,8 +173,8 @@ class Posterior:
                 ReliabilityWarning,
             )
         index = pd.Index(problem.names, name="parameter") if func is None else measures[0]._index()
-        estimate, lower, upper = (shaped(column, index) for column in values.T)
-        names = shaped(STATUS_NAMES[status], index)
+        estimate, lower, upper = (as_answers(column, index) for column in values.T)
+        names = as_answers(STATUS_NAMES[status], index)
         conditional = measures[0]._is_conditional(problem)
         return Interval(estimate, lower, upper, "posterior", alpha, names, None, index, conditional)
 

@@ -23,7 +23,7 @@ from sm_extremes.inference.limits.bootstrap import Bootstrap
 from sm_extremes.inference.limits.pivots import PATH_METHODS
 from sm_extremes.inference.status import OK, STATUS_NAMES, quietly
 from sm_extremes.results.fitted.state import Fit
-from sm_extremes.results.interval import Interval, normal_quantiles, shaped, warn_of_failures
+from sm_extremes.results.interval import Interval, as_answers, normal_quantiles, warn_of_failures
 from sm_extremes.results.limits.constant_rate import assumes_constant_rate
 from sm_extremes.results.limits.methods import METHODS, method_names
 from sm_extremes.results.limits.reliability import Unreliable
@@ -122,9 +122,8 @@ class Profile:
     @property
     def estimate(self) -> Any:
         """The maximum likelihood estimate."""
-        return shaped(
-            np.hstack([each.estimate() for _, each in self._analyses(False)]), self._index
-        )
+        estimates = [analysis.estimate() for _, analysis in self._analyses(False)]
+        return as_answers(np.hstack(estimates), self._index)
 
     def _bootstrap(
         self, request: Request, progress: bool | None, elements: Array, entries: Array
@@ -163,9 +162,10 @@ class Profile:
         return [*map(Limits.joined, zip(*runs, strict=True))]
 
     def _interval(self, limits: Limits, alpha: float, index: pd.Index | None) -> Interval:
-        estimate, lower, upper = (shaped(column, index) for column in limits.values.T)
-        used, status = method_names(limits.method), shaped(STATUS_NAMES[limits.status], index)
-        n_failed = shaped(limits.n_failed, index) if "bootstrap" in np.ravel(used) else None
+        estimate, lower, upper = (as_answers(column, index) for column in limits.values.T)
+        status = as_answers(STATUS_NAMES[limits.status], index)
+        used = method_names(limits.method)
+        n_failed = as_answers(limits.n_failed, index) if "bootstrap" in np.ravel(used) else None
         conditional = self._measure._is_conditional(self._fit.problem)
         steady = assumes_constant_rate(self._fit.problem, self._measure)
         fields = estimate, lower, upper, used, alpha, status, n_failed
@@ -258,7 +258,7 @@ class Profile:
         smaller, larger = found[0].values.T
         both = np.minimum(2 * np.minimum(smaller, larger), 1.0)
         pvalues = {"smaller": smaller, "larger": larger, "two-sided": both}[alternative]
-        return pvalues if np.ndim(value) else shaped(pvalues, self._index)
+        return pvalues if np.ndim(value) else as_answers(pvalues, self._index)
 
     def summary(
         self,

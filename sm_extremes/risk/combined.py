@@ -41,7 +41,7 @@ class _Pair(Measure):
 
 class _DifferenceTarget(Target):
     batched = ("a", "b", "known")
-    shaped = False
+    has_known_scale = False
 
     def __init__(self, a: Target, b: Target) -> None:
         self.a, self.b, self.known = a, b, a.known & b.known

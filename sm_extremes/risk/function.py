@@ -121,7 +121,7 @@ class FunctionTarget(Target):
     """
 
     batched = ("coordinates", "axes")
-    shaped = False
+    has_known_scale = False
 
     def __init__(self, function: Callable[[Any], float], context: Context) -> None:
         self.function, self.label = function, _labeller(context)

@@ -14,7 +14,7 @@ from sm_extremes.inference.limits import direct, other_branches
 from sm_extremes.inference.limits.corrections import Terms
 from sm_extremes.inference.limits.groups import Grouping, Inflation
 from sm_extremes.inference.limits.path import Path
-from sm_extremes.inference.limits.path_search import find_roots, walk_to
+from sm_extremes.inference.limits.path_search import solve_for_t, walk_to
 from sm_extremes.inference.limits.pivots import PATH_METHODS, PROFILE, TEM, Pivots
 from sm_extremes.inference.status import BOUNDARY, OK, UNDEFINED, quietly
 from sm_extremes.inference.target import Target
@@ -181,7 +181,7 @@ class Analysis:
         """Solve directly for the ordinary series, and search for the rest."""
         path, tem = self.path, codes == [TEM]
         is_short = other_branches.has_few_values(self.likelihood)
-        ordinary = path.regular & ~is_short & self.target.shaped
+        ordinary = path.regular & ~is_short & self.target.has_known_scale
         if not ordinary.any():
             return self._roots(codes, quantiles)
         goals = quantiles * self.target.orientation()
@@ -228,7 +228,7 @@ class Analysis:
         self, pivots: Pivots, series: Array, methods: Array, goals: Array
     ) -> tuple[Array, Array]:
         path = self.path
-        t, status, last = find_roots(pivots, path.origin.take(series), methods, goals)
+        t, status, last = solve_for_t(pivots, path.origin.take(series), methods, goals)
         roots = goals if self._inflation is None else goals * self._inflation.at(series, goals)
         roots = np.where(methods == PROFILE, roots, np.nan)
         other_branches.look_again(path, t, status, last, roots)

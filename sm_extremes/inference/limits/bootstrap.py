@@ -14,7 +14,7 @@ from sm_extremes.inference.fitting.estimation import Estimation
 from sm_extremes.inference.limits.analysis import Analysis
 from sm_extremes.inference.limits.group_simulation import Dependence
 from sm_extremes.inference.limits.path import Position
-from sm_extremes.inference.limits.path_search import find_roots, walk_to
+from sm_extremes.inference.limits.path_search import solve_for_t, walk_to
 from sm_extremes.inference.limits.pivots import PROFILE
 from sm_extremes.inference.limits.replicates import Replicates
 from sm_extremes.inference.status import NOT_CONVERGED, OK, UNDEFINED, quietly
@@ -150,7 +150,7 @@ class Bootstrap:
         goal, settled = quantile, False
         low, high, previous = -np.inf, np.inf, (np.nan, np.nan)
         for _ in range(_MOST_ROUNDS):
-            t, status, position = find_roots(pivots, start, method, np.array([goal]))
+            t, status, position = solve_for_t(pivots, start, method, np.array([goal]))
             if status[0] != OK or settled:
                 return t[0], status[0]
             if not replicates.afresh and np.isfinite(t[0]) and position.point.status[0] == OK:

@@ -13,16 +13,28 @@ roots :math:`R / k` and :math:`R / k + k (R^* - R)` are exact.
 **The far tail.** :math:`k` is too small in just those samples that lack an extreme group, whose
 limit on that side is the one at risk. So on that side :math:`R` is divided by the root of
 
-.. math:: \{k^2 + c \tau \max(2 D_+ - D_- - k^2, 0)\} (1 + 1.2 c \nu) g / (g - 1).
+.. math:: \{k^2 + s c \tau \max(2 D_+ - D_- - k^2, 0)\} (1 + 1.2 c \nu) g / (g - 1),
 
-Here :math:`g` is the number of groups. :math:`D_+` and :math:`D_-` are the design effects of the
-residuals for the upper and the lower tail, which all the groups inform, and :math:`\nu` is the
-relative variance of :math:`D_+`. The share :math:`\tau` of the variance lies in the far tail, and
-vanishes as groups are added. :math:`c` is 1 if a group's rows all move the estimate the same way,
-and 0 for a contrast within groups. In the code these are ``noise``, ``far_share`` and ``concord``.
-Where dependence grows from the lower tail to the upper, :math:`2 D_+ - D_-` carries that growth one
-step further. The added variance goes to the upper limit in the share ``rising`` by which large
-values raise the estimate, and the rest goes to the lower one.
+where :math:`g` is the number of groups. Let :math:`a` be a row's *influence*: its score along
+:math:`d`, integrated over the far tail.
+
+================  =============  ==================================================================
+Symbol            In the code    Meaning
+================  =============  ==================================================================
+:math:`D_+`       ``upper``      The design effect of :math:`a` times the upper tail's residuals.
+:math:`D_-`       ``lower``      The same for the lower tail. All the groups inform both.
+:math:`\nu`       ``noise``      The relative variance of :math:`D_+`.
+:math:`\tau`      ``far_share``  The far tail's share of the variance along :math:`d`.
+:math:`c`         ``concord``    :math:`\sum_g (\sum a)^2 / \sum_g (\sum |a|)^2`, within groups.
+:math:`s`         ``rising``     The share of :math:`\sum a^2` that has :math:`a > 0`.
+================  =============  ==================================================================
+
+:math:`\tau` vanishes as groups are added. :math:`c` is 1 if a group's rows all move the estimate
+the same way, and 0 for a contrast within groups. Where dependence grows from the lower tail to the
+upper, :math:`2 D_+ - D_-` carries that growth one step further. The upper limit has :math:`s`, and
+the lower one has :math:`1 - s` in its place. Since :math:`g / (g - 1)` allows for a variance from
+few groups, it divides the whole statistic, and :math:`R^* - R` is multiplied by ``central``, which
+is :math:`k \sqrt{(g - 1) / g}`.
 
 **Parameters that few rows of a group share.** :math:`R^* - R` is mostly a bias, to which each
 nuisance parameter adds its part. Dependence multiplies that part by the parameter's own design
@@ -135,18 +147,21 @@ class Inflation(NamedTuple):
 class Grouping(Batched):
     """What the design effect of any target needs, for each series.
 
+    A *unit* is a block, an exceedance or an event. The rows that have scores are the units, except
+    in a process, where the times without an event have scores too.
+
     Attributes
     ----------
     between, within : ndarray
         B and W (series, parameters, parameters), of centred scores.
-    count, rows : ndarray
+    n_groups, n_rows : ndarray
         The numbers of groups and of rows with scores.
     codes, repeats : ndarray
         The units' groups (series, units), and how many times each series has each unit.
     residuals : ndarray
         The units' residuals (series, 2, units), for the upper and for the lower tail.
     far_scores : ndarray
-        Each unit's mean score (series, parameters, units) in the far tail.
+        Each unit's centred score (series, parameters, units), integrated over the far tail.
     in_far_tail, in_all : ndarray
         The expected cross-product of the scores there, and everywhere.
     regular : ndarray
@@ -158,8 +173,8 @@ class Grouping(Batched):
 
     between: Array
     within: Array
-    count: Array
-    rows: Array
+    n_groups: Array
+    n_rows: Array
     codes: Array
     repeats: Array
     residuals: Array
@@ -171,7 +186,7 @@ class Grouping(Batched):
     axes: Array
 
     batched = (
-        *("between", "within", "count", "rows", "codes", "repeats", "residuals"),
+        *("between", "within", "n_groups", "n_rows", "codes", "repeats", "residuals"),
         *("far_scores", "in_far_tail", "in_all", "regular", "effects", "axes"),
     )
 
@@ -225,7 +240,7 @@ class Grouping(Batched):
 
     def covariance(self, bread: Array) -> Array:
         """Return the cluster sandwich, with statsmodels' correction for small samples."""
-        factor = small_sample_factor(self.count, self.rows, bread.shape[1])
+        factor = small_sample_factor(self.n_groups, self.n_rows, bread.shape[1])
         return bread @ (self.between * factor[:, None, None]) @ bread
 
     def mean_effect(self) -> Array:
@@ -260,7 +275,7 @@ class Grouping(Batched):
         extra = concord * far_share * np.maximum(2 * upper - lower - effect, 0)
         # The extra goes to the side to which an extreme group would have moved the estimate.
         rising = dot(np.maximum(influence, 0) ** 2, self.repeats) / dot(influence**2, self.repeats)
-        few_groups = self.count / (self.count - 1)
+        few_groups = self.n_groups / (self.n_groups - 1)
         widening = few_groups * (1 + _STUDENT * noise * concord)
         below = np.sqrt((effect + (1 - rising) * extra) * widening)
         above = np.sqrt((effect + rising * extra) * widening)
@@ -268,7 +283,7 @@ class Grouping(Batched):
 
     def unshared(self, central: Array) -> Array:
         """Return G (series, parameters, parameters), given the factors of R* - R."""
-        effect = central**2 * self.count / (self.count - 1)
+        effect = central**2 * self.n_groups / (self.n_groups - 1)
         shares = np.maximum(1 - self.effects / effect[:, None], 0)
         return (self.axes * shares[:, None]) @ self.axes.swapaxes(1, 2)
 
@@ -299,6 +314,7 @@ def _power(matrix: Array, exponent: float, least: float) -> Array:
 def _residuals(fit: Estimation, codes: Array) -> tuple[Array, Array, Array]:
     """Return the units' centred residuals, their repeats, and where the far tail begins."""
     upper = fit.residuals()
+    # A fit without estimates has no residuals, so all its units count, which avoids 0 / 0.
     present = ~np.isnan(upper) | (fit.point.status > BOUNDARY)[:, None]
     upper = np.clip(np.nan_to_num(upper), *RESIDUAL_RANGE)
     lower = -np.log(-np.expm1(-upper))
@@ -336,6 +352,7 @@ def _at_nodes(fit: Estimation, far_start: Array, shape: Any) -> tuple[Iterator[L
 
     def at(node: Array) -> Likelihood:
         residuals = np.broadcast_to(node[:, None], shape)
+        # Only censoring draws random numbers, and this sample has none.
         rng = np.random.default_rng(0)
         moved = sample.at_residuals(fit.coordinates, fit.point.theta, residuals, rng)
         return moved.likelihood(fit.coordinates)

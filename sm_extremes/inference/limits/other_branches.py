@@ -7,7 +7,7 @@ import numpy as np
 from sm_extremes._arrays import Array, take
 from sm_extremes.inference.fitting.newton import maximize
 from sm_extremes.inference.limits.path import Path, Position, restart
-from sm_extremes.inference.limits.path_search import find_roots
+from sm_extremes.inference.limits.path_search import solve_for_t
 from sm_extremes.inference.limits.pivots import PROFILE, Pivots
 from sm_extremes.inference.status import BOUNDARY, NO_MAXIMUM, NOT_CONVERGED, OK
 from sm_extremes.inference.target import Constraint
@@ -28,7 +28,7 @@ _BARRIER_EFFECT = 0.2
 
 
 def _to_root(path: Path, start: Position, roots: Array) -> tuple[Array, Array, Position]:
-    return find_roots(Pivots(path, [PROFILE], None), start, np.full(len(roots), PROFILE), roots)
+    return solve_for_t(Pivots(path, [PROFILE], None), start, np.full(len(roots), PROFILE), roots)
 
 
 def has_few_values(likelihood: Likelihood) -> Array:

@@ -12,8 +12,8 @@ The Lagrange multiplier :math:`\lambda` of the constraint is the slope of the pr
 :math:`dR/dt = -\lambda / R`. That slope, and the tangent :math:`d\hat\theta_t / dt`, come free
 with each maximum. They predict the next point, from which Newton's method needs few steps.
 
-The constraint is a ``Target``, whose ``speed`` converts its own unit to that of :math:`t`. It is
-``shaped`` if its working scale is known, as it is for every measure but a user's function.
+The constraint is a ``Target``, whose ``speed`` converts its own unit to that of :math:`t`. It
+``has_known_scale`` unless it is a user's function, or a difference or a ratio of levels.
 
 A long step could land on another branch of maxima. So ``plan`` shortens it, and a *trust* between
 0 and 1 shortens it further after each failure. The first axis of every array runs over the points
@@ -44,7 +44,8 @@ _SHRINKAGE = 0.3
 # share of R besides.
 _ROOT_STEP = 2.1
 _ROOT_SHARE = 0.5
-# It may change a parameter by this share, and go this far towards the end of the range.
+# It may change a parameter by this share, and go this far towards the lower end of the range. The
+# upper end may be reached.
 _LONGEST_STEP = 0.7
 _TO_THE_END = 0.95
 # The most Newton steps for one maximum, and the most moves for one shift.
@@ -242,13 +243,13 @@ class Path:
         longest = np.where(wanted < 0, np.fmin(longest, _TO_THE_END * (t - low)), longest)
         step = np.sign(wanted) * np.minimum(np.abs(wanted), trust * longest)
         predicted = None
-        if self.target.shaped:
+        if self.target.has_known_scale:
             goal = np.where(t <= high, np.minimum(t + step, high), t + step)
         else:
             # A user's function may not have every value, so the step ends at one that it has.
             predicted = theta + step[:, None] * position.velocity
             goal = self.target.take(position.series).position(predicted)
-        blocked = ~(np.isfinite(goal) & (((goal - t) * step > 0) | self.target.shaped))
+        blocked = ~(np.isfinite(goal) & (((goal - t) * step > 0) | self.target.has_known_scale))
         return Move(goal, predicted, blocked, step == wanted, trust, np.abs(step) / longest)
 
     def move(self, position: Position, move: Move) -> Position:

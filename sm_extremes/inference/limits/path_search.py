@@ -95,7 +95,7 @@ class _Search(Record):
     past_pole: Array
 
 
-def find_roots(
+def solve_for_t(
     pivots: Pivots, start: Position, methods: Array, goals: Array
 ) -> tuple[Array, Array, Position]:
     """Return where each statistic meets its goal, the status, and the last position.
@@ -132,7 +132,8 @@ def find_roots(
         ended = ~np.isnan(answer)
         if ended.any():
             tasks = search.task[ended]
-            # R may jump where the path changes branch; the others then mean nothing.
+            # A bracket that closes far from its goal marks a jump between branches. That is a limit
+            # for R itself, but not for a corrected root.
             broken = np.isfinite(answer) & (np.abs(search.goal - search.statistic) > _MISSED)
             broken &= search.method != PROFILE
             result[tasks] = np.where(broken, np.nan, answer)[ended]
@@ -235,7 +236,7 @@ def _edge(path: Path, here: Position, beyond: Array, wanted: Array) -> Array:
     ``beyond`` is the function's value one very short step further on.
     """
     answer = np.full(len(beyond), np.nan)
-    if path.target.shaped:
+    if path.target.has_known_scale:
         return answer
     origin = path.origin.take(here.series)
     direction = np.sign(wanted)
@@ -245,9 +246,9 @@ def _edge(path: Path, here: Position, beyond: Array, wanted: Array) -> Array:
     # It has all but stopped changing: a probability at 0, or a turning point.
     flat = np.abs(1 / here.slope) < _NEGLIGIBLE * travelled
     answer = np.where(flat, np.where((beyond - here.t) * direction > 0, beyond, here.t), answer)
-    # It changes far faster than at the estimate, as a function does beside a pole.
-    pole = (np.abs(speeding) > 1 / _NEGLIGIBLE) | (beyond * direction == np.inf)
-    return np.where(pole & ~flat, direction * np.inf, answer)
+    # It changes far faster than at the estimate, as a function does where it diverges.
+    diverges = (np.abs(speeding) > 1 / _NEGLIGIBLE) | (beyond * direction == np.inf)
+    return np.where(diverges & ~flat, direction * np.inf, answer)
 
 
 def walk_to(path: Path, series: Array, goals: Array) -> Position:

@@ -88,11 +88,11 @@ def predict_events(
         """Settle the waiting entries that a rule is accurate for, and return its least error."""
         least_error = np.inf
         for element in range(size):
-            (places,) = waiting[series * size + element].nonzero()
-            if not len(places):
+            (unsolved,) = waiting[series * size + element].nonzero()
+            if not len(unsolved):
                 continue
-            entries = series[places] * size + element
-            own = rule.take(places)
+            entries = series[unsolved] * size + element
+            own = rule.take(unsolved)
             found, error = _solve(own, event.take(entries))
             good = (error < TOLERANCE) & (own.effective() > least_effective)
             answers[entries[good]] = found[good]

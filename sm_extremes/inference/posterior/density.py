@@ -78,6 +78,7 @@ class Density(Batched):
         for name in layout.slices.keys() - layout.logged:
             logs[layout.slices[name]] = PREDICTORS[name].link == "log"
         of_scale = likelihood.lifts["scale"]
+        # The columns are orthonormal, so the lift has length 1 only if they span the constant.
         has_intercept = np.allclose((of_scale**2).sum(axis=1), 1, rtol=1e-9)
         lift = None
         if has_intercept and likelihood.distribution.has_shape:
@@ -161,9 +162,10 @@ class Density(Batched):
         return points + log_room[:, None] * self.lift, roots + change @ roots
 
     def evaluate(self, points: Array, moving: Array) -> tuple[Array, Array, Array]:
-        """Return the unfolded log density at a point for each series, and its two derivatives.
+        """Return the log density of the unfolded coordinates, and its two derivatives.
 
-        They are for a search at a fixed shape, and so leave out the penalty and the stretch.
+        The ``points``, one for each series, are not yet unfolded. All this is for a search at a
+        fixed shape, so it leaves out the penalty, the stretch and the curvature of ``nearness``.
         """
         theta = self.theta(points)
         value, gradient, hessian = self.likelihood.evaluate(theta)

@@ -37,7 +37,8 @@ _TYPICAL_SPREAD = 0.8
 _LARGEST_WIDTH = 0.5
 # No node lies beyond this shape. A posterior that comes within 1 of it is reported as inaccurate.
 _HEAVIEST = 8.0
-# Beyond this share of a bound, the mode is on the support's edge and says little of the spread.
+# Modes are sought at shapes of at most this times a bound. Beyond that, they lie on the support's
+# edge and say little of the spread.
 _STEEPEST = 0.95
 # The tangent at the estimate gives the start, for up to this many widths.
 _STRAIGHT_WIDTHS = 3.0
@@ -46,7 +47,7 @@ _NEAR = 0.05
 # A node is given up if so many decrements would leave its log density this far below the top.
 _HOPED_DECREMENTS = 3
 _HOPELESS = 40.0
-# The search's steps are in standardised parameters. One that fails is divided by the last of these.
+# The search's steps are in standardised parameters. One that fails is divided by _SHORTENING.
 _MOST_STEPS = 60
 _LONGEST_STEP = 0.7
 _SHORTEST_STEP = 1e-9
@@ -191,9 +192,10 @@ def _climb(
 ) -> tuple[Array, Array, Array]:
     """Return the highest log density, its point and a root of the covariance, by Newton steps.
 
-    Only the coordinates ``others`` move. With ``-H = A C A'``, the root is ``A |C|^(-1/2)`` and
-    the step is ``root root' gradient``. A step that fails to rise is shortened. A search stops
-    near its mode, or once it cannot come near the log likelihood ``top`` of its fit.
+    Only the coordinates ``others`` move. With ``-H = A diag(c) A'``, the root is ``A diag(s)``,
+    where ``s = max(abs(c), _LEAST_CURVATURE) ** -0.5``, and the step is ``root root' gradient``. A
+    step that fails to rise is shortened. A search stops near its mode, or once it cannot come near
+    the log likelihood ``top`` of its fit.
     """
     count = len(points)
     heights = np.full(count, -np.inf)
@@ -240,8 +242,9 @@ def _triangular(roots: Array) -> Array:
 def matched(ridge: Ridge, across: Array, log_weights: Array) -> Ridge:
     """Return a single series' ridge, moved towards the moments of weighted points at each node.
 
-    The points are (nodes, points, others). Few effective points say little about a covariance, so
-    theirs gets the weight ``n / (n + 2 + others^2)`` beside the present one.
+    The points are (nodes, points, others). If they are worth only ``n`` points, they say little, so
+    their covariance gets the weight ``n / (n + 2 + others^2)`` beside the present one. Their mean,
+    which is better known, gets the root of that weight.
     """
     log_masses = special.logsumexp(log_weights, axis=1) + np.linalg.slogdet(ridge.roots)[1]
     weights = np.nan_to_num(special.softmax(log_weights, axis=1))

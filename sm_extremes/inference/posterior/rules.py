@@ -79,7 +79,10 @@ class Rule(NamedTuple):
         return (self.weights * values).sum(axis=1)
 
     def error(self, values: Array) -> Array:
-        """Return the relative standard error of the mean of values that are not negative."""
+        """Return the relative standard error of the mean of values that are not negative.
+
+        To that is added the ``edge``'s share of the mean or of the weight, whichever is larger.
+        """
         products = self.weights * values
         total = products.sum(axis=1)
         means = (products @ self.parts) / (self.weights @ self.parts)
@@ -176,6 +179,8 @@ class ProductRule(NamedTuple):
 
 # In the order in which they are tried. A slow test compares their answers with those of many Sobol
 # points, at the least numbers of values.
+# With one free parameter there is nothing to integrate across the ridge, so the order is 1. With
+# two, a high order is cheap. With three, the points number its square.
 PRODUCT_RULES = (
     ProductRule(np.linspace(-4.2, 6.0, 22), (1, 16, 5), 4, (20, 40)),
     ProductRule(np.linspace(-5.5, 7.5, 26), (1, 48, 8), 3, (6, 20)),

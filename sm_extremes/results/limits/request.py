@@ -50,14 +50,18 @@ class Request(NamedTuple):
         if n_boot is None and alpha is not None and "auto" in methods:
             n_boot = max(N_BOOT, min(int(2 * _IN_EACH_TAIL / alpha), MOST_REPLICATES))
         n_boot = N_BOOT if n_boot is None else replicates("n_boot", n_boot)
-        if alpha is not None and (n_boot + 1) * alpha < 2:
-            raise ValueError(f"n_boot must be at least {2 / alpha - 1:.0f} for this alpha.")
+        if alpha is not None and n_boot < (least := int(np.ceil(2 / alpha - 1))):
+            raise ValueError(f"n_boot must be at least {least} for this alpha.")
         seed = seed_from(AUTO_SEED if rng is None and "auto" in methods else rng)
         return cls(tuple(methods), alpha or np.nan, n_boot, seed, available)
 
 
 class Limits(NamedTuple):
-    """Each entry's numbers, status, place in ``METHODS``, and lost replicates."""
+    """Each entry's numbers, status, place in ``METHODS``, and lost replicates.
+
+    An entry is one value of a measure for one series. The ``values`` (entries, 3) are the estimate
+    and the two limits, or for a test (entries, 2) the two one-sided p-values.
+    """
 
     values: Array
     status: Array

@@ -88,3 +88,12 @@ def test_replicates_whose_own_mean_is_infinite_are_fitted():
     res = sme.GP(rng.pareto(2, 35), threshold=0, years=20).fit()
     assert 0.3 < res.params[1] < 0.9
     assert res.interval(sme.risk.MaximumMean(50), "bootstrap", rng=0, progress=False).n_failed == 0
+
+
+def test_the_least_number_of_replicates_that_an_error_names_is_enough(portpirie):
+    with pytest.raises(ValueError, match="at least 33 "):
+        portpirie.interval("shape", "bootstrap", 0.06, n_boot=32, rng=0)
+    assert portpirie.interval("shape", "bootstrap", 0.06, n_boot=33, rng=0).status == "ok"
+    with pytest.raises(ValueError, match="at least 33 "):
+        portpirie.envelope(0.03, n_boot=32, rng=0)
+    assert portpirie.envelope(0.03, n_boot=33, rng=0).n_failed == 0
