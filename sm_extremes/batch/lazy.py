@@ -65,10 +65,7 @@ def map_series(work: Callable[..., Array], variables: list[Any], shape: tuple[in
         if is_lazy(given) and array.dtype in (np.float32, np.float64) and array.shape[-1] >= _LONG:
             arrays[j] = array.map_blocks(_packed, meta=np.empty((0,) * array.ndim, array.dtype))
     result = {f"result{j}": size for j, size in enumerate(shape)}
-    return dask_array.blockwise(
-        partial(_run, work),
-        (*grid, *result),
-        *chain(*zip(arrays, axes, strict=True)),
-        new_axes=result,
-        meta=np.empty((0,) * (len(grid) + len(result))),
-    )
+    inputs = chain(*zip(arrays, axes, strict=True))
+    outputs = (*grid, *result)
+    meta = np.empty((0,) * len(outputs))
+    return dask_array.blockwise(partial(_run, work), outputs, *inputs, new_axes=result, meta=meta)

@@ -7,13 +7,7 @@ from typing import ClassVar
 from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.distributions.base import Distribution
 from sm_extremes.likelihood.distributions.extreme_value import GEV_DISTRIBUTION
-from sm_extremes.likelihood.predictors import (
-    FACTOR,
-    LOC,
-    SCALE,
-    SHAPE,
-    Predictor,
-)
+from sm_extremes.likelihood.predictors import FACTOR, LOC, SCALE, SHAPE, Predictor
 from sm_extremes.models.options import BLOCKS_PER_YEAR, COMMON
 from sm_extremes.models.rounding import rounding_notes
 from sm_extremes.problem import Family, Problem, Rates

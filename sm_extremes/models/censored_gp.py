@@ -12,10 +12,7 @@ from sm_extremes._choices import Missing
 from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.distributions.extreme_value import GP_DISTRIBUTION
 from sm_extremes.likelihood.exceedances import Exceedances
-from sm_extremes.likelihood.predictors import (
-    SCALE,
-    SHAPE,
-)
+from sm_extremes.likelihood.predictors import SCALE, SHAPE
 from sm_extremes.models.censoring import (
     check_intervals,
     interval_ends,

@@ -11,10 +11,7 @@ from sm_extremes._choices import Missing
 from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.distributions.extreme_value import GP_DISTRIBUTION
 from sm_extremes.likelihood.exceedances import Exceedances
-from sm_extremes.likelihood.predictors import (
-    SCALE,
-    SHAPE,
-)
+from sm_extremes.likelihood.predictors import SCALE, SHAPE
 from sm_extremes.models.options import EXTREMAL_INDEX
 from sm_extremes.models.rounding import centres
 from sm_extremes.models.threshold import (

@@ -13,12 +13,7 @@ from sm_extremes._arrays import take_rows
 from sm_extremes._choices import Conditioning, Missing
 from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.distributions.extreme_value import GEV_DISTRIBUTION
-from sm_extremes.likelihood.predictors import (
-    LOC,
-    SCALE,
-    SHAPE,
-    has_covariates,
-)
+from sm_extremes.likelihood.predictors import LOC, SCALE, SHAPE, has_covariates
 from sm_extremes.likelihood.process import OPEN_ENDED, Process
 from sm_extremes.models.options import (
     CENSORED,
@@ -33,10 +28,7 @@ from sm_extremes.models.periods import edges_of
 from sm_extremes.models.process_family import ProcessFamily, other_maxima, with_maxima
 from sm_extremes.models.rounding import first_edge
 from sm_extremes.models.stopping import check_stopping, stopping_notes
-from sm_extremes.models.threshold import (
-    THRESHOLD_OPTIONS,
-    ThresholdModel,
-)
+from sm_extremes.models.threshold import THRESHOLD_OPTIONS, ThresholdModel
 from sm_extremes.problem import FittedData, Problem, Rates
 
 

@@ -13,19 +13,12 @@ from sm_extremes.inputs.rounding_edges import TOLERANCE
 from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.distributions.extreme_value import GP_DISTRIBUTION
 from sm_extremes.likelihood.predictors import RATE, SCALE, SHAPE
-from sm_extremes.models.censoring import (
-    oriented_ends,
-)
+from sm_extremes.models.censoring import oriented_ends
 from sm_extremes.models.options import CENSORED, EXPOSURE, LTRUNC, RECORD, UPPER
 from sm_extremes.models.periods import edges_of
 from sm_extremes.models.process_family import ProcessFamily
 from sm_extremes.models.rounding import first_edge
-from sm_extremes.models.threshold import (
-    THRESHOLD_OPTIONS,
-    ThresholdModel,
-    compact,
-    reference_level,
-)
+from sm_extremes.models.threshold import THRESHOLD_OPTIONS, ThresholdModel, compact, reference_level
 from sm_extremes.problem import FittedData, Problem, Rates
 
 

@@ -18,11 +18,7 @@ from sm_extremes.risk.arguments import read_argument
 from sm_extremes.risk.base import FittedMeasure, Measure, read_level
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.calculus.odds import Odds, PoissonOdds
-from sm_extremes.risk.calculus.targets import (
-    EndpointTarget,
-    MeanTarget,
-    QuantileTarget,
-)
+from sm_extremes.risk.calculus.targets import EndpointTarget, MeanTarget, QuantileTarget
 from sm_extremes.risk.refusals import ONE_ROW, refusing
 
 

@@ -14,11 +14,7 @@ import pandas as pd
 from sm_extremes._arrays import Array
 from sm_extremes._optional import require
 from sm_extremes._validation import MOST_ORDER, whole_number
-from sm_extremes.inputs.containers.kinds import (
-    are_dates,
-    is_lazy,
-    is_model_calendar,
-)
+from sm_extremes.inputs.containers.kinds import are_dates, is_lazy, is_model_calendar
 from sm_extremes.inputs.origin import describe_extremes
 from sm_extremes.series.block_warnings import N_DOUBTS, doubts, warn_of_blocks
 from sm_extremes.series.calendar_blocks import Blocking, Blocks, ByCalendar, ByLabel

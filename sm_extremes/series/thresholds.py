@@ -10,13 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from sm_extremes._arrays import Array, RandomState
-from sm_extremes._validation import (
-    MOST_COLUMNS,
-    in_range,
-    number,
-    refuse_rows,
-    within_limit,
-)
+from sm_extremes._validation import MOST_COLUMNS, in_range, number, refuse_rows, within_limit
 from sm_extremes.batch.fit_many import fit_many
 from sm_extremes.inference.target import Linear, Target
 from sm_extremes.inputs.containers.decimals import snap

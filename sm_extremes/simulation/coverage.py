@@ -14,7 +14,7 @@ from sm_extremes._arrays import Array, RandomState
 from sm_extremes._parallel import in_order
 from sm_extremes._progress import progress_bar
 from sm_extremes._validation import in_range, one_of, replicates, whole_number
-from sm_extremes.inference.limits.analysis import ANALYTIC_METHODS
+from sm_extremes.inference.limits.analysis import ANALYTIC_METHODS, LINKS
 from sm_extremes.inference.limits.bootstrap import seed_from
 from sm_extremes.inference.status import OK, quietly
 from sm_extremes.risk.base import Measure
@@ -130,16 +130,12 @@ def coverage_study(
     n_limits = min(n_rep, 2000 if n_limits is None else whole_number("n_limits", n_limits, 0))
     if "bootstrap" in methods:
         replicates("n_boot", n_boot, int(np.ceil(2 / alphas.min() - 1)), each=n_rep)
-    study = Study(
-        origin,
-        list(named.values()),
-        truths,
-        list(dict.fromkeys(["profile", *methods])),
-        replicates("n_boot", n_boot),
-        alphas,
-        wald_scale and one_of("wald_scale", wald_scale, ("linear", "log", "logit")),
-        seed_from(rng),
-    )
+    n_boot = replicates("n_boot", n_boot)
+    if wald_scale:
+        one_of("wald_scale", wald_scale, LINKS)
+    judged = list(dict.fromkeys(["profile", *methods]))
+    seed = seed_from(rng)
+    study = Study(origin, list(named.values()), truths, judged, n_boot, alphas, wald_scale, seed)
     slow = origin.chosen or "bootstrap" in methods
     size = 25 if slow else int(np.clip(2**18 // origin.width, 1, 1000))
     blocks = []

@@ -55,7 +55,7 @@ class Study:
         missed, limits = [], []
         for measure, truth in zip(self.measures, self.truths, strict=True):
             analysis, size = analyse(measure, context, found), len(truth)
-            if self.wald_scale is not None:
+            if self.wald_scale:
                 analysis.wald_scale = self.wald_scale
             tails = self._tails(found, analysis, truth, rng)[..., None]
             misses = np.where(np.isnan(tails), np.nan, tails <= self.alphas / 2)

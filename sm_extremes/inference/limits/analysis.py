@@ -279,16 +279,11 @@ class Analysis:
         """
         statistics, _, terms = self._on_path(range(len(PATH_METHODS)), values)
         assert terms is not None
-        root, tem, severini_tem, severini_cov = statistics.T
-        return {
-            "profile": -(root**2) / 2,
-            "r": root,
-            "q": np.where(np.isfinite(root), terms.q * self.target.orientation(), np.nan),
-            "r_star": tem,
-            "tem": -(tem**2) / 2,
-            "severini_tem": -(severini_tem**2) / 2,
-            "severini_cov": -(severini_cov**2) / 2,
-        }
+        root, tem = statistics[:, PROFILE], statistics[:, TEM]
+        q = np.where(np.isfinite(root), terms.q * self.target.orientation(), np.nan)
+        roots = {"r": root, "q": q, "r_star": tem}
+        modified = dict(zip(PATH_METHODS[TEM:], -(statistics.T[TEM:] ** 2) / 2, strict=True))
+        return {"profile": -(root**2) / 2} | roots | modified
 
 
 def _report(target: Target, t: Array) -> Array:

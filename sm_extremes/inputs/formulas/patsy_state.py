@@ -7,7 +7,7 @@ import datetime
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -113,13 +113,9 @@ def _check_size(terms: list[Any], frame: pd.DataFrame, namespace: Mapping[str, A
         if sizes or not exact:
             return max(sizes, default=len(frame))
         environment = _environment(namespace).with_outer_namespace(vars(patsy.builtins))
-        value = patsy.compat.call_and_wrap_exc(
-            "Error evaluating factor",
-            factor,
-            environment.eval,
-            factor.code,
-            inner_namespace=_variables(frame, [factor.code]),
-        )
+        variables = _variables(frame, [factor.code])
+        run = partial(environment.eval, factor.code, inner_namespace=variables)
+        value = patsy.compat.call_and_wrap_exc("Error evaluating factor", factor, run)
         boxed = hasattr(value, "contrast")
         value = value.data if boxed else value
         if np.ndim(value) != 1:

@@ -10,10 +10,7 @@ from statsmodels.base.model import GenericLikelihoodModelResults
 
 from sm_extremes.results.fitted.penalties import penalty_name
 from sm_extremes.results.fitted.state import Fit
-from sm_extremes.results.reports.status_messages import (
-    IGNORES_GROUPS,
-    NOT_ROBUST,
-)
+from sm_extremes.results.reports.status_messages import IGNORES_GROUPS, NOT_ROBUST
 from sm_extremes.results.reports.summary import format_numbers, status_notes
 from sm_extremes.results.tables import FrameSummary, Summary, TextTable
 

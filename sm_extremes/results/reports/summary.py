@@ -12,10 +12,7 @@ from sm_extremes._labels import method_label
 from sm_extremes.inference.status import STATUS_NAMES
 from sm_extremes.results.fitted.state import Fit
 from sm_extremes.results.interval import Interval
-from sm_extremes.results.reports.status_messages import (
-    LIMIT_PROBLEMS,
-    PENALISED,
-)
+from sm_extremes.results.reports.status_messages import LIMIT_PROBLEMS, PENALISED
 from sm_extremes.results.tables import MarkedTable, Summary, TextTable
 
 
