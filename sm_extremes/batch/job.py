@@ -99,10 +99,11 @@ class Job:
         sound = np.ones(len(table), bool)
         for fault in table.faults:
             sound &= ~fault.series
-        return _sifted(
-            lambda some: self.pose(table if len(some) == len(table) else table.take(some)),
-            np.flatnonzero(sound),
-        )
+
+        def pose(some: Array) -> tuple[Problem, Array | None]:
+            return self.pose(table if len(some) == len(table) else table.take(some))
+
+        return _sifted(pose, np.flatnonzero(sound))
 
     @quietly
     def screen(self, chunk: Chunk) -> Array:

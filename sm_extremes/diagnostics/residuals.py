@@ -39,7 +39,7 @@ def with_refits(
     The samples are drawn from the fit, with its number of units.
     """
     parts = [compute(fit, rng)]
-    for sample in in_blocks(fit, n_boot, seed_from(rng), same_count=True, dependence=groups):
+    for sample in in_blocks(fit, n_boot, seed_from(rng), groups, same_count=True):
         found = fit.refit(sample, 1e-8)
         usable = np.flatnonzero(found.point.status <= BOUNDARY)
         if len(usable):

@@ -30,6 +30,8 @@ class Target(Batched, ABC):
         False if nothing is known about the working scale. Steps are then chosen
         among the parameters, and the range is found by running into it.
     wald_scale : {"linear", "log", "logit"}
+    step_bound : tuple of float
+        ``(a, b)``, found by trial, such that no step from ``t`` is longer than ``a + b abs(t)``.
     """
 
     low: Array = np.full(1, -np.inf)
@@ -37,6 +39,7 @@ class Target(Batched, ABC):
     known: Array = np.zeros(1, bool)
     has_known_scale: bool = True
     wald_scale: str = "linear"
+    step_bound: tuple[float, float] = (np.inf, 0.0)
 
     @abstractmethod
     def working(self, theta: Array) -> Jet:
@@ -82,9 +85,9 @@ class Target(Batched, ABC):
         """Return minus the derivative of the constraint with respect to ``t``."""
         return np.ones(len(t))
 
-    def longest_step(self, t: Array) -> Array | float:
+    def longest_step(self, t: Array) -> Array:
         """Return the longest sensible step from ``t``."""
-        return np.inf
+        return self.step_bound[0] + self.step_bound[1] * np.abs(t)
 
 
 class Constraint(NamedTuple):

@@ -216,7 +216,7 @@ class Process(Sample):
         censoring = np.random.default_rng(rng.integers(2**63)) if is_censored else rng
         # Drawn last and event by event, so a longer record extends a shorter one.
         residuals = rng.standard_exponential((self.values.shape[1], count)).T
-        return self._recorded(coordinates, theta, residuals, maxima, censoring)
+        return self._recorded(self._drawn(coordinates, theta, residuals), maxima, censoring)
 
     def at_residuals(
         self, coordinates: Coordinates, theta: Array, residuals: Array, rng: np.random.Generator
@@ -226,19 +226,16 @@ class Process(Sample):
         if self._maxima is not None:
             later = residuals[:, events:]
             maxima = self._maxima.uncensored().at_residuals(coordinates, theta, later, rng).values
-        return self._recorded(coordinates, theta, residuals[:, :events], maxima, rng)
+        return self._recorded(self._drawn(coordinates, theta, residuals[:, :events]), maxima, rng)
 
-    def _recorded(
-        self,
-        coordinates: Coordinates,
-        theta: Array,
-        residuals: Array,
-        maxima: Array | None,
-        rng: np.random.Generator,
-    ) -> Process:
+    def _drawn(self, coordinates: Coordinates, theta: Array, residuals: Array) -> Array:
+        """Return the exact sizes at which the events have some residuals."""
         # Every likelihood is judged under the rule that really held.
         sizes = replace(self, conditioning="none" if self.stopping_level is None else "full")._sizes
-        values = np.where(sizes.present, sizes.level_of(coordinates, theta, residuals), np.nan)
+        return np.where(sizes.present, sizes.level_of(coordinates, theta, residuals), np.nan)
+
+    def _recorded(self, values: Array, maxima: Array | None, rng: np.random.Generator) -> Process:
+        """Return the sample of exact sizes and maxima, censored and rounded as this one was."""
         maxima = None if maxima is None else maxima[..., 0]
         upper = None
         if self.upper is not None or self.original is not None:

@@ -191,14 +191,9 @@ def _check_bounds(table: Table) -> None:
     exact = lower == upper
     table.refuse(floor >= ceiling, "ltrunc is not below rtrunc")
     # A bounded interval need only overlap its window; it is cut to fit.
-    table.refuse(
-        np.where(exact | np.isinf(upper), lower < floor, upper <= floor),
-        "The response is below its own ltrunc",
-    )
-    table.refuse(
-        np.where(exact, lower > ceiling, lower >= ceiling), "The response is beyond its own rtrunc"
-    )
-    table.refuse(
-        (lower > follow_up) & ~np.isclose(lower, follow_up, rtol=1e-7, atol=0),
-        "The response is above its own follow_up",
-    )
+    is_below = np.where(exact | np.isinf(upper), lower < floor, upper <= floor)
+    table.refuse(is_below, "The response is below its own ltrunc")
+    is_beyond = np.where(exact, lower > ceiling, lower >= ceiling)
+    table.refuse(is_beyond, "The response is beyond its own rtrunc")
+    is_later = (lower > follow_up) & ~np.isclose(lower, follow_up, rtol=1e-7, atol=0)
+    table.refuse(is_later, "The response is above its own follow_up")

@@ -59,9 +59,8 @@ class _PointProcessFamily(ProcessFamily):
         if maxima is not None and has_covariates(table.exog):
             raise ValueError("maxima cannot join a model with covariates, since they have none.")
         if maxima is not None and width is not None and width.shape[1] > 1:
-            table.refuse(
-                width != width[:, :1], "With maxima, resolution must not vary, but it does"
-            )
+            differs = width != width[:, :1]
+            table.refuse(differs, "With maxima, resolution must not vary, but it does")
         check_stopping(given, stopping)
         if stopping is not None:
             stopping = first_edge(given, sign * stopping)

@@ -15,7 +15,6 @@ from sm_extremes._arrays import Array, RandomState
 from sm_extremes._validation import MOST_VALUES, number, whole_number
 from sm_extremes.exceptions import IntervalWarning, ReliabilityWarning, warn
 from sm_extremes.inference.limits.bootstrap import kept_seed
-from sm_extremes.inference.posterior.quantiles import weighted_quantiles
 from sm_extremes.inference.posterior.ridge import Ridge
 from sm_extremes.inference.posterior.rules import Rule, random_rule, refined_ridge, sobol_rules
 from sm_extremes.inference.status import NOT_CONVERGED, OK, STATUS_NAMES, UNDEFINED, quietly
@@ -122,7 +121,7 @@ class Posterior:
             theta = rule.theta[0]
             blocks = [theta[begin : begin + _BLOCK] for begin in range(0, len(theta), _BLOCK)]
             values = np.hstack([target.values(block) for block in blocks])
-            found, accurate = weighted_quantiles(rule, values, probabilities)
+            found, accurate = rule.quantiles(values, probabilities)
             lost = float(rule.weights[0] @ np.isnan(values))
             if lost > 0.5:
                 return found * np.nan, np.full(len(found), UNDEFINED), 0.0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from sm_extremes._choices import Optimiser, Prediction
 from sm_extremes._validation import in_range, one_of, replicates
 from sm_extremes.exceptions import FitWarning, ReliabilityWarning, warn
 from sm_extremes.inference.limits.bootstrap import in_blocks, seed_from
+from sm_extremes.inference.limits.group_simulation import simulate
 from sm_extremes.inference.status import quietly
 from sm_extremes.inputs.containers.columns import as_numbers
 from sm_extremes.inputs.containers.kinds import as_table, dimensions, is_pandas, unwrap
@@ -115,10 +117,8 @@ def _matrices(problem: Problem, given: dict[str, Any]) -> tuple[Exog, int, pd.In
             if matrix.shape[1] != width:
                 raise ValueError(f"{name} must have {width} column(s), not {matrix.shape[1]}.")
             axis = axis or Axis(len(matrix), labels, of_rows=True)
-            if (
-                isinstance(value, pd.DataFrame)
-                and (order := axis.order(dimensions(value, matrix.shape)[0], name)) is not None
-            ):
+            rows = dimensions(value, matrix.shape)[0]
+            if isinstance(value, pd.DataFrame) and (order := axis.order(rows, name)) is not None:
                 matrix = matrix[order]
             counts.add(len(matrix))
         matrices[predictor] = None if columns is None or matrix is None else matrix[None]
@@ -387,12 +387,8 @@ class PredictionMethods:
         estimation = fit.estimated
         width = estimation.sample.simulated_width
         count = 1 if size is None else replicates("size", size, each=width)
-        sample, generator = estimation.sample.uncensored(), np.random.default_rng(rng)
-        place = estimation.coordinates, estimation.point.theta
-        if fit.dependence is None:
-            sample = sample.simulate(*place, count, generator)
-        else:
-            sample = fit.dependence.simulate(estimation, sample, count, generator)[0]
+        uncensored = replace(estimation, sample=estimation.sample.uncensored())
+        sample = simulate(uncensored, count, np.random.default_rng(rng), fit.dependence)
         values = fit.problem.levels(sample.values)
         values = values if fit.problem.family.wide else values.reshape(count, -1)
         return values[0] if size is None else values
@@ -432,7 +428,7 @@ class PredictionMethods:
         fit = self._fit.by_repeat
         estimation = fit.estimated
         nrep = replicates("nrep", nrep, 2)
-        samples = in_blocks(estimation, nrep, seed_from(rng), dependence=fit.dependence)
+        samples = in_blocks(estimation, nrep, seed_from(rng), fit.dependence)
         estimates = np.vstack([estimation.refit(sample).params() for sample in samples])
         if failed := np.isnan(estimates).any(axis=1).sum():
             warn(f"{failed} of {nrep} bootstrap replicates have no estimates.", FitWarning)

@@ -110,10 +110,8 @@ class ByLabel:
     along = "block"
 
     def __init__(self, labels: Any, n_rows: int) -> None:
-        if np.shape(labels) != (n_rows,):
-            raise ValueError(
-                f"labels must have {n_rows} values, but its shape is {np.shape(labels)}."
-            )
+        if (shape := np.shape(labels)) != (n_rows,):
+            raise ValueError(f"labels must have {n_rows} values, but its shape is {shape}.")
         self.codes, self.names = pd.factorize(pd.Series(labels), sort=True)
 
     def blocks(self, line: Timeline) -> Blocks:

@@ -11,6 +11,7 @@ import numpy as np
 from sm_extremes._arrays import Array
 from sm_extremes.batch.plan import plan_fits
 from sm_extremes.inference.fitting.estimation import Estimation, estimate
+from sm_extremes.inference.limits.group_simulation import simulate
 from sm_extremes.inference.limits.groups import Grouping
 from sm_extremes.problem import Problem
 from sm_extremes.results.limits.methods import AvailableMethods
@@ -79,10 +80,9 @@ class FittedSource:
         """Draw and fit some samples."""
         fit = self.estimation
         if self.dependence is None:
-            sample = fit.sample.simulate(fit.coordinates, fit.point.theta, count, rng)
-            found, grouping = fit.refit(sample), None
+            found, grouping = fit.refit(simulate(fit, count, rng, None)), None
         else:
-            sample, codes = self.dependence.simulate(fit, fit.sample, count, rng)
+            sample, codes = self.dependence.simulate(fit, count, rng)
             found = fit.refit(sample)
             grouping = Grouping.of(found, codes, self.dependence.scores(found, codes))
         return found, replace(

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from sm_extremes._arrays import Array, RandomState
 from sm_extremes.inference.fitting.estimation import Estimation
+from sm_extremes.inference.fitting.newton import Point
 from sm_extremes.inference.limits.analysis import Analysis
-from sm_extremes.inference.limits.group_simulation import Dependence
+from sm_extremes.inference.limits.group_simulation import Dependence, simulate
 from sm_extremes.inference.limits.path import Position
 from sm_extremes.inference.limits.path_search import solve_for_t, walk_to
 from sm_extremes.inference.limits.pivots import PROFILE
@@ -39,29 +39,16 @@ def kept_seed(rng: RandomState) -> int:
 
 
 def in_blocks(
-    estimation: Estimation,
-    count: int,
-    seed: int,
-    theta: Array | None = None,
-    *,
-    same_count: bool = False,
-    dependence: Dependence | None = None,
+    fit: Estimation, count: int, seed: int, groups: Dependence | None, *, same_count: bool = False
 ) -> Iterator[Sample]:
     """Simulate in blocks that fit in memory, each from its own random stream.
 
-    The parameters are the fit's unless ``theta`` is given. With ``dependence`` they
-    always are.
+    The streams depend on the seed alone, so other parameters get the same random numbers.
     """
-    sample, theta = estimation.sample, estimation.point.theta if theta is None else theta
-    simulate = sample.simulate_same_count if same_count else sample.simulate
-    size = max(2**19 // sample.simulated_width, 1)
+    size = max(2**19 // fit.sample.simulated_width, 1)
     for block, begin in enumerate(range(0, count, size)):
         rng = np.random.default_rng([seed, block])
-        some = min(size, count - begin)
-        if dependence is None:
-            yield simulate(estimation.coordinates, theta, some, rng)
-        else:
-            yield dependence.simulate(estimation, sample, some, rng, same_count=same_count)[0]
+        yield simulate(fit, min(size, count - begin), rng, groups, same_count)
 
 
 @dataclass(eq=False)
@@ -87,7 +74,9 @@ class Bootstrap:
         self.n_failed = np.zeros(len(self.analysis.fit_status), int)
 
     def _replicates(self, series: int) -> Replicates:
-        draw = partial(in_blocks, self.estimation, self.n_boot, self.seed)
+        def draw(truth: Point) -> Iterator[Sample]:
+            return in_blocks(replace(self.estimation, point=truth), self.n_boot, self.seed, None)
+
         target = self.analysis.target.take(np.array([series]))
         return Replicates(self.estimation, target, draw)
 

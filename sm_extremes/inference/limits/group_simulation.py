@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -60,15 +60,10 @@ class Dependence:
         return cls(codes[0], correlation, cells, max(float(frailty), 0.0))
 
     def simulate(
-        self,
-        fit: Estimation,
-        sample: Sample,
-        count: int,
-        rng: np.random.Generator,
-        *,
-        same_count: bool = False,
+        self, fit: Estimation, count: int, rng: np.random.Generator, same_count: bool = False
     ) -> tuple[Sample, Array]:
-        """Return series like ``sample`` from a fit, and the groups of their units."""
+        """Return series like those of a fit, and the groups of their units."""
+        sample = fit.sample
         codes = np.broadcast_to(self.codes, (count, len(self.codes)))
         size = 1 + max(self.codes.max(), 0 if self.cells is None else self.cells.groups.max())
         commons, events = [rng.standard_normal((count, size))], 0
@@ -122,6 +117,16 @@ class Dependence:
         sums = group_sums(of_cells, self.cells.groups[None])
         of_groups[..., : sums.shape[2]] = sums
         return Scores(values, present * 1.0, codes, of_groups)
+
+
+def simulate(
+    fit: Estimation, count: int, rng: Any, groups: Dependence | None, same_count: bool = False
+) -> Sample:
+    """Return series drawn from a single fit, if asked with its own number of units."""
+    if groups is not None:
+        return groups.simulate(fit, count, rng, same_count)[0]
+    draw = fit.sample.simulate_same_count if same_count else fit.sample.simulate
+    return draw(fit.coordinates, fit.point.theta, count, rng)
 
 
 def _correlation(scores: Array, codes: Array) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from sm_extremes._arrays import Array, Mask
 from sm_extremes.inference.fitting.best_maximum import fit
 from sm_extremes.inference.fitting.estimation import Estimation
-from sm_extremes.inference.fitting.newton import maximize
+from sm_extremes.inference.fitting.newton import Point, maximize
 from sm_extremes.inference.limits.other_branches import has_few_values
 from sm_extremes.inference.limits.path import Position, restart
 from sm_extremes.inference.status import BOUNDARY, quietly
@@ -64,7 +64,7 @@ class Replicates:
     """
 
     def __init__(
-        self, estimation: Estimation, target: Target, draw: Callable[[Array], Iterator[Sample]]
+        self, estimation: Estimation, target: Target, draw: Callable[[Point], Iterator[Sample]]
     ) -> None:
         self.estimation, self.target, self.draw = estimation, target, draw
         self._first: _Known | None = None
@@ -80,9 +80,9 @@ class Replicates:
 
     def everywhere(self, position: Position) -> Array:
         """Return every root, with NaN where a fit failed."""
-        known, theta, begin = self._known, position.point.theta, 0
+        known, begin = self._known, 0
         parts = []
-        for sample in self.draw(theta):
+        for sample in self.draw(position.point):
             end = begin + len(sample.values)
             hints = None if known is None or self.afresh else known.hints[:, begin:end]
             parts.append((*self._fit(sample, position, hints), sample.counts))
@@ -117,7 +117,7 @@ class Replicates:
     def _update(self, known: _Known, position: Position, stale: Mask, wanted: Mask) -> float:
         """Fit some stale replicates again, and return the furthest that a root has moved."""
         moved, begin = 0.0, 0
-        for sample in self.draw(position.point.theta):
+        for sample in self.draw(position.point):
             block = begin + np.arange(len(sample.values))
             begin += len(block)
             # A sample that has gained or lost a value is another sample.

@@ -20,7 +20,13 @@ import numpy as np
 from sm_extremes._arrays import Array, Batched, Mask
 from sm_extremes.inference.fitting.estimation import Estimation
 from sm_extremes.inference.limits.groups import Grouping
-from sm_extremes.inference.posterior.rules import PRODUCT_RULES, Rule, refined_ridge, sobol_rules
+from sm_extremes.inference.posterior.rules import (
+    LEAST_EFFECTIVE,
+    PRODUCT_RULES,
+    Rule,
+    refined_ridge,
+    sobol_rules,
+)
 from sm_extremes.inference.status import BOUNDARY, NOT_CONVERGED, OK, UNDEFINED, quietly
 
 # The largest standard error of a predictive chance, as a share of it.
@@ -28,8 +34,6 @@ TOLERANCE = 0.007
 # An error above this is given up if two larger rules have not halved it. That happens with about
 # six values, whose posterior has too heavy a tail for any number of points.
 _HOPELESS = 0.03
-# With fewer effective Sobol points, the error cannot be judged.
-LEAST_EFFECTIVE = 300
 # To bound memory, series are taken so many at once, and points in blocks of about so many values.
 _MOST_SERIES = 48
 _BLOCK = 400_000

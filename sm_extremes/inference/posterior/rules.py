@@ -56,6 +56,10 @@ _LEAST_DEGREES = 5
 _TEMPER = 0.5
 # A rule whose effective points are fewer than this share gives way to a mixture.
 _EFFICIENT = 0.4
+# With fewer effective Sobol points, the error cannot be judged.
+LEAST_EFFECTIVE = 300
+# The largest standard error of the chance beyond a quantile, as a share of that chance.
+_QUANTILE_TOLERANCE = 0.015
 # Uniform numbers stay this far from 0 and 1, at which their quantiles are infinite.
 _MARGIN = 1e-12
 
@@ -93,6 +97,24 @@ class Rule(NamedTuple):
     def effective(self) -> Array:
         """Return how many points of equal weight each series' points are worth."""
         return 1 / (self.weights**2).sum(axis=1)
+
+    def quantiles(self, values: Array, probabilities: Array) -> tuple[Array, Array]:
+        """Return quantiles of values at a single series' points, and which of them are accurate.
+
+        Each is the least value at which the weights of the sorted points add up to its probability.
+        It is accurate if the rule knows the chance of the nearer tail beyond it.
+        """
+        defined = ~np.isnan(values)
+        order = np.flatnonzero(defined)[values[defined].argsort()]
+        cumulative = self.weights[0, order].cumsum()
+        if not len(order) or not cumulative[-1] > 0:
+            return np.full(len(probabilities), np.nan), np.zeros(len(probabilities), bool)
+        found = values[order[cumulative.searchsorted(probabilities * cumulative[-1])]]
+        # (probabilities, points)
+        upper = probabilities[:, None] > 0.5
+        beyond = np.where(upper, values >= found[:, None], values <= found[:, None])
+        errors = self.error(beyond * 1.0)
+        return found, (errors < _QUANTILE_TOLERANCE) & (self.effective() > LEAST_EFFECTIVE)
 
     def take(self, series: Array) -> Rule:
         """Select series."""

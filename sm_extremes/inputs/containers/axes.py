@@ -89,8 +89,10 @@ class DataAxes:
             values, dims = self._list_last(value, values, dims)
         if len(dims) == len(allowed) == 1 and not self.series:
             targets: list[Axis | None] = [*allowed]
+        elif is_xarray(value) and self.container == "xarray":
+            targets = _by_name(dims, allowed, name)
         else:
-            targets = self._targets(dims, allowed, name, prefer, by_name=is_xarray(value))
+            targets = self._targets(dims, allowed, name, prefer)
         for position, (dim, axis) in enumerate(zip(dims, targets, strict=True)):
             order = None if axis is None else axis.order(dim, name)
             if order is not None:
@@ -124,22 +126,9 @@ class DataAxes:
         return values.reshape((*series, math.prod(rows)))
 
     def _targets(
-        self,
-        dims: list[Dimension],
-        allowed: list[Axis],
-        name: str,
-        prefer: str | None,
-        *,
-        by_name: bool,
+        self, dims: list[Dimension], allowed: list[Axis], name: str, prefer: str | None
     ) -> list[Axis | None]:
         """Return the axis that each dimension stands for: by name, labels, or size."""
-        if by_name and self.container == "xarray":
-            named = {axis.name: axis for axis in allowed}
-            if any(dim.name not in named for dim in dims):
-                raise ValueError(
-                    f"{name} may vary only over {list(named)}, not {[dim.name for dim in dims]}."
-                )
-            return [named[dim.name] for dim in dims]
         targets = [self._find(dim, allowed, name) for dim in dims]
         sizes = tuple(dim.size for dim in dims)
         if not any(targets):
@@ -212,3 +201,11 @@ class DataAxes:
             ways.append(f"{self.n_rows} rows")
         wanted = f"have {', or '.join(ways)}" if ways else "be a number"
         return f"{name} must {wanted}, but its shape is {shape}."
+
+
+def _by_name(dims: list[Dimension], allowed: list[Axis], name: str) -> list[Axis | None]:
+    """Return the axes of xarray input, which must have their names."""
+    named, given = {axis.name: axis for axis in allowed}, [dim.name for dim in dims]
+    if not set(given) <= set(named):
+        raise ValueError(f"{name} may vary only over {list(named)}, not {given}.")
+    return [named[each] for each in given]

@@ -111,9 +111,8 @@ def unwrap(value: Any) -> Any:
         return value.compute()
     if package == "xarray" and hasattr(kind, "children"):
         if not value.has_data:
-            raise ValueError(
-                f"This node of a DataTree has no variables. Select one of {list(value.children)}."
-            )
+            children = list(value.children)
+            raise ValueError(f"This node of a DataTree has no variables. Select one of {children}.")
         return decoded(value.to_dataset())
     return decoded(value) if package == "xarray" and hasattr(kind, "coords") else value
 

@@ -63,22 +63,19 @@ def risk_summary(
         with np.errstate(invalid="ignore"):
             gaps = np.abs(np.append(numbers, numbers[:, 1:] - numbers[:, :1]))
         spread = gaps[gaps > 0].min(initial=np.inf)
-        rows = [
-            [method_label(interval.method, element), *format_numbers(row, spread), str(status)]
-            for interval, row, status in zip(intervals, numbers, statuses[:, element], strict=True)
-        ]
-        for row, is_best in zip(rows, marked[:, element], strict=True):
-            row.append("*" if is_best else "")
+        rows = []
+        for j, interval in enumerate(intervals):
+            shown = [method_label(interval.method, element), *format_numbers(numbers[j], spread)]
+            rows.append([*shown, str(statuses[j, element]), "*" if marked[j, element] else ""])
         if predictive is not None:
             value, status = (each[element] for each in predictive)
             shown = format_numbers([value], spread)
             rows.append(["Predictive", *shown, "", "", STATUS_NAMES[status], ""])
         tables.append(MarkedTable(rows, headers, title))
     problems = [f"{s}: {LIMIT_PROBLEMS[s]}." for s in np.unique(statuses) if s != "ok"]
+    most = [np.max(each.n_failed) for each in intervals if each.n_failed is not None]
     lost = [
-        f"Bootstrap replicates that failed: at most {np.max(interval.n_failed)} at any one value."
-        for interval in intervals
-        if interval.n_failed is not None
+        f"Bootstrap replicates that failed: at most {count} at any one value." for count in most
     ]
     advice = 'Report the row marked *, which the method "auto" chooses.'
     if not marked.any(axis=0).all():

@@ -37,6 +37,7 @@ class ProbabilityRatioTarget(LogTarget):
 
     batched = ("a", "b", "known")
     low, high = np.full(1, -300.0), np.full(1, 300.0)
+    step_bound = (2.0, 0.8)
 
     def __init__(self, a: ProbabilityTarget, b: ProbabilityTarget) -> None:
         self.a, self.b = (b, a) if a.reciprocal else (a, b)
@@ -83,7 +84,3 @@ class ProbabilityRatioTarget(LogTarget):
     def speed(self, theta: Array, t: Array) -> Array:
         """Return minus the derivative of the constraint with respect to ``t``."""
         return self._sides(theta, t)[1]
-
-    def longest_step(self, t: Array) -> Array:
-        """Return the longest sensible step from ``t``."""
-        return 2 + 0.8 * np.abs(t)

@@ -67,6 +67,7 @@ class QuantileTarget(LevelTarget):
     batched = (*LevelTarget.batched, "law", "h", "odds")
     # 1e26 times the scale of the data.
     high = np.full(1, 60.0)
+    step_bound = (1.5, 0.3)
 
     def __init__(
         self, context: Context, law: Law, h: Array, lowest: Array | None, odds: Odds | None = None
@@ -89,10 +90,6 @@ class QuantileTarget(LevelTarget):
         """Return ``t``."""
         return self.standardised(theta).asinh()
 
-    def longest_step(self, t: Array) -> Array:
-        """Return the longest sensible step from ``t``."""
-        return 1.5 + 0.3 * np.abs(t)
-
 
 class FractionTarget(LevelTarget):
     """A level with a pole; ``t`` is an angle, minus its reciprocal when it is large.
@@ -102,6 +99,7 @@ class FractionTarget(LevelTarget):
 
     batched = (*LevelTarget.batched, "fraction")
     high = np.zeros(1)
+    step_bound = (0.6, 0.0)
 
     def __init__(self, context: Context, fraction: Fraction, lowest: Array | None) -> None:
         super().__init__(context, lowest)
@@ -125,10 +123,6 @@ class FractionTarget(LevelTarget):
         """Return ``t``."""
         numerator, denominator = self.fraction.parts(theta)
         return (-denominator).angle(numerator)
-
-    def longest_step(self, t: Array) -> float:
-        """Return the longest sensible step from ``t``."""
-        return 0.6
 
 
 class MeanTarget(FractionTarget):
@@ -175,6 +169,7 @@ class ProbabilityTarget(Target):
     batched = ("law", "level", "odds", "known")
     # exp(-700) is about the smallest positive double.
     high = np.full(1, 700.0)
+    step_bound = (3.0, 1.0)
 
     def __post_init__(self) -> None:
         self.low = np.full(1, 0.0 if self.of_exceedance else -30.0)
@@ -220,10 +215,6 @@ class ProbabilityTarget(Target):
         level, slope = self.law.quantile_slope(theta, t)
         return slope / np.hypot(1, level)
 
-    def longest_step(self, t: Array) -> Array:
-        """Return the longest sensible step from ``t``."""
-        return 3 + np.abs(t)
-
     def value(self, theta: Array) -> Jet:
         """Return the probability or the period."""
         return self._from_variate(self.working(theta))
@@ -254,6 +245,7 @@ class ScaleTarget(Linear):
     """An unlinked scale parameter, followed on the log scale."""
 
     high = np.full(1, 18.0)
+    step_bound = (0.7, 0.0)
     wald_scale = "log"
 
     def working(self, theta: Array) -> Jet:
@@ -271,7 +263,3 @@ class ScaleTarget(Linear):
     def to_working(self, value: Array) -> Array:
         """Return ``t`` at a scale."""
         return np.log(np.maximum(value, 0) / self.unit)
-
-    def longest_step(self, t: Array) -> float:
-        """Return the longest sensible step from ``t``."""
-        return 0.7
