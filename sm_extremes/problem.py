@@ -239,7 +239,8 @@ class Problem:
             raise TypeError(f"fixed must be a dict such as {{'shape': 0}}, not {fixed!r}.")
         vector = np.full(len(self.names), np.nan)
         for name, value in (fixed or {}).items():
-            bounds = (PREDICTORS[name].least if name in PREDICTORS else -np.inf, np.inf)
+            is_positive = name in PREDICTORS and PREDICTORS[name].link == "log"
+            bounds = (0.0 if is_positive else -np.inf, np.inf)
             if name == "shape":
                 bounds = self.family.distribution.shape_range
             position = self.names.index(one_of("A fixed parameter", name, self.names))

@@ -20,6 +20,7 @@ FEWEST_DATES, EVEN_SHARE = 6, 0.6
 EVEN_STEP = 0.12
 # In a pooled table this share of the dates come equally often; those of annual peaks do not.
 SAME_REPEATS = 0.8
+_OTHER_TAIL: dict[str | None, str] = {"upper": "lower", "lower": "upper"}
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Origin:
         variable = None
         if self.variable is not None:
             variable = re.sub(rf"\b{re.escape(name)}\b", lambda _: str(self.variable), code)
-        tail = self.tail if rising else _other(self.tail)
+        tail = self.tail if rising else _OTHER_TAIL.get(self.tail)
         return replace(self, variable=variable, units=None, tail=tail)
 
     def wrong_tail(self, minima: bool) -> str | None:
@@ -64,10 +65,6 @@ class Origin:
             f"These are the {taken} values of a series, but the model is for the {fitted} tail. "
             f"Pass minima={not minima}, or if this is meant, delete the data's attrs['tail']."
         )
-
-
-def _other(tail: str | None) -> str | None:
-    return {"upper": "lower", "lower": "upper"}.get(str(tail))
 
 
 def describe_variable(attrs: Mapping[Any, Any], name: Any) -> dict[str, str]:

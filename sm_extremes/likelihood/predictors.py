@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
 from sm_extremes._arrays import Array, take_rows
 
 
@@ -30,11 +28,6 @@ class Predictor:
     def prefix(self) -> str:
         """What the names of its coefficients begin with."""
         return f"log_{self.name}_" if self.link == "log" else f"{self.name}_"
-
-    @property
-    def least(self) -> float:
-        """The value that the parameter must exceed."""
-        return 0.0 if self.link == "log" else -np.inf
 
 
 LOC, SHAPE = Predictor("loc", "identity"), Predictor("shape", "identity")

@@ -166,28 +166,21 @@ def _evaluate(
     problem: Problem, rows: _NewRows, theta: Array, which: str, q: float
 ) -> tuple[Array, Array]:
     """Return one prediction a row, and its derivatives in the coefficients."""
-    design = rows.design
-    if which != "rate":
-        value, slopes = _of_the_distribution(problem, rows, theta, which, q)
-        return value, design.expand(slopes, design.parameters(theta))[0]
-    rate = design.positive("rate", theta) + np.zeros((1, rows.size))
-    slope = rate if "rate" in design.layout.logged else np.ones(rate.shape)
-    return rate[0], design.spread([slope * (name == "rate") for name in design.matrices])[0]
-
-
-def _of_the_distribution(
-    problem: Problem, rows: _NewRows, theta: Array, which: str, q: float
-) -> tuple[Array, Array]:
-    """Return one prediction a row, and its derivatives in (loc, scale, shape)."""
-    parameters = Parameters(*(p + np.zeros((1, rows.size)) for p in rows.design.parameters(theta)))
+    design, zeros = rows.design, np.zeros((1, rows.size))
+    if which == "rate":
+        rate = design.positive("rate", theta) + zeros
+        slope = rate if "rate" in design.layout.logged else np.ones(rate.shape)
+        return rate[0], design.spread([slope * (name == "rate") for name in design.matrices])[0]
+    own = design.parameters(theta)
+    parameters = Parameters(*(each + zeros for each in own))
     if which in Parameters._fields:
-        slopes = np.array([[[name == which]] for name in Parameters._fields]) + 0 * parameters.loc
         sign = problem.sign if which == "loc" else 1.0
-        return sign * getattr(parameters, which)[0], sign * slopes
+        slopes = np.array([sign * (name == which) + zeros for name in Parameters._fields])
+        return sign * getattr(parameters, which)[0], design.expand(slopes, own)[0]
     distribution = problem.family.distribution
     level, *first = distribution.level_stack(distribution.variate_at(np.array(q)), *parameters)[:4]
     value, slope, _ = distribution.restore(problem.sign * level)
-    return value[0], problem.sign * slope * np.array(first)
+    return value[0], design.expand(problem.sign * slope * np.array(first), own)[0]
 
 
 def _parameters_of(problem: Problem) -> list[str]:

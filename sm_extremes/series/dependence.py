@@ -81,7 +81,7 @@ def _estimate(
     series: Any, threshold: Any, method: str, run: Any, step: Any, minima: bool
 ) -> tuple[float, Mask]:
     """Return the index before it is capped at 1, and which exceedances begin a cluster."""
-    found = read_exceedances(series, threshold, step, minima)
+    found = read_exceedances(series, threshold, step, minima).required()
     if one_of("method", method, ("intervals", "runs")) == "runs":
         starts = run_starts(found.line, found.beyond, 1 if run is None else run)
         return float(starts.mean()), starts
@@ -194,7 +194,7 @@ def extremogram(
     """
     lags = np.arange(1, whole_number("max_lag", max_lag, most=MOST_LAGS) + 1)
     replicates("n_permutations", n_permutations, each=max_lag)
-    _, line, _, _, beyond = read_exceedances(series, threshold, step, minima)
+    _, line, _, _, beyond = read_exceedances(series, threshold, step, minima).required()
     within_limit("The number of exceedances times max_lag", len(beyond) * max_lag, MOST_VALUES)
     alpha, generator = number("alpha", alpha, 0, 1), np.random.default_rng(rng)
     # A gap longer than every lag is shortened, so that memory follows the data.

@@ -20,7 +20,6 @@ from sm_extremes.problem import Problem
 from sm_extremes.results.fitted.penalties import check_penalty, penalty_of, saved_penalty
 from sm_extremes.results.fitted.sandwich import read_cov_type, sandwich
 from sm_extremes.results.fitted.state import Fit, FitRecord
-from sm_extremes.results.reports.status_messages import IGNORES_GROUPS
 
 _SCIPY_METHODS = {
     "bfgs": "BFGS",
@@ -94,8 +93,8 @@ def fit_problem(
         warn(fitted.problem_message, FitWarning)
     elif fitted.irregular_note is not None:
         warn(fitted.irregular_note, ReliabilityWarning)
-    if fitted.ignores_groups:
-        warn(IGNORES_GROUPS.format(cov_type), ReliabilityWarning)
+    if note := fitted.covariance_note({"wald"}):
+        warn(note, ReliabilityWarning)
     return fitted
 
 

@@ -78,10 +78,14 @@ class Fit:
         params, penalty = record.params[None], penalty_of(record.penalty)
         return restore(problem.data.sample, problem.sign, held, params, status, penalty)
 
-    @property
-    def ignores_groups(self) -> bool:
-        """Whether the model has groups that the covariance does not use."""
-        return self.problem.n_groups is not None and self.record.cov_type != "cluster"
+    def covariance_note(self, methods: Collection[str]) -> str | None:
+        """Return what must be said of some methods' limits, given the fit's covariance."""
+        cov_type = self.record.cov_type
+        if self.problem.n_groups is None:
+            is_ignored = cov_type != "nonrobust" and set(methods) != {"wald"}
+            return NOT_ROBUST.format(cov_type) if is_ignored else None
+        is_ignored = cov_type != "cluster" and "wald" in methods
+        return IGNORES_GROUPS.format(cov_type) if is_ignored else None
 
     def require_estimates(self) -> None:
         """Refuse a fit that has no estimates."""
@@ -122,16 +126,14 @@ class Fit:
         self, found: Array, methods: Collection[str], n_failed: int = 0
     ) -> dict[Unreliable | None, str]:
         """Return in words the cautions that were ``found``, and any about the covariance."""
-        problem, cov_type = self.problem, self.record.cov_type
+        problem = self.problem
         n_groups = 0 if problem.n_groups is None else int(problem.n_groups[0])
         sizes = Sizes(int(problem.nobs[0]), n_groups, n_failed)
         notes: dict[Unreliable | None, str] = {}
         if not np.isnan(self.record.llf):
             notes |= {k: self.reliability.message(k, sizes) for k in kinds_in(found[0])}
-        if cov_type != "nonrobust" and set(methods) != {"wald"} and not n_groups:
-            notes[None] = NOT_ROBUST.format(cov_type)
-        if self.ignores_groups and "wald" in methods:
-            notes[None] = IGNORES_GROUPS.format(cov_type)
+        if note := self.covariance_note(methods):
+            notes[None] = note
         return notes
 
     @property

@@ -148,8 +148,6 @@ def _flag(kind: Unreliable, series: Mask) -> Array:
 
 def kinds_in(cautions: int) -> list[Unreliable]:
     """Return the kinds that make up a series' cautions."""
-    if not cautions:
-        return []
     return [kind for kind in Unreliable if kind & int(cautions)]
 
 

@@ -10,7 +10,6 @@ from statsmodels.base.model import GenericLikelihoodModelResults
 
 from sm_extremes.results.fitted.penalties import penalty_name
 from sm_extremes.results.fitted.state import Fit
-from sm_extremes.results.reports.status_messages import IGNORES_GROUPS, NOT_ROBUST
 from sm_extremes.results.reports.summary import format_numbers, status_notes
 from sm_extremes.results.tables import FrameSummary, Summary, TextTable
 
@@ -122,10 +121,8 @@ def _notes(fit: Fit) -> list[str]:
         notes.append("The factor multiplies loc and scale, which hold where its covariates are 0.")
     if problem.family.distribution.shape_note:
         notes.append(problem.family.distribution.shape_note)
-    if record.cov_type != "nonrobust" and problem.n_groups is None:
-        notes.append(NOT_ROBUST.format(record.cov_type))
-    if fit.ignores_groups:
-        notes.append(IGNORES_GROUPS.format(record.cov_type))
+    if note := fit.covariance_note({"wald", "profile"}):
+        notes.append(note)
     return notes + status_notes(fit)
 
 

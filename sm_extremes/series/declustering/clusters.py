@@ -245,6 +245,6 @@ def decluster(
     if dim is not None:
         found = decluster_grid(Gridded(series, dim, column), threshold, run, step, minima, length)
     else:
-        exceeded = read_exceedances(series, threshold, step, minima, column)
+        exceeded = read_exceedances(series, threshold, step, minima, column).required()
         found = decluster_series(exceeded, threshold, run, minima, length)
     return _as_clusters(found, minima)

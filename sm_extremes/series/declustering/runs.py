@@ -22,15 +22,15 @@ class Exceeded(NamedTuple):
     levels: Array
     beyond: Array
 
+    def required(self) -> Exceeded:
+        """Return these exceedances, or refuse a series that has none."""
+        if not len(self.beyond):
+            raise ValueError("There are no exceedances of the threshold.")
+        return self
+
 
 def read_exceedances(
-    series: Any,
-    threshold: Any,
-    step: Any,
-    minima: bool,
-    column: Any = None,
-    *,
-    required: bool = True,
+    series: Any, threshold: Any, step: Any, minima: bool, column: Any = None
 ) -> Exceeded:
     """Read a series and its threshold, which may be the name of another column."""
     raw = read_values(series, column)
@@ -49,8 +49,6 @@ def read_exceedances(
     values, levels = raw.values[rows], levels[rows] if len(levels) > 1 else levels
     beyond = passing(values[None], levels[None], minima)[1]
     beyond = beyond[are_beyond(values[beyond], levels[beyond % len(levels)], minima)]
-    if required and not len(beyond):
-        raise ValueError("There are no exceedances of the threshold.")
     return Exceeded(raw, line, values, levels, beyond)
 
 

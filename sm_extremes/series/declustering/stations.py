@@ -108,10 +108,10 @@ def decluster_stations(
         own = {name: stations.own(value, key, name) for name, value in given.items()}
         table = stations.tables[key]
         # A station without exceedances was watched all the same, which a pooled rate must know.
-        step, column = own["step"], stations.columns[key]
-        exceeded = read_exceedances(table, own["threshold"], step, minima, column, required=False)
+        threshold, column = own["threshold"], stations.columns[key]
+        exceeded = read_exceedances(table, threshold, own["step"], minima, column)
         length = RecordLength.given(own["years"], own["obs_per_year"])
-        return decluster_series(exceeded, own["threshold"], run, minima, length)
+        return decluster_series(exceeded, threshold, run, minima, length)
 
     found = stations.each(alone)
     if calm := [repr(key) for key, each in found.items() if not len(each.peaks)]:
