@@ -170,6 +170,8 @@ class Reader:
             covariates = replace(covariates, threshold_name=self.threshold_name)
         if self.pooling is not None:
             cautions += self.pooling.cautions(chunk, present)
+        if message := self.origin.wrong_tail(self.settings["minima"]):
+            cautions += (Flag(np.ones(len(response), bool), message, "tail"),)
         return Table(
             response,
             names,
@@ -183,16 +185,12 @@ class Reader:
             *places,
             chunk.lengths - present.sum(axis=1),
             tuple(faults.found),
-            cautions + self._of_other_tail(len(response)),
+            cautions,
             self.origin,
             record,
             row_times=self.row_times,
             coded=ingredients if not faults.strict else {},
         )
-
-    def _of_other_tail(self, count: int) -> tuple[Flag, ...]:
-        message = self.origin.wrong_tail(self.settings["minima"])
-        return () if message is None else (Flag(np.ones(count, bool), message, "tail"),)
 
     def _on_another_scale(
         self, chunk: Chunk, response: Array, values: dict[Option, Array]

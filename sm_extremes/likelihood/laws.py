@@ -7,14 +7,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from sm_extremes._arrays import Array, Batched, outer, take_rows
+from sm_extremes._arrays import Array, Batched, outer, take, take_rows
 from sm_extremes.likelihood.design import Design, Parameters
 from sm_extremes.likelihood.jet import Jet
 from sm_extremes.likelihood.kernel import (
     LOC,
     LOC_SECOND,
-    SCALE,
-    SHAPE,
     VALUE,
     Triple,
     compose,
@@ -26,15 +24,15 @@ Jets = tuple[Jet, Jet, Jet]
 
 def _jets(design: Design, theta: Array, row: Array) -> Jets:
     """Return loc, scale and shape in the one row that is marked True in ``row`` (series, rows)."""
-    parameters = design.parameters(theta)
-
-    def jet(entry: int, values: Array) -> Jet:
-        stack = np.zeros((10, len(theta), row.shape[1]))
-        stack[VALUE] = np.where(row, values, 0.0)
-        stack[entry] = row
-        return Jet(*design.total(stack, parameters))
-
-    return jet(LOC, parameters.loc), jet(SCALE, parameters.scale), jet(SHAPE, parameters.shape)
+    # Each series is taken three times, so that one pass of the chain rule serves all three.
+    which, series = np.divmod(np.arange(3 * len(theta)), len(theta))
+    design, row = design.take(series), take(row, series)
+    parameters = design.parameters(theta[series])
+    stack = np.zeros((10, len(series), row.shape[1]))
+    stack[VALUE] = np.where(row, np.choose(which[:, None], parameters), 0.0)
+    stack[LOC + which, np.arange(len(series))] = row
+    jets = Jet(*design.total(stack, parameters))
+    return jets.take(which == 0), jets.take(which == 1), jets.take(which == 2)
 
 
 def _by_level(design: Design, stack: Array, parameters: Parameters) -> Triple:
@@ -82,7 +80,12 @@ class OneRow(Batched):
 
     def parameters(self, theta: Array) -> Jets:
         """Return loc, scale and shape."""
-        loc, scale, shape = _jets(self.design, theta, np.ones((1, 1), bool))
+        if self.design.stationary:
+            # The parameters are then coefficients themselves, and need no chain rule.
+            owner, values = self.design.layout.owner, self.design.parameters(theta)
+            loc, scale, shape = (Jet.linear(values[j][:, 0], owner == j) for j in range(3))
+        else:
+            loc, scale, shape = _jets(self.design, theta, np.ones((1, 1), bool))
         if self.threshold is None:
             return loc, scale, shape
         return loc * 0.0 + self.threshold, scale + shape * (self.threshold - loc), shape

@@ -37,9 +37,10 @@ class MixedDesign(Design, ABC):
     def _both(self, stack: Array, parameters: Parameters) -> tuple[Any, Any]:
         slopes, bends = self._changes(parameters)
         free = [j for j, size in enumerate(self.layout.sizes.values()) if size]
+        hessian = stack[SECOND]
         second: dict[int, dict[int, Array]] = {j: {} for j in free}
         for k in free:
-            half = [_along([stack[entry] for entry in row], slopes[k]) for row in SECOND]
+            half = _along(hessian, slopes[k])
             for j in free[: free.index(k) + 1]:
                 second[j][k] = _along(half, slopes[j])
                 if (j, k) in bends:

@@ -30,6 +30,12 @@ def gev_from_moments(first: Array, second: Array, shape: Array) -> tuple[Array, 
     return first - scale * (gamma - 1) / shape, scale
 
 
+def logistic_from_moments(first: Array, second: Array, shape: Array) -> Triple:
+    """Return the generalized logistic that matches two L-moments at a nonzero shape."""
+    scale = second * np.sinc(shape)
+    return first - (second - scale) / shape, scale, shape
+
+
 def _quantiles(ordered: Array, probabilities: Array) -> Array:
     count = (ordered == ordered).sum(axis=1, keepdims=True)
     return np.take_along_axis(ordered, (probabilities * count).astype(int), axis=1).T

@@ -54,7 +54,7 @@ class _NamedArray(np.ndarray):
 
 def _labeller(context: Context) -> Callable[[Array], Any]:
     """Return a function that labels parameters as the results do."""
-    if context.labelled:
+    if context.problem.labelled:
         return partial(pd.Series, index=pd.Index(context.names), copy=False)
 
     def label(params: Array) -> _NamedArray:

@@ -10,7 +10,7 @@ from scipy import optimize, special
 
 from sm_extremes._arrays import Array
 from sm_extremes.exceptions import ReliabilityWarning, warn
-from sm_extremes.likelihood.moments import gev_from_moments, l_moments
+from sm_extremes.likelihood.moments import gev_from_moments, l_moments, logistic_from_moments
 from sm_extremes.models.base import ExtremeValueModel, family_of
 from sm_extremes.models.generalized_logistic import GeneralizedLogistic
 from sm_extremes.models.gev import GEV
@@ -97,9 +97,7 @@ def _gev(first: Array, second: Array, third: Array) -> Estimates:
 
 
 def _logistic(first: Array, second: Array, third: Array) -> Estimates:
-    shape = _away_from_zero(_skewness(second, third))
-    scale = second * np.sinc(shape)
-    return first - (second - scale) / shape, scale, shape
+    return logistic_from_moments(first, second, _away_from_zero(_skewness(second, third)))
 
 
 def _normal(first: Array, second: Array, _: Array) -> Estimates:

@@ -84,12 +84,10 @@ class Replicates:
         parts = []
         for sample in self.draw(position.point):
             end = begin + len(sample.values)
-            hints = None if known is None or self.afresh else known.hints[:, begin:end]
-            parts.append((*self._fit(sample, position, hints), sample.counts))
+            own = None if known is None or self.afresh else known.hints[:, begin:end]
+            parts.append((*self._fit(sample, position, own), sample.counts))
             begin = end
-        each_roots, each_hints, each_counts = zip(*parts, strict=True)
-        roots, counts = np.concatenate(each_roots), np.concatenate(each_counts)
-        hints = np.concatenate(each_hints, axis=1)
+        roots, hints, counts = (np.hstack(each) for each in zip(*parts, strict=True))
         self._known = _Known(roots, hints, counts, np.zeros(len(roots)), position.root[0])
         self._first = self._first or deepcopy(self._known)
         return roots

@@ -10,7 +10,7 @@ from scipy import special, stats
 from sm_extremes._arrays import Array
 from sm_extremes.likelihood.distributions.symmetric import SymmetricDistribution
 from sm_extremes.likelihood.kernel import Triple
-from sm_extremes.likelihood.moments import l_moments
+from sm_extremes.likelihood.moments import l_moments, logistic_from_moments
 
 # A start keeps clear of the shape's bounds, and of the 0 / 0 at shape 0.
 _LARGEST_START, _LEAST_START = 0.5, 0.02
@@ -76,8 +76,7 @@ class Logistic(SymmetricDistribution):
         first, second, third = l_moments(np.sort(values, axis=1))
         shape = np.clip(np.nan_to_num(third / second), -_LARGEST_START, _LARGEST_START)
         shape[np.abs(shape) < _LEAST_START] = _LEAST_START
-        scale = second * np.sinc(shape)
-        return first - (second - scale) / shape, scale, shape
+        return logistic_from_moments(first, second, shape)
 
     def frozen(self, loc: Array, scale: Array, shape: Array, sign: float) -> Any:
         """Return the twin; minus the variable has minus its loc and minus its shape."""

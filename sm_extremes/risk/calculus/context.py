@@ -25,8 +25,8 @@ class Context(Batched):
 
     Attributes
     ----------
-    labelled : bool
-        Whether the results' parameters are pandas objects.
+    covariates, rates : Covariates and Rates
+        Those of the ``problem``, for each entry.
     largest : ndarray
         The highest level that each series is known to have reached.
     is_batch : bool
@@ -36,23 +36,22 @@ class Context(Batched):
         The arguments of a measure that have a value for each series.
     element : ndarray
         Which of the measure's values each entry stands for.
-    problem, series : Problem and ndarray, or None
-        The data, with their account of what was watched, and each entry's place in them.
+    series : ndarray or None
+        Each entry's place in the problem's data; None if it is in no series.
     """
 
+    problem: Problem
     family: Family
     covariates: Covariates
     rates: Rates
-    labelled: bool
     coordinates: Coordinates
     point: Point
     largest: Array
     is_batch: bool = False
     grouping: Grouping | None = None
+    series: Array | None = None
     own: dict[Any, Array] = field(default_factory=dict)
     element: Array | None = None
-    problem: Problem | None = None
-    series: Array | None = None
 
     batched = (
         "covariates",
@@ -68,10 +67,10 @@ class Context(Batched):
     @classmethod
     def of(cls, problem: Problem, fits: Estimation, *, is_batch: bool = False) -> Context:
         """Return the context of a problem's fits."""
-        described = problem.family, problem.covariates, problem.rates, problem.labelled
+        described = problem, problem.family, problem.covariates, problem.rates
         fitted = fits.coordinates, fits.point, fits.sample.largest
         series = np.arange(len(problem.nobs))
-        return cls(*described, *fitted, is_batch, problem.grouping(fits), {}, None, problem, series)
+        return cls(*described, *fitted, is_batch, problem.grouping(fits), series)
 
     @classmethod
     def unfitted(cls, problem: Problem) -> Context:
@@ -81,7 +80,7 @@ class Context(Batched):
         known = [name for name, value in vars(problem.rates).items() if type(value) is np.ndarray]
         stand_ins: dict[str, Any] = dict.fromkeys(known, np.ones(1)) | {"incomplete": None}
         rates = replace(problem.rates, **stand_ins)
-        described = problem.family, problem.covariates, rates, problem.labelled
+        described = problem, problem.family, problem.covariates, rates
         return cls(*described, problem.coordinates, point, np.zeros(1), is_batch=True)
 
     @property
@@ -107,9 +106,8 @@ class Context(Batched):
 
     def rows(self, table: Any, argument: str) -> NewDesigns:
         """Return the designs for a measure's covariates, and the threshold negated for minima."""
-        exog, given = self.covariates.rows(table, argument, with_threshold=self.rates.varying)
-        threshold = self.rates.thresholds(given)
-        return NewDesigns(exog, None if threshold is None else self.sign * threshold)
+        of_entries = replace(self.problem, covariates=self.covariates, rates=self.rates)
+        return of_entries.rows_at(table, argument)
 
     def spread(self, values: Array) -> Array:
         """Give each entry its own one of a measure's values."""
@@ -132,7 +130,7 @@ class Context(Batched):
 
     def shares_of_time(self, rows: Any, across: Any) -> Array:
         """Return the share of a year (entries, rows) of each row's kind; 1 if they overlap."""
-        if self.problem is None or self.series is None or not kinds_take_turns(self.problem):
+        if self.series is None or not kinds_take_turns(self.problem):
             return np.ones((1, len(rows)))
         return take(shares_of_time(self.problem, rows, across), self.series)
 
@@ -141,7 +139,7 @@ class Context(Batched):
 
         A process gets the rate of its clusters from the fit, so it needs only their ratio.
         """
-        stations = None if self.problem is None else self.problem.data.table.stations
+        stations = None if self.series is None else self.problem.data.table.stations
         if stations is None or (own := stations.of_station(at)) is None:
             return np.ones(1)
 

@@ -32,7 +32,7 @@ def test_copies_in_one_group_are_one_row(case, method, count):
     )
     res = case.build(data, groups="row", **options).fit()
     # The small-sample factor is the same as a slightly smaller alpha.
-    groups = res._fit.context.grouping.count[0]
+    groups = res._fit.context.grouping.n_groups[0]
     alpha = 2 * stats.norm.sf(stats.norm.isf(0.025) * np.sqrt(groups / (groups - 1)))
     expected = case.fit().interval(case.level(), method, alpha)
     assert_same_interval(res.interval(case.level(), method), expected, 2e-4)
