@@ -12,7 +12,7 @@ import numpy as np
 
 from sm_extremes._arrays import Array, Mask
 
-# Sizes far beyond real use, which docs/limits.md lists.
+# Sizes far beyond real use, which docs/limitations.md lists.
 MOST_REPLICATES = 10**6
 MOST_VALUES = 10**8
 MOST_ANSWERS = 10**5

@@ -57,6 +57,14 @@ def test_a_wrong_keyword_is_offered_only_those_that_work(model):
         replace(world, options=world.options | {"fixed": {"shape": 0}}).fit()
 
 
+@pytest.mark.parametrize("model", tables.MODELS)
+def test_each_model_has_its_own_constructor(model):
+    # Before Python 3.11.5, inspect finds the signature of __new__ for an inherited one.
+    assert "__init__" in vars(model)
+    with pytest.raises(TypeError, match=rf"^{model.__name__}\b.*colour"):
+        model([1.0, 2.0, 4.0], colour=1)
+
+
 @cache
 def storms():
     rng = np.random.default_rng(0)

@@ -33,6 +33,14 @@ def sign_of(settings: dict[str, Any]) -> float:
     return -1.0 if settings["minima"] else 1.0
 
 
+def repeat_rows(values: Array, weights: Array | None) -> Array:
+    """Return a single series' values (rows, ...), each as often as its weight (1, rows) says."""
+    if weights is None:
+        return values
+    within_limit("The sum of freq_weights", int(weights.sum()), MOST_VALUES // 10)
+    return values.repeat(weights[0].astype(int), axis=0)
+
+
 @dataclass(frozen=True)
 class Flag(Batched):
     """The series of which something is true, and a message about the first of them."""

@@ -17,14 +17,13 @@ from statsmodels.base.model import GenericLikelihoodModel
 from sm_extremes import _storage
 from sm_extremes._arrays import Array
 from sm_extremes._choices import CovarianceType, Missing, ModelOptions, Optimiser, Prediction
-from sm_extremes._validation import MOST_VALUES, within_limit
 from sm_extremes.exceptions import DataWarning, warn
 from sm_extremes.inference.status import quietly
 from sm_extremes.inputs.containers.arrays import one_series
 from sm_extremes.inputs.containers.frames import FrameAxes
 from sm_extremes.inputs.formulas.recipe import ModelFormulas, read_formulas
 from sm_extremes.inputs.matrix_recipe import read_matrices
-from sm_extremes.inputs.table import Table
+from sm_extremes.inputs.table import Table, repeat_rows
 from sm_extremes.likelihood.predictors import PREDICTORS
 from sm_extremes.likelihood.total import Likelihood
 from sm_extremes.models.keywords import keywords_of, reason_against, refuse_keywords
@@ -285,13 +284,7 @@ class ExtremeValueModel(GenericLikelihoodModel):
         """
         values = self._likelihood.by_unit(self._problem.theta(params))[0][0]
         values = values + self._problem.log_jacobians()[0]
-        return self._by_repeat(np.where(values < np.inf, values, -np.inf))
-
-    def _by_repeat(self, values: Array) -> Array:
-        if (weights := self._likelihood.weights) is None:
-            return values
-        within_limit("The sum of freq_weights", self.nobs, MOST_VALUES // 10)
-        return values.repeat(weights[0].astype(int), axis=0)
+        return repeat_rows(np.where(values < np.inf, values, -np.inf), self._likelihood.weights)
 
     @quietly
     def loglike(self, params: ArrayLike) -> float:
@@ -327,7 +320,7 @@ class ExtremeValueModel(GenericLikelihoodModel):
         """
         values, scores = self._likelihood.by_unit(self._problem.theta(params))
         scores = np.where(np.isfinite(values), scores[0], np.nan)
-        return self._by_repeat(scores.T * self._problem.signs)
+        return repeat_rows(scores.T * self._problem.signs, self._likelihood.weights)
 
     @quietly
     def score(self, params: ArrayLike) -> Array:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from sm_extremes._arrays import Array, Mask
-from sm_extremes.inputs.table import Flag, Table
+from sm_extremes._arrays import Array
+from sm_extremes.inputs.table import Table
 
 
 def oriented(lower: Array, upper: Array, sign: float) -> tuple[Array, Array]:
@@ -60,20 +60,6 @@ def refuse_one_sided(units: Table) -> None:
             ~np.isfinite(end).any(axis=1),
             f"Every value is {side} censored, so there is nothing to fit.",
         )
-
-
-def astride_threshold(table: Table, left_out: Mask) -> list[Flag]:
-    """Find the rows, among some that are not fitted, that may have passed the threshold."""
-    upper = oriented_ends(table)[1]
-    astride = table.present & left_out & (upper > table.sign * table.options["threshold"])
-
-    def message(i: int) -> str:
-        return (
-            f"The threshold falls inside the interval of {table.name(astride, i)}, left "
-            "out here, which biases the fit. Put it on the edge of an interval."
-        )
-
-    return table.find(astride.any(axis=1), message, "astride")
 
 
 def censoring_notes(units: Table) -> list[str]:

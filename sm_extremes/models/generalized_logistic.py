@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+from sm_extremes._choices import Conditioning, Missing
 from sm_extremes.likelihood.distributions.logistic import Logistic
-from sm_extremes.models.one_per_block import OnePerBlockFamily, ShapedBlockModel
+from sm_extremes.models.base import ExtremeValueModel
+from sm_extremes.models.one_per_block import OnePerBlockFamily
 
 
 class _LogisticFamily(OnePerBlockFamily):
@@ -11,7 +15,7 @@ class _LogisticFamily(OnePerBlockFamily):
     distribution = Logistic()
 
 
-class GeneralizedLogistic(ShapedBlockModel):
+class GeneralizedLogistic(ExtremeValueModel):
     r"""The generalized logistic distribution, which British flood studies fit to annual maxima.
 
     .. math::
@@ -73,3 +77,24 @@ class GeneralizedLogistic(ShapedBlockModel):
     """
 
     _family = _LogisticFamily()
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        exog_scale: Any = None,
+        exog_shape: Any = None,
+        *,
+        censored: Any = None,
+        upper: Any = None,
+        minima: bool = False,
+        missing: Missing = "none",
+        groups: Any = None,
+        freq_weights: Any = None,
+        resolution: Any = None,
+        stopping_level: Any = None,
+        conditioning: Conditioning = "none",
+        blocks_per_year: float = 1,
+        exog_factor: Any = None,
+    ) -> None:
+        self._construct(locals())

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from sm_extremes.models.one_per_block import OnePerBlockFamily, ShapedBlockModel
+from typing import Any
+
+from sm_extremes._choices import Conditioning, Missing
+from sm_extremes.models.base import ExtremeValueModel
+from sm_extremes.models.one_per_block import OnePerBlockFamily
 
 
 class _GEVFamily(OnePerBlockFamily):
     title = "Generalized extreme value"
 
 
-class GEV(ShapedBlockModel):
+class GEV(ExtremeValueModel):
     r"""The generalized extreme value distribution for block maxima.
 
     .. math::
@@ -78,3 +82,24 @@ class GEV(ShapedBlockModel):
     """
 
     _family = _GEVFamily()
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        exog_scale: Any = None,
+        exog_shape: Any = None,
+        *,
+        censored: Any = None,
+        upper: Any = None,
+        minima: bool = False,
+        missing: Missing = "none",
+        groups: Any = None,
+        freq_weights: Any = None,
+        resolution: Any = None,
+        stopping_level: Any = None,
+        conditioning: Conditioning = "none",
+        blocks_per_year: float = 1,
+        exog_factor: Any = None,
+    ) -> None:
+        self._construct(locals())

@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from sm_extremes._choices import Conditioning, Missing
 from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.maxima import Maxima
-from sm_extremes.models.base import ExtremeValueModel
 from sm_extremes.models.block_family import BLOCK_OPTIONS, BlockFamily
 from sm_extremes.models.censoring import (
     censoring_notes,
@@ -62,28 +58,3 @@ class OnePerBlockFamily(BlockFamily):
         """Return the rounding, the censoring and the stopping rule."""
         units = problem.data.units
         return [*super().notes(problem), *censoring_notes(units), *stopping_notes(units)]
-
-
-class ShapedBlockModel(ExtremeValueModel):
-    """A model of one value in each block, whose distribution has a loc, a scale and a shape."""
-
-    def __init__(
-        self,
-        endog: Any,
-        exog: Any = None,
-        exog_scale: Any = None,
-        exog_shape: Any = None,
-        *,
-        censored: Any = None,
-        upper: Any = None,
-        minima: bool = False,
-        missing: Missing = "none",
-        groups: Any = None,
-        freq_weights: Any = None,
-        resolution: Any = None,
-        stopping_level: Any = None,
-        conditioning: Conditioning = "none",
-        blocks_per_year: float = 1,
-        exog_factor: Any = None,
-    ) -> None:
-        self._construct(locals())

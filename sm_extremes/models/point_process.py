@@ -15,35 +15,18 @@ from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.distributions.extreme_value import GEV_DISTRIBUTION
 from sm_extremes.likelihood.predictors import LOC, SCALE, SHAPE, has_covariates
 from sm_extremes.likelihood.process import OPEN_ENDED, Process
-from sm_extremes.models.options import (
-    CENSORED,
-    CONDITIONING,
-    EXPOSURE,
-    MAXIMA,
-    RECORD,
-    STOPPING_LEVEL,
-    UPPER,
-)
+from sm_extremes.models.options import CONDITIONING, MAXIMA, STOPPING_LEVEL
 from sm_extremes.models.periods import edges_of
 from sm_extremes.models.process_family import ProcessFamily, other_maxima, with_maxima
 from sm_extremes.models.rounding import first_edge
 from sm_extremes.models.stopping import check_stopping, stopping_notes
-from sm_extremes.models.threshold import THRESHOLD_OPTIONS, ThresholdModel
+from sm_extremes.models.threshold import ThresholdModel
 from sm_extremes.problem import FittedData, Problem, Rates
 
 
 class _PointProcessFamily(ProcessFamily):
     title, model_name = "Poisson process", "PointProcess"
-    options = (
-        *THRESHOLD_OPTIONS,
-        MAXIMA,
-        STOPPING_LEVEL,
-        CONDITIONING,
-        EXPOSURE,
-        RECORD,
-        CENSORED,
-        UPPER,
-    )
+    options = (*ProcessFamily.options, MAXIMA, STOPPING_LEVEL, CONDITIONING)
     distribution, predictors = GEV_DISTRIBUTION, (LOC, SCALE, SHAPE)
 
     def build(self, given: Table) -> tuple[FittedData, Rates]:

@@ -14,17 +14,17 @@ from sm_extremes.inputs.table import Table
 from sm_extremes.likelihood.distributions.extreme_value import GP_DISTRIBUTION
 from sm_extremes.likelihood.predictors import RATE, SCALE, SHAPE
 from sm_extremes.models.censoring import oriented_ends
-from sm_extremes.models.options import CENSORED, EXPOSURE, LTRUNC, RECORD, UPPER
+from sm_extremes.models.options import LTRUNC
 from sm_extremes.models.periods import edges_of
 from sm_extremes.models.process_family import ProcessFamily
 from sm_extremes.models.rounding import first_edge
-from sm_extremes.models.threshold import THRESHOLD_OPTIONS, ThresholdModel, compact, reference_level
+from sm_extremes.models.threshold import ThresholdModel, compact, reference_level
 from sm_extremes.problem import FittedData, Problem, Rates
 
 
 class _PoissonGPFamily(ProcessFamily):
     title, model_name = "Poisson and generalized Pareto", "PoissonGP"
-    options = (*THRESHOLD_OPTIONS, EXPOSURE, LTRUNC, RECORD, CENSORED, UPPER)
+    options = (*ProcessFamily.options, LTRUNC)
     distribution, predictors = GP_DISTRIBUTION, (SCALE, SHAPE, RATE)
 
     def build(self, given: Table) -> tuple[FittedData, Rates]:

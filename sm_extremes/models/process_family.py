@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from sm_extremes.inference.fitting.estimation import Estimation
 from sm_extremes.inference.limits.group_simulation import Cells
 from sm_extremes.inference.limits.groups import Scores, group_sums
 from sm_extremes.inputs.checks.time_watched import dates_add_up, possible_lists, unused_ends
+from sm_extremes.inputs.option_declaration import Option
 from sm_extremes.inputs.table import Flag, Table
 from sm_extremes.likelihood.predictors import select_rows
 from sm_extremes.likelihood.process import Process
@@ -22,9 +24,10 @@ from sm_extremes.models.censoring import (
     oriented_ends,
     refuse_one_sided,
 )
+from sm_extremes.models.options import CENSORED, EXPOSURE, RECORD, UPPER
 from sm_extremes.models.periods import edges_of, merge_rows
 from sm_extremes.models.rounding import centres
-from sm_extremes.models.threshold import ThresholdFamily
+from sm_extremes.models.threshold import THRESHOLD_OPTIONS, ThresholdFamily
 from sm_extremes.problem import FittedData, Problem, Rates, periods_and_years
 
 _NEEDS_EVERY_ROW = (
@@ -37,6 +40,7 @@ _TIME_OPTIONS = ("years", "obs_per_year", "exposure")
 class ProcessFamily(ThresholdFamily):
     """A family whose likelihood has the number of events as well as their sizes."""
 
+    options: ClassVar[tuple[Option, ...]] = (*THRESHOLD_OPTIONS, EXPOSURE, RECORD, CENSORED, UPPER)
     counts_events = True
     model_name: str
 

@@ -11,12 +11,7 @@ from sm_extremes.inputs.checks import suspect_values, time_watched
 from sm_extremes.inputs.rounding_edges import TOLERANCE
 from sm_extremes.inputs.table import Flag, Table
 from sm_extremes.models.base import ExtremeValueModel
-from sm_extremes.models.censoring import (
-    astride_threshold,
-    censoring_notes,
-    is_censored,
-    oriented_ends,
-)
+from sm_extremes.models.censoring import censoring_notes, is_censored, oriented_ends
 from sm_extremes.models.options import COMMON, OBS_PER_YEAR, SHARE, THRESHOLD, YEARS
 from sm_extremes.models.rounding import first_edge, rounding_notes, with_intervals
 from sm_extremes.problem import Family, Problem, Rates
@@ -124,7 +119,7 @@ class ThresholdFamily(Family):
         found = [*super().cautions(problem), *rounding, *lost]
         if is_censored(table):
             informative = self._is_informative(oriented_ends(table)[1])
-            found += astride_threshold(table, informative & ~self.fitted_rows(table))
+            found += _astride_threshold(table, informative & ~self.fitted_rows(table))
         return found
 
     def notes(self, problem: Problem) -> list[str]:
@@ -187,6 +182,20 @@ def reference_level(units: Table, rates: Rates) -> Array:
 def compact(levels: Array) -> Array:
     """Return levels (series, rows), with one column if no series' levels differ."""
     return levels[:, :1] if (levels == levels[:, :1]).all() else levels
+
+
+def _astride_threshold(table: Table, left_out: Mask) -> list[Flag]:
+    """Find the rows, among some that are not fitted, that may have passed the threshold."""
+    upper = oriented_ends(table)[1]
+    astride = table.present & left_out & (upper > oriented_threshold(table))
+
+    def message(i: int) -> str:
+        return (
+            f"The threshold falls inside the interval of {table.name(astride, i)}, left "
+            "out here, which biases the fit. Put it on the edge of an interval."
+        )
+
+    return table.find(astride.any(axis=1), message, "astride")
 
 
 def _threshold_range(table: Table) -> tuple[Array, Array]:

@@ -21,12 +21,7 @@ from sm_extremes.inference.status import NOT_CONVERGED, OK, STATUS_NAMES, UNDEFI
 from sm_extremes.inference.target import Target
 from sm_extremes.results.fitted.state import Fit
 from sm_extremes.results.interval import Interval, as_answers, first_problem
-from sm_extremes.results.predictive import (
-    NO_METHOD,
-    find_predictive,
-    require_event,
-    warn_of_inaccuracy,
-)
+from sm_extremes.results.predictive import predictive_of, warn_of_cautions, warn_of_inaccuracy
 from sm_extremes.results.reports.summary import posterior_summary
 from sm_extremes.results.tables import Summary
 from sm_extremes.risk.base import Measure
@@ -37,28 +32,6 @@ _FIRST_POINTS, _BLOCK = 2**14, 2048
 _POINTS_PER_DRAW, _MOST_ROUNDS = 10, 200
 # A measure may be undefined on this share of the posterior without a warning.
 _NEGLIGIBLE = 1e-3
-
-
-def predictive_values(fit: Fit, measure: Measure) -> tuple[Array, Array]:
-    """Return a single fit's predictive values and their statuses, and warn of any failure."""
-    require_event(measure)
-    values, status = find_predictive(measure, fit.context, fit.estimation)
-    warn_of_inaccuracy(status, f"the predictive {measure!r}")
-    return values, status
-
-
-def _warn_of_cautions(fit: Fit, measure: Measure) -> None:
-    found = fit.reliability.of_limits(measure, NO_METHOD, 0.0)
-    for caution in fit.cautions(found, {"posterior"}).values():
-        warn(caution, ReliabilityWarning)
-
-
-def predictive_of(fit: Fit, func: MeasureLike) -> Any:
-    """Return a single fit's predictive value, in the form of an interval's estimate."""
-    measure = as_measure(func)
-    values = predictive_values(fit, measure)[0]
-    _warn_of_cautions(fit, measure)
-    return as_answers(values, measure._index())
 
 
 class Posterior:
@@ -164,7 +137,7 @@ class Posterior:
         found = [self._find(measure, alpha) for measure in measures]
         values, status = (np.concatenate(parts) for parts in zip(*found, strict=True))
         warn_of_inaccuracy(status, "the credible limits")
-        _warn_of_cautions(self._fit, measures[0])
+        warn_of_cautions(self._fit, measures[0])
         if problem.n_groups is not None and measures[0]._is_risk:
             warn(
                 "With groups, an upper credible limit for a rare event can be too low three or "

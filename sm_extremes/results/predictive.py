@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from sm_extremes._arrays import Array
-from sm_extremes.exceptions import IntervalWarning, warn
+from sm_extremes.exceptions import IntervalWarning, ReliabilityWarning, warn
 from sm_extremes.inference.fitting.estimation import Estimation
 from sm_extremes.inference.posterior.averaged_chance import predict_events
 from sm_extremes.inference.status import NOT_CONVERGED, quietly
-from sm_extremes.results.interval import warn_of_failures
+from sm_extremes.results.fitted.state import Fit
+from sm_extremes.results.interval import as_answers, warn_of_failures
 from sm_extremes.risk.base import Measure
 from sm_extremes.risk.calculus.context import Context
 from sm_extremes.risk.calculus.events import Passing
+from sm_extremes.risk.function import MeasureLike, as_measure
 
 # What stands for the place of a method among the cautions, none of which is about the posterior.
 NO_METHOD = np.full((1, 1), -1)
@@ -49,3 +53,26 @@ def warn_of_inaccuracy(status: Array, what: str) -> None:
             IntervalWarning,
         )
     warn_of_failures(status[status != NOT_CONVERGED], what)
+
+
+def predictive_values(fit: Fit, measure: Measure) -> tuple[Array, Array]:
+    """Return a single fit's predictive values and their statuses, and warn of any failure."""
+    require_event(measure)
+    values, status = find_predictive(measure, fit.context, fit.estimation)
+    warn_of_inaccuracy(status, f"the predictive {measure!r}")
+    return values, status
+
+
+def warn_of_cautions(fit: Fit, measure: Measure) -> None:
+    """Warn of what makes a single fit's posterior answers doubtful."""
+    found = fit.reliability.of_limits(measure, NO_METHOD, 0.0)
+    for caution in fit.cautions(found, {"posterior"}).values():
+        warn(caution, ReliabilityWarning)
+
+
+def predictive_of(fit: Fit, func: MeasureLike) -> Any:
+    """Return a single fit's predictive value, in the form of an interval's estimate."""
+    measure = as_measure(func)
+    values = predictive_values(fit, measure)[0]
+    warn_of_cautions(fit, measure)
+    return as_answers(values, measure._index())

@@ -28,7 +28,7 @@ from sm_extremes.results.limits.constant_rate import assumes_constant_rate
 from sm_extremes.results.limits.methods import METHODS, method_names
 from sm_extremes.results.limits.reliability import Unreliable
 from sm_extremes.results.limits.request import Limits, Request, find_limits, find_tails
-from sm_extremes.results.posterior import predictive_values
+from sm_extremes.results.predictive import predictive_values
 from sm_extremes.results.reports.basis import basis_notes
 from sm_extremes.results.reports.summary import risk_summary
 from sm_extremes.results.tables import Summary

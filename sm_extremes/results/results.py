@@ -26,8 +26,9 @@ from sm_extremes.results.interval import Interval
 from sm_extremes.results.level_plots import LevelPlots
 from sm_extremes.results.limits.request import Request
 from sm_extremes.results.nested import LikelihoodRatioTest, likelihood_ratio
-from sm_extremes.results.posterior import Posterior, predictive_of
+from sm_extremes.results.posterior import Posterior
 from sm_extremes.results.prediction import PredictionMethods
+from sm_extremes.results.predictive import predictive_of
 from sm_extremes.results.profile import Profile, parameter_intervals
 from sm_extremes.results.reports.fit_summary import SummaryMethods
 from sm_extremes.results.tables import Summary

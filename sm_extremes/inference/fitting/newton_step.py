@@ -83,14 +83,13 @@ def _solve(matrix: Array, right: Array) -> tuple[Array, Array]:
         solution, concave = _eliminate(matrix, right)
         return solution if concave.all() else _mended(matrix, right, solution, concave), concave
     concave = _positive_definite(matrix)
+    solution = np.full(right.shape, np.nan)
     try:
         if concave.all():
             return np.linalg.solve(matrix, right), concave
-        solution = np.full(right.shape, np.nan)
         solution[concave] = np.linalg.solve(matrix[concave], right[concave])
     except np.linalg.LinAlgError:
         concave &= np.linalg.det(matrix) > 0
-        solution = np.full(right.shape, np.nan)
         solution[concave] = np.linalg.solve(matrix[concave], right[concave])
     return _mended(matrix, right, solution, concave), concave
 

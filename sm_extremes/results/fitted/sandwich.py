@@ -10,13 +10,13 @@ import pandas as pd
 from statsmodels.stats.sandwich_covariance import S_hac_simple, weights_bartlett, weights_uniform
 
 from sm_extremes._arrays import Array
-from sm_extremes._validation import MOST_LAGS, MOST_VALUES, one_of, whole_number, within_limit
+from sm_extremes._validation import MOST_LAGS, one_of, whole_number
 from sm_extremes.inference.fitting.estimation import Estimation
 from sm_extremes.inference.limits.groups import centred_group_sums, group_sums, small_sample_factor
 from sm_extremes.inference.status import quietly
 from sm_extremes.inputs.containers.kinds import dimensions
 from sm_extremes.inputs.containers.labels import Axis, is_positional
-from sm_extremes.inputs.table import Table
+from sm_extremes.inputs.table import Table, repeat_rows
 from sm_extremes.problem import Problem
 
 _KEYWORDS = {
@@ -111,11 +111,8 @@ def _lagged_meat(
 ) -> Array:
     """Return the sum of the scores' cross-products up to a lag, weighted by a kernel."""
     scores, table = problem.family.scores(problem, estimation, ordered=True)
-    scores, weights = scores[0].T, table.repeats()[0]
-    rows, size = int(weights.sum()), scores.shape[1]
-    if problem.is_weighted:
-        within_limit("The sum of freq_weights", rows, MOST_VALUES // 10)
-        scores = scores.repeat(weights.astype(int), axis=0)
+    scores = repeat_rows(scores[0].T, table.weights)
+    rows, size = int(table.count()[0]), scores.shape[1]
     kernel = given.get("kernel", "bartlett")
     if not callable(kernel):
         kernel = _KERNELS[one_of("kernel", kernel, _KERNELS)]

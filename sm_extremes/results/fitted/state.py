@@ -18,18 +18,24 @@ from sm_extremes.inference.status import STATUS_NAMES
 from sm_extremes.problem import Problem
 from sm_extremes.results.fitted.penalties import penalty_of
 from sm_extremes.results.limits.reliability import Reliability, Sizes, Unreliable, kinds_in
-from sm_extremes.results.reports.status_messages import (
-    FIT_PROBLEMS,
-    IGNORES_GROUPS,
-    NOT_ROBUST,
-    nonregular_message,
-)
+from sm_extremes.results.reports.status_messages import FIT_PROBLEMS, nonregular_message
 from sm_extremes.risk.base import Measure, analyse
 from sm_extremes.risk.calculus.context import Context
 
 # A run of answers may take so many values. With many categories a row counts as a few, and a
 # run is short, since its matrices are then too large to gain from being stacked.
 _DENSE_VALUES, _SPARSE_VALUES, _ROW_COST = 4_000_000, 200_000, 4
+
+_NOT_ROBUST = (
+    "Likelihood intervals do not use the {} covariance: they assume that the model, and "
+    "the independence of its rows, are right. Only Wald limits are robust; for dependent rows, "
+    "give the model groups=."
+)
+
+_IGNORES_GROUPS = (
+    "With cov_type={!r}, standard errors and Wald limits do not use the groups. Leave cov_type out "
+    "to allow for them."
+)
 
 
 @dataclass(frozen=True)
@@ -83,9 +89,9 @@ class Fit:
         cov_type = self.record.cov_type
         if self.problem.n_groups is None:
             is_ignored = cov_type != "nonrobust" and set(methods) != {"wald"}
-            return NOT_ROBUST.format(cov_type) if is_ignored else None
+            return _NOT_ROBUST.format(cov_type) if is_ignored else None
         is_ignored = cov_type != "cluster" and "wald" in methods
-        return IGNORES_GROUPS.format(cov_type) if is_ignored else None
+        return _IGNORES_GROUPS.format(cov_type) if is_ignored else None
 
     def require_estimates(self) -> None:
         """Refuse a fit that has no estimates."""

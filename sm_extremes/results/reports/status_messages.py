@@ -43,15 +43,4 @@ LIMIT_PROBLEMS = {
     "invalid": "the data cannot be fitted",
 }
 
-NOT_ROBUST = (
-    "Likelihood intervals do not use the {} covariance: they assume that the model, and "
-    "the independence of its rows, are right. Only Wald limits are robust; for dependent rows, "
-    "give the model groups=."
-)
-
-IGNORES_GROUPS = (
-    "With cov_type={!r}, standard errors and Wald limits do not use the groups. Leave cov_type out "
-    "to allow for them."
-)
-
 PENALISED = "Limits hold only if the true shape is one that the penalty favours."
