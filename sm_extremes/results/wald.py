@@ -11,7 +11,12 @@ from statsmodels.base.model import GenericLikelihoodModelResults
 from statsmodels.stats.contrast import WaldTestResults
 
 from sm_extremes._arrays import Array
+from sm_extremes.exceptions import ReliabilityWarning, warn
 from sm_extremes.results.fitted.state import Fit
+
+# A joint test inverts a covariance that rests on the groups alone. With this many groups for each
+# restriction, Hotelling's distribution says that a test at 5% rejects 8 to 10% of true hypotheses.
+_GROUPS_PER_RESTRICTION = 10
 
 
 def _in_standard_errors(
@@ -52,6 +57,8 @@ class WaldTests(GenericLikelihoodModelResults):
     ) -> Any:
         """Test linear hypotheses jointly, whatever the response's units; see statsmodels.
 
+        With groups, it warns if there are fewer than ten for each restriction.
+
         Parameters
         ----------
         r_matrix : str, array_like or tuple
@@ -64,6 +71,13 @@ class WaldTests(GenericLikelihoodModelResults):
         if invcov is None:
             covariance = self.cov_params_default if cov_p is None else np.asarray(cov_p)
             r_matrix = _in_standard_errors(r_matrix, self._fit.problem.names, covariance)
+            size, n_groups = len(r_matrix[0]), self.cov_kwds.get("n_groups", np.inf)
+            if cov_p is None and size > 1 and n_groups < _GROUPS_PER_RESTRICTION * size:
+                warn(
+                    f"With {n_groups} groups, a joint Wald test of {size} restrictions rejects a "
+                    "true hypothesis too often. Use compare_lr_test, on models with groups=.",
+                    ReliabilityWarning,
+                )
         return super().wald_test(r_matrix, cov_p, invcov, *args, **kwargs)
 
     def wald_test_terms(

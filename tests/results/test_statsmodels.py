@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModel
 from statsmodels.iolib.summary2 import summary_col
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 import sm_extremes as sme
 
@@ -288,3 +289,17 @@ def test_alpha_out_of_range(portpirie, alpha):
     for method in (portpirie.conf_int, portpirie.summary, portpirie.tem_interval):
         with pytest.raises(ValueError, match="alpha"):
             method(alpha=alpha)
+
+
+@pytest.mark.parametrize(("n_stations", "n_years"), [(20, 40), (32, 21), (6, 40)])
+def test_a_joint_wald_test_warns_of_too_few_groups(n_stations, n_years):
+    rows = np.arange(n_stations * n_years)
+    data = pd.DataFrame({"year": rows // n_stations, "station": rows % n_stations})
+    data["y"] = np.random.default_rng(0).gumbel(100, 20, len(rows))
+    res = sme.GEV.from_formula("y ~ C(station)", data, groups="year").fit()
+    message = f"With {n_years} groups, a joint Wald test of {n_stations - 1} restrictions"
+    with ignoring(ValueWarning), pytest.warns(sme.ReliabilityWarning, match=message):
+        res.wald_test_terms()
+    # Any warning fails a test, so these two show when there is none.
+    res.wald_test(np.eye(len(res.params))[1:3], scalar=True)
+    sme.GEV.from_formula("y ~ C(station)", data).fit().wald_test_terms()

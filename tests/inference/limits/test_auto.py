@@ -101,3 +101,19 @@ def test_the_logistic_at_either_bound_takes_the_profile(sign):
     assert (res.status, res.params[-1]) == ("boundary", sign)
     found = res.interval("loc", "auto")
     assert (found.method, found.status) == ("profile", "ok")
+
+
+def test_values_that_are_all_censored_on_one_side_get_the_profile():
+    rng = np.random.default_rng(0)
+    marks = rng.uniform(80, 150, 200)
+    passed = rng.gumbel(100, 20, 200) > marks
+    lower, upper = np.where(passed, marks, -np.inf), np.where(passed, np.nan, marks)
+    res = sme.GEV(lower, censored=passed, upper=upper).fit(fixed={"shape": 0})
+    known = stats.CensoredData(left=marks[~passed], right=marks[passed])
+    assert_allclose(res.params[:2], stats.gumbel_r.fit(known, loc=100, scale=20), rtol=1e-5)
+    level = risk.ReturnLevel(50)
+    with pytest.warns(sme.IntervalWarning, match="breakdown"):
+        assert np.isnan(res.tem_interval(level).upper)
+    found = res.interval(level, "auto")
+    assert found.method == "profile"
+    assert_allclose([*found], [*res.interval(level, "profile")])
