@@ -13,7 +13,7 @@ copyright = author
 release = sm_extremes.__version__
 
 extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autosummary"]
-extensions += ["sphinx_copybutton", "sphinx-mathjax-offline", "api_links"]
+extensions += ["sphinx_copybutton", "sphinx-mathjax-offline", "api_links", "paired_figures"]
 exclude_patterns = ["_build"]
 myst_enable_extensions = ["deflist", "dollarmath"]
 myst_heading_anchors = 3
