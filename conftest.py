@@ -1,5 +1,6 @@
 """Test settings that apply to the docstrings' examples as well as to ``tests``."""
 
+import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -23,6 +24,11 @@ def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
     for item in items:
         if ".remote.fetch_" in item.name and not os.environ.get("SM_EXTREMES_DATA"):
             item.add_marker(pytest.mark.skip(reason="SM_EXTREMES_DATA is not set"))
+
+
+def pytest_collection_finish() -> None:
+    """Spare the garbage collector from searching the modules and the tests again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)
